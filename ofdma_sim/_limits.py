@@ -1,0 +1,9 @@
+"""The largest inputs accepted. Each is checked before memory is taken for it."""
+
+MAX_SUBCARRIERS = 4096
+MAX_USERS = 1024
+MAX_BLOCKS = 10**9
+MAX_EVENTS = 100_000
+MAX_SWEEP_POINTS = 100_000
+MAX_SCENARIO_BYTES = 16 * 2**20
+MAX_TRACE_BYTES = 2 * 2**30  # once unpacked

@@ -1,0 +1,1 @@
+"""Gains, allocations and solvers. Private: programs import from `ofdma_sim`."""

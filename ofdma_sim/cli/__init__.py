@@ -1,0 +1,1 @@
+"""The commands. Private: programs import from `ofdma_sim`."""

@@ -1,0 +1,1 @@
+"""Observations and controllers. Private: programs import from `ofdma_sim`."""

@@ -1,0 +1,1 @@
+"""Geometry, fading, traces and the link. Private: programs import from `ofdma_sim`."""

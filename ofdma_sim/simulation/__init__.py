@@ -1,0 +1,1 @@
+"""The SimPy engine. Private: programs import from `ofdma_sim`."""

@@ -1,0 +1,1 @@
+"""Results, comparisons, sweeps and reports. Private: programs import from `ofdma_sim`."""
