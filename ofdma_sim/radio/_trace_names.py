@@ -1,0 +1,118 @@
+"""What the name of a variable or column says about its values, and their conversion to h."""
+
+import re
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from .._errors import InputError
+from ._trace_format import LINKS, Place, check_amplitudes, refuse_where
+
+# What is left of a name without its link, case and punctuation.
+_GAIN = "(g|gains?|powergains?|snr)"
+_KINDS = {
+    "complex": "h",
+    "bare": "",
+    "real": "h?(re|real)h?",
+    "imaginary": "h?(im|imag)h?",
+    "magnitude": "h?(abs|amp|amplitude|mag|magnitude)h?",
+    "power": f"{_GAIN}|{_GAIN}?(lin|linear)",
+    "db": f"(h|{_GAIN})?db",
+}
+_NULL_DB = -3000  # a power gain below this is too small for a float64, and counts as zero
+NAMING = (
+    "Name complex amplitudes h_sr, h_su and h_ru, linear power gains g_sr, g_su and g_ru, "
+    "or gains in dB g_sr_db, g_su_db and g_ru_db."
+)
+
+
+class Meaning(NamedTuple):
+    link: str
+    kind: str
+
+
+def fold(name: str) -> str:
+    """A name without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", name.casefold())
+
+
+def meaning_of(name: str) -> Meaning | None:
+    """None for a name that is not a channel's."""
+    folded = fold(name)
+    for link in LINKS:
+        before, found, after = folded.partition(link)
+        for kind, pattern in _KINDS.items():
+            if found and re.fullmatch(pattern, before + after):
+                return Meaning(link, kind)
+    return None
+
+
+def find_channels(names: Iterable[str]) -> dict[str, Meaning]:
+    """Those of `names` that hold channels: for each link one, or a real and an imaginary part."""
+    names = list(names)
+    found = [(name, meaning) for name in names if (meaning := meaning_of(name))]
+    for link in LINKS:
+        own = [name for name, meaning in found if meaning.link == link]
+        kinds = sorted(meaning.kind for _, meaning in found if meaning.link == link)
+        if not own:
+            present = ", ".join(repr(name[:40]) for name in names[:12] if name) or "nothing"
+            more = ", ..." if len(names) > 12 else ""
+            raise InputError(f"It has no h_{link}; it has {present}{more}. {NAMING}")
+        if kinds in (["real"], ["imaginary"]):
+            raise InputError(f"{own[0]} lacks its other part. Give h_{link}_re and h_{link}_im.")
+        if len(own) > 1 and kinds != ["imaginary", "real"]:
+            raise InputError(f"{' and '.join(own)} give the same link. Keep one of them.")
+    return dict(found)
+
+
+def to_amplitudes(
+    values: Mapping[str, np.ndarray], meanings: Mapping[str, Meaning], places: Mapping[str, Place]
+) -> dict[str, np.ndarray]:
+    """Each link's amplitudes, in the shape of its values. All three arguments are keyed by name."""
+    # MATLAB drops an imaginary part that is all zero, so one complex link speaks for the others.
+    complex_kinds = {meanings[name].kind for name in values if np.iscomplexobj(values[name])}
+    parts: dict[str, dict[str, np.ndarray]] = {link: {} for link in LINKS}
+    for name, (link, kind) in meanings.items():
+        array, place = values[name], places[name]
+        hint = f" For a null subcarrier write {_NULL_DB} dB." if kind == "db" else ""
+        refuse_where(~np.isfinite(array), array, place, f"Every value must be finite.{hint}")
+        if kind not in ("complex", "bare") or kind not in complex_kinds:
+            array = _from_real(array, link, kind, place)
+        parts[link][kind] = array
+    amplitudes = {}
+    for name, (link, kind) in meanings.items():
+        if kind != "imaginary":
+            amplitudes[link] = h = _joined(parts[link]) if kind == "real" else parts[link][kind]
+            check_amplitudes(h, places[name])
+    return amplitudes
+
+
+def _joined(parts: Mapping[str, np.ndarray]) -> np.ndarray:
+    h = parts["real"].astype(np.complex128)
+    h.imag = parts["imaginary"]  # not re + 1j·im, which loses the sign of a zero
+    return h
+
+
+def _from_real(values: np.ndarray, link: str, kind: str, place: Place) -> np.ndarray:
+    if np.iscomplexobj(values):
+        rule = f"That name is for real values. Name complex amplitudes h_{link}."
+        refuse_where(values.imag != 0, values, place, rule)
+    with np.errstate(over="ignore"):
+        values = values.real.astype(np.float64, copy=False)
+    if kind == "complex":
+        rule = (
+            f"Values that are all real may be in dB, so say what they are: name them g_{link}_db "
+            f"(dB), g_{link} (linear power gains) or h_{link}_abs (magnitudes), "
+            "or store them as complex numbers."
+        )
+        refuse_where(np.abs(values) > 1, values, place, rule)
+    elif kind == "db":
+        rule = f"That is too large for dB. Name linear power gains g_{link}."
+        refuse_where(values > -_NULL_DB, values, place, rule)
+        return np.where(values > _NULL_DB, 10 ** (values.clip(_NULL_DB) / 20), 0.0)
+    elif kind not in ("real", "imaginary"):
+        rule = f"A linear gain cannot be negative. Name values in dB g_{link}_db."
+        refuse_where(values < 0, values, place, rule)
+        return values if kind == "magnitude" else np.sqrt(values)
+    return values
