@@ -1,3 +1,9 @@
 from ._errors import InputError as InputError
+from .allocation._allocation import Allocation as Allocation
+from .allocation._complete import water_fill as water_fill
+from .allocation._gains import Gains as Gains
+from .allocation._score import score as score
+from .allocation._solution import Solution as Solution
+from .allocation._solve import solve as solve
 from .radio._trace import Trace as Trace
 from .radio._trace_files import load_trace as load_trace
