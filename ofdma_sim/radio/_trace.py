@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from numbers import Integral
 from pathlib import Path
 
 import numpy as np
@@ -54,6 +55,12 @@ class Trace:
     def subcarriers(self) -> int:
         """K, the number of subcarriers."""
         return self.h_su.shape[2]
+
+    def block(self, index: int) -> "Trace":
+        """The trace of that block alone. A negative index counts from the end."""
+        if not isinstance(index, Integral) or not -self.blocks <= index < self.blocks:
+            raise InputError(f"There is no block {index!r}: they run from 0 to {self.blocks - 1}.")
+        return Trace(self.h_sr[index], self.h_su[index], self.h_ru[index])
 
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write a .npz, .mat or .csv file, from which `load_trace` reads the same bits."""

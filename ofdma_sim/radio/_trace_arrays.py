@@ -13,6 +13,7 @@ from ._trace_format import AXES, VERSION_NAME, Place, check_size, check_version,
 from ._trace_names import Meaning, find_channels, to_amplitudes
 
 _MAX_NOTE_ENTRIES = 256
+_STRUCT_HINT = " For the fields of a struct s, use save(file, '-struct', 's')."
 
 
 class Variable(NamedTuple):
@@ -31,7 +32,7 @@ def trace_from(variables: Mapping[str, Variable], axes: Order | None, matlab: bo
     """The trace that `variables` hold. With `matlab`, messages give indices as MATLAB does."""
     if VERSION_NAME in variables:
         check_version(_note(VERSION_NAME, variables[VERSION_NAME]))
-    meanings = find_channels(variables)
+    meanings = find_channels(variables, _STRUCT_HINT if matlab else "")
     stated = _stated_axes(variables, axes)
     lengths = find_axes(*_shapes(variables, meanings), stated)
     try:

@@ -66,9 +66,10 @@ def find_axes(sr: Shape, su: Shape, stated: Order | None) -> dict[str, int]:
         )
     lengths = _as_stated(sr, su, stated) if stated else _unstated(sr, su)
     if lengths is None:
-        fault = f"axes '{','.join(stated)}' does not fit" if stated else "The order is ambiguous in"
-        choices = " or ".join(f"'{','.join(_in_full(order, su))}'" for order in possible)
-        raise InputError(f"{fault} the axes of {shapes}. {HOW_TO_STATE}: {choices}.")
+        fault = f"'{','.join(stated)}' does not fit" if stated else "is ambiguous for"
+        likely = [order for order in possible if "subcarrier" in order] or possible
+        choices = " or ".join(f"'{','.join(_in_full(order, su))}'" for order in likely)
+        raise InputError(f"The axis order {fault} {shapes}. {HOW_TO_STATE}: {choices}.")
     return lengths
 
 

@@ -6,14 +6,16 @@ from typing import BinaryIO
 import numpy as np
 
 from .._errors import InputError
-from .._limits import MAX_BLOCKS, MAX_SUBCARRIERS, MAX_USERS
+from .._limits import MAX_BLOCKS, MAX_SUBCARRIERS, MAX_TRACE_BYTES, MAX_USERS
 from ._trace import Trace
 from ._trace_axes import axis_named
 from ._trace_format import AXES, VERSION_NAME, Place, check_size, check_version, refuse_where
-from ._trace_names import NAMING, find_channels, fold, meaning_of, to_amplitudes
+from ._trace_names import NAMING, Meaning, find_channels, fold, meaning_of, to_amplitudes
+from ._trace_numbers import NumberReader
 from ._trace_table import Table
 
 _LIMITS = {"block": MAX_BLOCKS, "user": MAX_USERS, "subcarrier": MAX_SUBCARRIERS}
+_MAX_ROWS = MAX_TRACE_BYTES // 128  # about what a row takes while it is read and sorted
 _LAYOUT = (
     "A CSV file of channels has the header block,user,subcarrier,h_sr,h_su,h_ru "
     "and a row for each block, user and subcarrier."
@@ -23,19 +25,14 @@ _LAYOUT = (
 def read_csv(file: BinaryIO) -> Trace:
     """Rows may come in any order, and each index may count from 0 or from 1."""
     table = Table(file, _header_likeness, f"{_LAYOUT} {NAMING}")
-    if version := table.first_cell(VERSION_NAME):
-        check_version(version)
+    if VERSION_NAME in table.first_row:
+        check_version(table.first_row[VERSION_NAME])
     meanings = find_channels(table.header)
     index_names = _index_columns(table.header)
-    lines, columns = table.read([*index_names.values(), *meanings])
-    places = {name: _line_in(name, lines) for name in columns}
-
-    indices = {
-        axis: _whole_numbers(columns.pop(name), _LIMITS[axis], places[name])
-        for axis, name in index_names.items()
-    }
+    lines, columns = _read_columns(table, index_names, meanings)
+    indices = {axis: columns.pop(name) for axis, name in index_names.items()}
     rows = _row_of_each_cell(indices, lines)
-    h = to_amplitudes(columns, meanings, places)
+    h = to_amplitudes(columns, meanings, {name: _line_in(name, lines) for name in meanings})
     h_sr = h["sr"][rows]
     differs = h_sr != h_sr[:, :1]
     if differs.any():
@@ -70,6 +67,29 @@ def _index_columns(header: list[str]) -> dict[str, str]:
     if "subcarrier" not in columns:
         raise InputError(f"It has no column 'subcarrier'. {_LAYOUT}")
     return columns
+
+
+def _read_columns(
+    table: Table, index_names: dict[str, str], meanings: dict[str, Meaning]
+) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Each row's line number, and the columns by name."""
+    in_db = [name for name, meaning in meanings.items() if meaning.kind == "db"]
+    reader = NumberReader("," if table.delimiter == ";" else ".", small=in_db)
+    limits = {name: _LIMITS[axis] for axis, name in index_names.items()}
+    parts: dict[str, list[np.ndarray]] = {name: [] for name in [*limits, *meanings]}
+    all_lines, count = [], 0
+    for lines, cells in table.chunks(list(parts)):
+        all_lines.append(lines)
+        count += len(lines)
+        if count > _MAX_ROWS:
+            raise InputError(f"It has more than the limit of {_MAX_ROWS:,} rows. Use .npz.")
+        for name in parts:
+            values = reader.read(name, cells[name], lines)
+            if name in limits:
+                values = _whole_numbers(values, limits[name], _line_in(name, lines))
+            parts[name].append(values)
+    reader.check_decimal_mark()
+    return np.concatenate(all_lines), {name: np.concatenate(parts.pop(name)) for name in cells}
 
 
 def _line_in(name: str, lines: np.ndarray) -> Place:

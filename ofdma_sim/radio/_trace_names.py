@@ -12,8 +12,8 @@ from ._trace_format import LINKS, Place, check_amplitudes, refuse_where
 # What is left of a name without its link, case and punctuation.
 _GAIN = "(g|gains?|powergains?|snr)"
 _KINDS = {
-    "complex": "h",
-    "bare": "",
+    "h": "h",
+    "bare": "",  # amplitudes if complex, or else power gains, as in `Gains`
     "real": "h?(re|real)h?",
     "imaginary": "h?(im|imag)h?",
     "magnitude": "h?(abs|amp|amplitude|mag|magnitude)h?",
@@ -48,7 +48,7 @@ def meaning_of(name: str) -> Meaning | None:
     return None
 
 
-def find_channels(names: Iterable[str]) -> dict[str, Meaning]:
+def find_channels(names: Iterable[str], hint: str = "") -> dict[str, Meaning]:
     """Those of `names` that hold channels: for each link one, or a real and an imaginary part."""
     names = list(names)
     found = [(name, meaning) for name in names if (meaning := meaning_of(name))]
@@ -58,7 +58,7 @@ def find_channels(names: Iterable[str]) -> dict[str, Meaning]:
         if not own:
             present = ", ".join(repr(name[:40]) for name in names[:12] if name) or "nothing"
             more = ", ..." if len(names) > 12 else ""
-            raise InputError(f"It has no h_{link}; it has {present}{more}. {NAMING}")
+            raise InputError(f"It has no h_{link}; it has {present}{more}. {NAMING}{hint}")
         if kinds in (["real"], ["imaginary"]):
             raise InputError(f"{own[0]} lacks its other part. Give h_{link}_re and h_{link}_im.")
         if len(own) > 1 and kinds != ["imaginary", "real"]:
@@ -70,15 +70,23 @@ def to_amplitudes(
     values: Mapping[str, np.ndarray], meanings: Mapping[str, Meaning], places: Mapping[str, Place]
 ) -> dict[str, np.ndarray]:
     """Each link's amplitudes, in the shape of its values. All three arguments are keyed by name."""
-    # MATLAB drops an imaginary part that is all zero, so one complex link speaks for the others.
     complex_kinds = {meanings[name].kind for name in values if np.iscomplexobj(values[name])}
     parts: dict[str, dict[str, np.ndarray]] = {link: {} for link in LINKS}
     for name, (link, kind) in meanings.items():
         array, place = values[name], places[name]
         hint = f" For a null subcarrier write {_NULL_DB} dB." if kind == "db" else ""
         refuse_where(~np.isfinite(array), array, place, f"Every value must be finite.{hint}")
-        if kind not in ("complex", "bare") or kind not in complex_kinds:
-            array = _from_real(array, link, kind, place)
+        if kind == "h":
+            if not np.iscomplexobj(array):
+                _check_not_db(array, link, place, beside_complex=kind in complex_kinds)
+        elif kind == "bare" and kind in complex_kinds:
+            if not np.iscomplexobj(array):
+                raise InputError(
+                    f"{name} is real and another link is complex, so {name} may be an amplitude "
+                    f"or a power gain. Name it h_{link} or g_{link}."
+                )
+        else:
+            array = _from_real(_real(array, link, place), link, kind, place)
         parts[link][kind] = array
     amplitudes = {}
     for name, (link, kind) in meanings.items():
@@ -94,25 +102,32 @@ def _joined(parts: Mapping[str, np.ndarray]) -> np.ndarray:
     return h
 
 
-def _from_real(values: np.ndarray, link: str, kind: str, place: Place) -> np.ndarray:
-    if np.iscomplexobj(values):
+def _check_not_db(h: np.ndarray, link: str, place: Place, beside_complex: bool) -> None:
+    """Real values named h are amplitudes only where dB is implausible."""
+    # MATLAB drops an imaginary part that is all zero, so a complex link speaks for the others.
+    doubtful = (h < -1) if beside_complex else (h < -1) | (h > 1)
+    rule = (
+        f"Values that are all real may be in dB, so say what they are: name them g_{link}_db (dB), "
+        f"g_{link} (linear power gains) or h_{link}_abs (magnitudes), or store them as complex."
+    )
+    refuse_where(doubtful, h, place, rule)
+
+
+def _real(values: np.ndarray, link: str, place: Place) -> np.ndarray:
+    if np.iscomplexobj(values):  # as h * conj(h) is, with rounding errors
         rule = f"That name is for real values. Name complex amplitudes h_{link}."
-        refuse_where(values.imag != 0, values, place, rule)
+        refuse_where(np.abs(values.imag) > 1e-6 * np.abs(values.real), values, place, rule)
     with np.errstate(over="ignore"):
-        values = values.real.astype(np.float64, copy=False)
-    if kind == "complex":
-        rule = (
-            f"Values that are all real may be in dB, so say what they are: name them g_{link}_db "
-            f"(dB), g_{link} (linear power gains) or h_{link}_abs (magnitudes), "
-            "or store them as complex numbers."
-        )
-        refuse_where(np.abs(values) > 1, values, place, rule)
-    elif kind == "db":
+        return values.real.astype(np.float64, copy=False)
+
+
+def _from_real(values: np.ndarray, link: str, kind: str, place: Place) -> np.ndarray:
+    if kind in ("real", "imaginary"):
+        return values
+    if kind == "db":
         rule = f"That is too large for dB. Name linear power gains g_{link}."
         refuse_where(values > -_NULL_DB, values, place, rule)
         return np.where(values > _NULL_DB, 10 ** (values.clip(_NULL_DB) / 20), 0.0)
-    elif kind not in ("real", "imaginary"):
-        rule = f"A linear gain cannot be negative. Name values in dB g_{link}_db."
-        refuse_where(values < 0, values, place, rule)
-        return values if kind == "magnitude" else np.sqrt(values)
-    return values
+    rule = f"A linear gain cannot be negative. Name values in dB g_{link}_db."
+    refuse_where(values < 0, values, place, rule)
+    return values if kind == "magnitude" else np.sqrt(values)
