@@ -23,9 +23,13 @@ class Variable(NamedTuple):
     read: Callable[[], np.ndarray]
 
 
-def unreadable(what: str) -> InputError:
-    """The error for a needed variable that is not a plain array."""
-    return InputError(f"{what}. Save it as a plain array of numbers, or `axes` as characters.")
+def unreadable(what: str) -> Variable:
+    """Stands for what is not a plain array. That is an error only if the variable is needed."""
+
+    def refuse() -> np.ndarray:
+        raise InputError(f"{what}. Save it as a plain array of numbers, or `axes` as characters.")
+
+    return Variable((), refuse)
 
 
 def trace_from(variables: Mapping[str, Variable], axes: Order | None, matlab: bool) -> Trace:
@@ -33,6 +37,9 @@ def trace_from(variables: Mapping[str, Variable], axes: Order | None, matlab: bo
     if VERSION_NAME in variables:
         check_version(_note(VERSION_NAME, variables[VERSION_NAME]))
     meanings = find_channels(variables, _STRUCT_HINT if matlab else "")
+    for name in meanings:
+        if variables[name].shape == ():
+            variables[name].read()  # if it is unreadable, say that and not that shapes differ
     stated = _stated_axes(variables, axes)
     lengths = find_axes(*_shapes(variables, meanings), stated)
     try:
@@ -45,7 +52,7 @@ def trace_from(variables: Mapping[str, Variable], axes: Order | None, matlab: bo
     values = {name: variables[name].read() for name in meanings}
     for name, array in values.items():
         if array.dtype.kind not in "iufc":
-            raise unreadable(f"{name} holds values of type {array.dtype}")
+            raise InputError(f"{name} holds text. Save it as a plain array of numbers.")
     places = {name: _matlab_index_in(name) if matlab else index_in(name) for name in meanings}
     h = to_amplitudes(values, meanings, places)
     sr_lengths = {axis: length for axis, length in lengths.items() if axis != "user"}

@@ -21,6 +21,13 @@ def link_rows(users: int) -> tuple[int | slice, ...]:
     return 0, slice(1, 1 + users), slice(1 + users, None)
 
 
+def complex_of(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
+    """Bit for bit: `real + 1j * imaginary` would lose the sign of a zero."""
+    values = real.astype(np.complex128)
+    values.imag = imaginary
+    return values
+
+
 def index_in(name: str) -> Place:
     """Names an entry as NumPy does."""
     return lambda index: f"{name}{list(index)}"

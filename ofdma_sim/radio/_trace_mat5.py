@@ -18,6 +18,7 @@ from typing import BinaryIO
 import numpy as np
 
 from ._trace_arrays import Variable, unreadable
+from ._trace_format import complex_of
 
 _MATRIX, _COMPRESSED = 14, 15
 _NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}
@@ -36,7 +37,7 @@ def mat5_variables(file: BinaryIO) -> dict[str, Variable]:
         matrix = _Matrix(file, endian, start)
         if matrix.end > end:
             raise ValueError(f"{matrix.name} ends after the file does")
-        variables[matrix.name] = Variable(matrix.shape, matrix.read)
+        variables[matrix.name] = matrix.variable()
         start = matrix.end
     return variables
 
@@ -60,17 +61,19 @@ class _Matrix:
         self.shape = () if self._class == _OBJECT_CLASS else tuple(next(elements).tolist())
         self.name = next(elements).tobytes().decode("latin-1")
 
-    def read(self) -> np.ndarray:
+    def variable(self) -> Variable:
         if self._class not in (_CHAR_CLASS, *_NUMBER_CLASSES) or self._flags & _LOGICAL_FLAG:
-            raise unreadable(f"{self.name} is a cell, struct, string, sparse or logical array")
+            return unreadable(f"{self.name} is a cell, struct, string, sparse or logical array")
+        return Variable(self.shape, self._read)
+
+    def _read(self) -> np.ndarray:
         elements = self._elements(self._content(_HEAD_BYTES + 16 * math.prod(self.shape)))
         _, _, _, *parts = elements
         if len(parts) != (2 if self._flags & _COMPLEX_FLAG else 1):
             raise ValueError(f"{self.name} does not have the parts that its header lists")
         values, *imaginary = (part.reshape(self.shape, order="F") for part in parts)
         if imaginary:
-            values = values.astype(np.complex128)
-            values.imag = imaginary[0]
+            return complex_of(values, *imaginary)
         return text_of(values) if self._class == _CHAR_CLASS else values
 
     def _content(self, limit: int, whole: bool = True) -> memoryview:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
@@ -11,6 +10,7 @@ import numpy as np
 from .._errors import InputError
 from .._limits import MAX_TRACE_BYTES
 from ._trace_arrays import Variable, unreadable
+from ._trace_format import complex_of
 from ._trace_mat5 import text_of
 
 if TYPE_CHECKING:
@@ -30,42 +30,37 @@ def mat73_variables(file: BinaryIO, has_header: bool) -> Iterator[dict[str, Vari
             "or save the file with the option -v7."
         ) from None
     with h5py.File(file, "r") as root:
-        variables = {}
-        from_matlab = has_header
-        for name in root:
-            # Any other kind of link may lead to another file, so it is not followed.
-            if not isinstance(root.get(name, getlink=True), h5py.HardLink):
-                variables[name] = Variable((), partial(_refuse, f"{name} is a link"))
-            elif isinstance(item := root[name], h5py.Dataset):
-                from_matlab |= "MATLAB_class" in item.attrs
-                shape = (0, 0) if "MATLAB_empty" in item.attrs else (item.shape or ())[::-1]
-                variables[name] = Variable(shape, partial(_read, name, item))
-            else:
-                variables[name] = Variable((), partial(_refuse, f"{name} is a struct or sparse"))
-        if not from_matlab:
+        # Any other kind of link may lead to another file, so it is not followed.
+        own = [name for name in root if isinstance(root.get(name, getlink=True), h5py.HardLink)]
+        arrays = {name: item for name in own if isinstance(item := root[name], h5py.Dataset)}
+        if not has_header and not any("MATLAB_class" in array.attrs for array in arrays.values()):
             raise InputError("It is HDF5, but not a MATLAB file. Write the arrays with np.savez.")
-        yield variables
+        yield {
+            name: _variable(name, arrays[name])
+            if name in arrays
+            else unreadable(f"{name} is a link, a struct or a sparse array")
+            for name in root
+        }
 
 
-def _refuse(what: str) -> np.ndarray:
-    raise unreadable(what)
-
-
-def _read(name: str, dataset: "h5py.Dataset") -> np.ndarray:
+def _variable(name: str, dataset: "h5py.Dataset") -> Variable:
     if dataset.external or dataset.is_virtual:
-        raise unreadable(f"{name} keeps its values in another file")
+        return unreadable(f"{name} keeps its values in another file")
     kind = np.asarray(dataset.attrs.get("MATLAB_class", "double")).astype(str).item()
     if not kind.startswith((*_NUMBER_CLASSES, "char")):
-        raise unreadable(f"{name} is of the MATLAB class {kind}")
+        return unreadable(f"{name} is of the MATLAB class {kind}")
     dtype = dataset.dtype
     parts = [dtype["real"], dtype["imag"]] if dtype.names == ("real", "imag") else [dtype]
     if any(part.kind not in "iufc" for part in parts) or dtype.itemsize > 32:
-        raise unreadable(f"{name} holds values of type {dtype}")
+        return unreadable(f"{name} holds values of type {dtype}")
     if math.prod(dataset.chunks or ()) * dtype.itemsize > MAX_TRACE_BYTES:
-        raise ValueError(f"{name} is stored in chunks larger than any trace")
-    stored = np.asarray(dataset[()]).T
-    if dtype.names:
-        values = stored["real"].astype(np.complex128)
-        values.imag = stored["imag"]
-        return values
-    return text_of(stored) if kind == "char" else stored
+        return unreadable(f"{name} is stored in chunks larger than any trace")
+
+    def read() -> np.ndarray:
+        stored = np.asarray(dataset[()]).T
+        if dtype.names:
+            return complex_of(stored["real"], stored["imag"])
+        return text_of(stored) if kind == "char" else stored
+
+    empty = "MATLAB_empty" in dataset.attrs or dataset.shape is None
+    return Variable((0, 0) if empty else dataset.shape[::-1], read)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import InputError
-from ._trace_format import LINKS, Place, check_amplitudes, refuse_where
+from ._trace_format import LINKS, Place, check_amplitudes, complex_of, refuse_where
 
 # What is left of a name without its link, case and punctuation.
 _GAIN = "(g|gains?|powergains?|snr)"
@@ -91,15 +91,10 @@ def to_amplitudes(
     amplitudes = {}
     for name, (link, kind) in meanings.items():
         if kind != "imaginary":
-            amplitudes[link] = h = _joined(parts[link]) if kind == "real" else parts[link][kind]
-            check_amplitudes(h, places[name])
+            h = parts[link][kind]
+            amplitudes[link] = complex_of(h, parts[link]["imaginary"]) if kind == "real" else h
+            check_amplitudes(amplitudes[link], places[name])
     return amplitudes
-
-
-def _joined(parts: Mapping[str, np.ndarray]) -> np.ndarray:
-    h = parts["real"].astype(np.complex128)
-    h.imag = parts["imaginary"]  # not re + 1j·im, which loses the sign of a zero
-    return h
 
 
 def _check_not_db(h: np.ndarray, link: str, place: Place, beside_complex: bool) -> None:

@@ -1,7 +1,6 @@
 """The variables of a NumPy .npz file."""
 
 import math
-from functools import partial
 from typing import BinaryIO
 from zipfile import ZipFile, ZipInfo
 
@@ -11,7 +10,7 @@ from numpy.lib import format as npy
 from .._errors import InputError
 from ._trace_arrays import Variable, unreadable
 
-_MAX_ITEM_BYTES = 1024  # room for the text of `axes`
+_MAX_TEXT_BYTES = 4096  # room for `axes`
 
 
 def npz_variables(file: BinaryIO) -> dict[str, Variable]:
@@ -33,18 +32,16 @@ def _variable(archive: ZipFile, member: ZipInfo) -> Variable:
         else:
             shape, _, dtype = npy.read_array_header_2_0(stream)
         size = stream.tell() + math.prod(shape) * dtype.itemsize
-    return Variable(shape, partial(_read, archive, member, dtype, size))
-
-
-def _read(archive: ZipFile, member: ZipInfo, dtype: np.dtype, size: int) -> np.ndarray:
     name = member.filename.removesuffix(".npy")
     if dtype.hasobject:
-        raise unreadable(f"{name} holds pickled Python objects, which are never loaded")
-    if dtype.kind not in "iufcSU" or dtype.itemsize > _MAX_ITEM_BYTES:
-        raise unreadable(f"{name} holds values of type {dtype}")
-    if dtype.kind in "SU" and size > _MAX_ITEM_BYTES**2:
-        raise unreadable(f"{name} holds text")
-    if size != member.file_size:  # the checksum is tested only by reading to the end
-        raise ValueError(f"{name} is not as long as its header says")
-    with archive.open(member) as stream:
-        return npy.read_array(stream, allow_pickle=False)
+        return unreadable(f"{name} holds pickled Python objects, which are never loaded")
+    if dtype.kind not in "iufc" and (dtype.kind not in "SU" or size > _MAX_TEXT_BYTES):
+        return unreadable(f"{name} holds values of type {dtype}")
+
+    def read() -> np.ndarray:
+        if size != member.file_size:  # the checksum is tested only by reading to the end
+            raise ValueError(f"{name} is not as long as its header says")
+        with archive.open(member) as stream:
+            return npy.read_array(stream, allow_pickle=False)
+
+    return Variable(shape, read)
