@@ -1,6 +1,7 @@
 from ._errors import InputError as InputError
 from ._errors import SimulationError as SimulationError
 from .allocation._allocation import Allocation as Allocation
+from .allocation._batch import solve_batch as solve_batch
 from .allocation._complete import water_fill as water_fill
 from .allocation._gains import Gains as Gains
 from .allocation._score import score as score
@@ -9,6 +10,7 @@ from .allocation._solve import solve as solve
 from .control._observation import Observation as Observation
 from .radio._trace import Trace as Trace
 from .radio._trace_files import load_trace as load_trace
+from .radio._waveform import measure_snr as measure_snr
 from .scenario._load import load_scenario as load_scenario
 from .scenario._schema import Scenario as Scenario
 from .simulation._engine import Simulation as Simulation
@@ -18,4 +20,3 @@ from .simulation._scripting import Live as Live
 from .study._loading import load_result as load_result
 from .study._result import Result as Result
 from .study._simulate import simulate as simulate
-from .radio._waveform import measure_snr as measure_snr

@@ -7,11 +7,16 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba import njit
+from numba import njit, types, version_info
 from numba.core.caching import FunctionCache, NullCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Flags, compile_extra
+from numba.core.registry import cpu_target
+from numba.extending import lower_builtin, type_callable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_KNOWN_NUMBA = version_info.short <= (0, 68)
 # Division follows IEEE 754 instead of raising, which also lets loops vectorise.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -28,13 +33,54 @@ def kernel(function: Function) -> Function:
 
 
 def subkernel(function: Function) -> Function:
-    """Compile a function that only kernels call, and that neither creates nor returns an array.
+    """Mark a function that only kernels call, and that neither creates nor returns an array.
 
-    It has no Python wrapper and counts no references, so it compiles and runs faster. Its
-    products and sums may be fused.
+    It counts no references, and its products and sums may be fused.
     """
-    options = {"no_cpython_wrapper": True, "_nrt": False, "fastmath": {"contract"}}
-    return cast(Function, njit(**_OPTIONS, **options)(function))
+    if not _KNOWN_NUMBA:
+        return cast(Function, njit(**_OPTIONS, fastmath={"contract"})(function))
+    _register_unoptimised(function)
+    return function
+
+
+def _register_unoptimised(function: Callable[..., Any]) -> None:
+    """Let kernels call `function`, leaving LLVM's work on it until it is linked into one.
+
+    `njit` would optimise it and emit its code again at every level of the calls above it, which
+    doubles the time that small nested functions take to compile.
+    """
+
+    @functools.cache
+    def translate(arguments: tuple[Any, ...]) -> Any:
+        flags = Flags()
+        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+        flags.nrt, flags.error_model, flags.fastmath = False, "numpy", {"contract"}
+        typing, target = cpu_target.typing_context, cpu_target.target_context
+        library = _LinkOnly(target.codegen(), function.__qualname__)
+        return compile_extra(typing, target, function, arguments, None, flags, {}, library)
+
+    @functools.wraps(function)
+    def infer(*arguments: Any) -> Any:
+        return translate(tuple(map(types.unliteral, arguments))).signature
+
+    def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        translated = translate(tuple(signature.args))
+        context.add_linking_libs([translated.library])
+        return context.call_internal(builder, translated.fndesc, signature, arguments)
+
+    type_callable(function)(lambda context: infer)
+    lower_builtin(function, types.VarArg(types.Any))(call)
+
+
+class _LinkOnly(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
 
 
 class _DiskCache(FunctionCache):

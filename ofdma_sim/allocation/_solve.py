@@ -1,17 +1,27 @@
-"""Maximise the weighted sum rate."""
+"""Maximise the weighted sum rate of one system."""
 
-from typing import Literal
+from numbers import Integral
+from typing import Literal, get_args
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from ._checks import checked_power, checked_weights
-from ._complete import fill
+from .._errors import InputError, suggest
+from ._allocation import Allocation
+from ._branch import branch
+from ._checks import Floats, check_range, checked_power, weights_array
+from ._faint import with_strongest_channel
 from ._gains import Gains, links_of
-from ._protocols import Protocol, protocol_code
-from ._score import score
+from ._protocols import CODES, Protocol, protocol_code
+from ._search import FAINT, NO_BOX, NO_ENDS, SOLVED, search
 from ._solution import Solution
 
 Method = Literal["fast", "bisection", "exact"]
+METHODS: tuple[Method, ...] = get_args(Method)
+
+# Above this gap a method branches, for at most this many nodes unless told otherwise.
+GAP = {"fast": 5e-4, "exact": 5e-10}
+NODE_LIMIT = {"fast": 100, "exact": 10_000}
 
 
 def solve(
@@ -20,15 +30,72 @@ def solve(
     power: float,
     protocol: Protocol = "proposed",
     method: Method = "fast",
+    *,
+    node_limit: int | None = None,
 ) -> Solution:
-    """The allocation with the highest weighted sum rate, and an upper bound on that rate."""
-    from ._bisection import bisect
+    """Choose the pairing, the users and the powers that maximise the weighted sum rate.
 
-    protocol_code(protocol)
-    weights, power = checked_weights(weights, len(links_of(gains)) // 2), checked_power(power)
-    solution = bisect(gains, weights, power, protocol)
+    Args:
+        gains: the channel.
+        weights: one per user, not negative.
+        power: the budget for both transmitters in both slots; linear, in the unit that makes
+            gain times power an SNR.
+        protocol: "proposed", "bp1", "bp2" or "direct".
+        method: "fast" aims at a gap under 1e-3 and usually proves the optimum. "exact" goes on
+            until the gap is under 1e-9. "bisection" is the published algorithm, for comparison.
+        node_limit: the most branch-and-bound nodes to solve: by default 10,000 for "exact" and
+            100 for "fast". At the limit, the best allocation is returned with its true gap.
+
+    Raises:
+        InputError: an argument is malformed or out of range.
+    """
+    links = links_of(gains)
+    code = protocol_code(protocol)
+    weights, power = weights_array(weights, len(links) // 2), checked_power(power)
+    check_method(method, node_limit)
     if method == "bisection":
-        return solution
-    allocation = fill(gains, weights, power, protocol, solution.allocation._indices)
-    wsr = score(gains, weights, allocation)
-    return Solution(wsr, max(wsr, solution.bound), solution.iterations, allocation)
+        from ._bisection import bisect  # SciPy takes long to import
+
+        check_range("weights", weights)
+        return bisect(gains, weights, power, protocol)
+
+    shape = (3, links.shape[1])
+    indices, powers = np.empty(shape, np.int64), np.empty(shape)
+    status, wsr, bound, levels = search(
+        links, weights, power, code, NO_BOX, -1.0, indices, powers, NO_ENDS
+    )
+    found = Solution(wsr, bound, levels, Allocation._trusted(indices, powers))
+    if status == SOLVED and bound - wsr <= GAP[method] * bound:
+        return found
+    return refine(gains, weights, power, protocol, method, node_limit, status, found)
+
+
+def refine(
+    gains: Gains,
+    weights: Floats,
+    power: float,
+    protocol: Protocol,
+    method: Method,
+    node_limit: int | None,
+    status: int,
+    found: Solution,
+) -> Solution:
+    """Finish a system that `search` did not settle."""
+    check_range("weights", weights)
+    if status == FAINT:
+        found = with_strongest_channel(gains, weights, power, protocol, found)
+    limit = NODE_LIMIT[method] if node_limit is None else node_limit
+    if found.gap <= GAP[method] or limit < 3:  # the root and its two children
+        return found
+    return branch(gains._links, weights, power, CODES[protocol], found, GAP[method], limit)
+
+
+def check_method(method: Method, node_limit: int | None) -> None:
+    if not isinstance(method, str) or method not in METHODS:
+        raise InputError(f"Unknown method {method!r}. {suggest(method, METHODS)}")
+    if node_limit is None:
+        return
+    if method == "bisection":
+        raise InputError("node_limit is for methods 'fast' and 'exact'. Bisection has no nodes.")
+    if not isinstance(node_limit, Integral) or node_limit < 1:
+        raise InputError(f"node_limit must be an integer of at least 1, not {node_limit!r}.")

@@ -1,0 +1,39 @@
+"""The limit of very low SNR, where rate is proportional to power and one channel takes it all."""
+
+import math
+
+import numpy as np
+
+from ._checks import Floats
+from ._complete import split
+from ._gains import Gains
+from ._pair_gain import pair_gain, second_hop
+from ._protocols import Protocol
+from ._solution import Solution
+
+
+def with_strongest_channel(
+    gains: Gains, weights: Floats, power: float, protocol: Protocol, found: Solution
+) -> Solution:
+    """Improve on `found` where the budget is too small to show in a water level.
+
+    As ln(1 + x) ≤ x, no WSR exceeds power·max(w·G) / ln 4, and the channel with that w·G nearly
+    reaches it.
+    """
+    hop = second_hop(gains, protocol)
+    relayed = pair_gain(gains.sr, gains.su, hop if protocol == "bp2" else hop.max(axis=1)[:, None])
+    gain = np.maximum(gains.su, relayed)
+    merit = (weights / weights.max())[:, None] * gain
+    user, k = map(int, np.unravel_index(merit.argmax(), merit.shape))
+    snr = power * float(gain[user, k])
+    wsr = float(weights[user]) * math.log1p(snr) / math.log(4)
+    bound = min(found.bound, float(weights[user]) * snr / math.log(4) * (1 + 1e-14))
+    if wsr <= found.wsr:
+        return Solution(found.wsr, max(bound, found.wsr), found.iterations, found.allocation)
+
+    indices, powers = np.full((3, gains.sr.size), -1, np.int64), np.zeros((2, gains.sr.size))
+    indices[1, k], powers[0, k] = user, power
+    if relayed[user, k] > gains.su[user, k]:
+        partner = k if protocol == "bp2" else hop[user].argmax()
+        indices[0, k], indices[2, partner] = partner, user
+    return Solution(wsr, max(bound, wsr), found.iterations, split(gains, protocol, indices, powers))
