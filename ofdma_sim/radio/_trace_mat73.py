@@ -43,6 +43,14 @@ def mat73_variables(file: BinaryIO, has_header: bool) -> Iterator[dict[str, Vari
         }
 
 
+def _is_plain(dtype: np.dtype) -> bool:
+    """Damage can yield a type whose fields overlap, and h5py overruns its buffer reading that."""
+    if dtype.names == ("real", "imag"):
+        part = dtype["real"]
+        return _is_plain(part) and dtype == np.dtype([("real", part), ("imag", part)])
+    return dtype.kind in "iufc" and dtype.char not in "gG"  # MATLAB has no long double
+
+
 def _variable(name: str, dataset: "h5py.Dataset") -> Variable:
     if dataset.external or dataset.is_virtual:
         return unreadable(f"{name} keeps its values in another file")
@@ -50,8 +58,7 @@ def _variable(name: str, dataset: "h5py.Dataset") -> Variable:
     if not kind.startswith((*_NUMBER_CLASSES, "char")):
         return unreadable(f"{name} is of the MATLAB class {kind}")
     dtype = dataset.dtype
-    parts = [dtype["real"], dtype["imag"]] if dtype.names == ("real", "imag") else [dtype]
-    if any(part.kind not in "iufc" for part in parts) or dtype.itemsize > 32:
+    if not _is_plain(dtype):
         return unreadable(f"{name} holds values of type {dtype}")
     if math.prod(dataset.chunks or ()) * dtype.itemsize > MAX_TRACE_BYTES:
         return unreadable(f"{name} is stored in chunks larger than any trace")

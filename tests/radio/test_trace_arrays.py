@@ -237,28 +237,28 @@ def test_an_option_may_not_contradict_the_file(tmp_path):
 
 
 @QUICK
-@given(st.tuples(*[st.integers(1, 4)] * 3), st.permutations(AXES), st.booleans(), st.booleans())
-def test_no_order_is_misread_unless_it_looks_documented(
-    tmp_path_factory, sizes, order, squeeze, state
+@given(
+    st.tuples(st.integers(1, 4), st.integers(1, 4), st.integers(2, 4)),
+    st.permutations(AXES),
+    st.booleans(),
+)
+def test_no_order_is_misread_unless_it_has_the_documented_shape(
+    tmp_path_factory, sizes, order, squeeze
 ):
     h = channels(*sizes)
     variables = {n: a.squeeze() if squeeze else a for n, a in in_order(h, order).items()}
     path = saved(tmp_path_factory.getbasetemp(), variables)
+    assert_holds(load_trace(path, ",".join(order)), h)
     try:
-        trace = load_trace(path, ",".join(order) if state else None)
+        trace = load_trace(path)
     except InputError as error:
-        assert not state
         assert "ambiguous" in str(error)
         return
-    blocks, _, subcarriers = sizes
-    if trace.h_su.shape != sizes:  # all that shapes cannot show: blocks taken for subcarriers
-        assert (
-            (subcarriers == 1 and blocks > 1)
-            or (not state and order != list(AXES))
-            or (squeeze and subcarriers == 1)
-        )
-    else:
+    if trace.h_su.shape == sizes:
         assert_holds(trace, h)
+    else:  # the one thing that shapes cannot show
+        assert trace.h_su.shape == sizes[::-1]
+        assert order.index("subcarrier") < order.index("block")
 
 
 # Files
@@ -384,6 +384,14 @@ def test_hdf5_never_reaches_into_another_file(tmp_path, way):
             layout[:] = h5py.VirtualSource(str(other), "h_sr", (3, 5))
             file.create_virtual_dataset("h_sr", layout)
     with pytest.raises(InputError, match=r"h_sr (is a link|keeps its values in another file)"):
+        load_trace(path)
+
+
+def test_hdf5_with_a_damaged_number_type_is_not_read(tmp_path):
+    path = saved(tmp_path, channels(), "v73.mat")
+    bias = b"\x34\x0b\x00\x34\xff\x03"  # how HDF5 describes a double, ending in its exponent bias
+    path.write_bytes(path.read_bytes().replace(bias, bias[:-1] + b"\x30", 1))
+    with pytest.raises(InputError, match="h_sr holds values of type"):
         load_trace(path)
 
 
