@@ -1,22 +1,25 @@
-"""Compile functions with Numba: on first call, without the GIL, and cached where a disk allows."""
+"""Compile functions with Numba: on first call, without the GIL, and cached where a disk allows.
+
+The short cuts in `_jit_internals` lean on Numba's private classes, so they are taken only with
+releases that they were tested on. With a later one, kernels compile and load more slowly.
+"""
 
 import contextlib
 import functools
+import gc
 import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from numba import njit, types, version_info
-from numba.core.caching import FunctionCache, NullCache
-from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Flags, compile_extra
-from numba.core.registry import cpu_target
-from numba.extending import lower_builtin, type_callable
+from numba import njit, version_info
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_KNOWN_NUMBA = version_info.short <= (0, 68)
+_TESTED_NUMBA = version_info.short <= (0, 68)
+if _TESTED_NUMBA:
+    from . import _jit_internals
+
 # Division follows IEEE 754 instead of raising, which also lets loops vectorise.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -24,113 +27,64 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. Each new set of argument types compiles it again."""
     compiled = njit(**_OPTIONS)(function)
-    if compiled is not function:  # NUMBA_DISABLE_JIT leaves functions as they are
-        try:
-            compiled._cache = _DiskCache(function)
-        except (RuntimeError, OSError):  # no folder is writable
-            compiled._cache = _NoCache()
+    if compiled is function:  # NUMBA_DISABLE_JIT is set
+        return function
+    try:
+        if _TESTED_NUMBA:
+            compiled._cache = _jit_internals.Cache(function)
+        else:
+            compiled.enable_caching()
+        _notice.when[compiled] = "once for this installation"
+    except (RuntimeError, OSError):  # no folder is writable
+        _notice.when[compiled] = "on every start, until NUMBA_CACHE_DIR names a writable folder"
+    compiled.compile = _without_garbage_collection(compiled.compile)
     return cast(Function, compiled)
 
 
 def subkernel(function: Function) -> Function:
     """Mark a function that only kernels call, and that neither creates nor returns an array.
 
-    It counts no references, and its products and sums may be fused.
+    Its products and sums may be fused.
     """
-    if not _KNOWN_NUMBA:
+    if not _TESTED_NUMBA:
         return cast(Function, njit(**_OPTIONS, fastmath={"contract"})(function))
-    _register_unoptimised(function)
+    _jit_internals.register_subkernel(function)
     return function
 
 
-def _register_unoptimised(function: Callable[..., Any]) -> None:
-    """Let kernels call `function`, leaving LLVM's work on it until it is linked into one.
-
-    `njit` would optimise it and emit its code again at every level of the calls above it, which
-    doubles the time that small nested functions take to compile.
-    """
-
-    @functools.cache
-    def translate(arguments: tuple[Any, ...]) -> Any:
-        flags = Flags()
-        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-        flags.nrt, flags.error_model, flags.fastmath = False, "numpy", {"contract"}
-        typing, target = cpu_target.typing_context, cpu_target.target_context
-        library = _LinkOnly(target.codegen(), function.__qualname__)
-        return compile_extra(typing, target, function, arguments, None, flags, {}, library)
+def _without_garbage_collection(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The compiler makes so many objects that collecting meanwhile takes a sixth of its time."""
 
     @functools.wraps(function)
-    def infer(*arguments: Any) -> Any:
-        return translate(tuple(map(types.unliteral, arguments))).signature
+    def paused(*arguments: Any) -> Any:
+        enabled = gc.isenabled()
+        gc.disable()
+        try:
+            return function(*arguments)
+        finally:
+            if enabled:
+                gc.enable()
 
-    def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        translated = translate(tuple(signature.args))
-        context.add_linking_libs([translated.library])
-        return context.call_internal(builder, translated.fndesc, signature, arguments)
-
-    type_callable(function)(lambda context: infer)
-    lower_builtin(function, types.VarArg(types.Any))(call)
+    return paused
 
 
-class _LinkOnly(JITCodeLibrary):
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._codegen._data_layout
+class _Notice(event.Listener):
+    """Says on standard error, once per process, that a kernel is being compiled."""
 
-    def _optimize_final_module(self) -> None:
+    def __init__(self) -> None:
+        self.when: dict[object, str] = {}
+        self._given = False
+
+    def on_start(self, started: Any) -> None:
+        when = self.when.get(started.data["dispatcher"])
+        if when and not self._given and sys.stderr is not None:
+            self._given = True
+            with contextlib.suppress(OSError, ValueError):  # standard error is closed
+                print(f"ofdma-sim: compiling kernels ({when}) ...", file=sys.stderr, flush=True)
+
+    def on_end(self, ended: Any) -> None:
         pass
 
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
 
-
-class _DiskCache(FunctionCache):
-    """Numba's cache, outdated by an edit to any kernel in the folder, and never a cause to fail.
-
-    Numba watches only the kernel's own file, although the machine code holds its callees too.
-    """
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        folder = Path(function.__code__.co_filename).parent
-        self._cache_file._source_stamp = (self._cache_file._source_stamp, _stamp(folder))
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            loaded = super().load_overload(sig, target_context)
-        except Exception:  # a damaged file can raise anything while it is unpickled
-            loaded = None
-            with contextlib.suppress(OSError):
-                self.flush()
-        if loaded is None:
-            _announce("once for this installation")
-        return loaded
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(OSError):
-            super().save_overload(sig, data)
-
-
-class _NoCache(NullCache):
-    def load_overload(self, sig: Any, target_context: Any) -> None:
-        _announce("on every start, until NUMBA_CACHE_DIR names a writable folder")
-
-
-@functools.cache
-def _stamp(folder: Path) -> tuple[tuple[str, int, int], ...]:
-    """Name, time and size of this file and of each file in `folder` that uses it."""
-    sources = [path for path in sorted(folder.glob("*.py")) if b"_jit import" in path.read_bytes()]
-    return tuple(
-        (path.name, path.stat().st_mtime_ns, path.stat().st_size)
-        for path in (Path(__file__), *sources)
-    )
-
-
-_announced = False
-
-
-def _announce(when: str) -> None:
-    global _announced
-    if not _announced and sys.stderr is not None:
-        _announced = True
-        with contextlib.suppress(OSError, ValueError):  # standard error is closed
-            print(f"ofdma-sim: compiling kernels ({when}) ...", file=sys.stderr, flush=True)
+_notice = _Notice()
+event.register("numba:compile", _notice)

@@ -17,7 +17,7 @@ from ._allocation import Allocation
 from ._checks import Floats, Ints, check_powers, check_range, real_array
 from ._gains import Gains, checked_links, stack_links
 from ._protocols import CODES, Protocol, protocol_code
-from ._search import NO_BOX, NO_ENDS, SOLVED, search
+from ._search import NO_BOX, SOLVED, new_plans, search
 from ._solution import Solution
 from ._solve import GAP, Method, check_method, refine, solve
 
@@ -87,9 +87,8 @@ def _solve_stack(
     shape = (len(links), 3, links.shape[2])
     indices, powers = np.empty(shape, np.int64), np.empty(shape)
     counts, rates = np.empty((2, len(links)), np.int64), np.empty((2, len(links)))
-    _search_each(
-        links, weights, power, CODES[protocol], NO_BOX, NO_ENDS, indices, powers, counts, rates
-    )
+    work = NO_BOX, *new_plans(links.shape[2])
+    _search_each(links, weights, power, CODES[protocol], *work, indices, powers, counts, rates)
     (status, levels), (wsr, bound) = counts, rates
     allocations = map(Allocation._trusted, indices, powers)
     found = list(map(Solution, wsr.tolist(), bound.tolist(), levels.tolist(), allocations))
@@ -106,15 +105,25 @@ def _search_each(
     power: Floats,
     protocol: int,
     box: Ints,
-    ends: Ints,
+    plans: Ints,
+    codewords: Floats,
     indices: Ints,
     powers: Floats,
     counts: Ints,
     rates: Floats,
 ) -> None:
     for n in range(len(links)):
-        counts[0, n], rates[0, n], rates[1, n], counts[1, n] = search(
-            links[n], weights[n], power[n], protocol, box, -1.0, indices[n], powers[n], ends
+        counts[0, n], rates[0, n], rates[1, n], counts[1, n], _ = search(
+            links[n],
+            weights[n],
+            power[n],
+            protocol,
+            box,
+            -1.0,
+            plans,
+            codewords,
+            indices[n],
+            powers[n],
         )
 
 

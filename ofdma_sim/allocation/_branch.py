@@ -12,9 +12,10 @@ import numpy as np
 
 from ._allocation import Allocation
 from ._checks import Floats, Ints
+from ._plan import ONSET, WEIGHT
 from ._problem import PARTNER, RELAYED, USER
 from ._protocols import BP2
-from ._search import search
+from ._search import LEAN, RICH, new_plans, search
 from ._solution import Solution
 
 # A node is the root's box after some assignments `box[place] = value`.
@@ -77,16 +78,18 @@ class _Tree:
             box[place] = value
         shape = (3, box.shape[-1])
         indices, powers = np.empty(shape, np.int64), np.empty(shape)
-        ends = np.empty((2, *shape), np.int64)
+        plans, codewords = new_plans(shape[1])
         system = self._links, self._weights, self._power, self._protocol
-        _, wsr, bound, levels = search(*system, box, self.cutoff, indices, powers, ends)
+        _, wsr, bound, levels, level = search(
+            *system, box, self.cutoff, plans, codewords, indices, powers
+        )
         bound = min(bound, parent_bound)
         self.nodes += 1
         self.iterations += levels
         if wsr > self.wsr:
             indices[1:] = np.where(indices[1:] < 0, -1, self._users[indices[1:]])
             self.wsr, self.allocation = wsr, Allocation._trusted(indices, powers)
-        if bound > self.cutoff and (dispute := _dispute(*ends)):
+        if bound > self.cutoff and level and (dispute := _dispute(plans, codewords, level)):
             heapq.heappush(self.open, (-bound, self.nodes, self._split(node, box, *dispute)))
         else:
             self.closed_bound = max(self.closed_bound, bound)
@@ -105,10 +108,8 @@ class _Tree:
             same_box = (box[slot] == box[slot, :, :, k, None]).all(axis=(0, 1))
             twins = np.flatnonzero(same_gains & same_box)
         slots = slice(None) if self._protocol == BP2 else slot
-        return (*node, ((slots, axis, 0, k), middle + 1)), (
-            *node,
-            ((slots, axis, 1, twins), middle),
-        )
+        above, below = ((slots, axis, 0, k), middle + 1), ((slots, axis, 1, twins), middle)
+        return (*node, above), (*node, below)
 
 
 def _distinct_users(links: Floats, weights: Floats) -> Ints:
@@ -118,23 +119,31 @@ def _distinct_users(links: Floats, weights: Floats) -> Ints:
     return np.array([kinds[kind] for kind in sorted(kinds)], np.int64)
 
 
-def _dispute(lean: Ints, rich: Ints) -> tuple[int, int, int, int] | None:
-    """The slot, axis and subcarrier on which two plans differ most, and a value between theirs."""
-    one, other = _choices(lean), _choices(rich)
-    differ = (one != other) & (one[USER] >= 0) & (other[USER] >= 0)
-    if not differ.any():
-        return None
+def _dispute(plans: Ints, codewords: Floats, level: float) -> tuple[int, int, int, int] | None:
+    """Where the lean and the rich plan differ most: slot, axis, subcarrier, a value in between.
+
+    Only subcarriers to which both give power count, since idling is allowed everywhere.
+    """
+    lean, lean_power = _choices(plans[LEAN], codewords[LEAN], level)
+    rich, rich_power = _choices(plans[RICH], codewords[RICH], level)
+    differ = (lean != rich) & (lean_power > 0) & (rich_power > 0)
     # A change of mode moves more power than one of user, and that more than one of partner.
-    axis, slot, k = map(int, np.unravel_index(differ.argmax(), differ.shape))
-    return slot, axis, k, int(one[axis, slot, k] + other[axis, slot, k] - 1) // 2
+    for axis in (RELAYED, USER, PARTNER):
+        if differ[axis].any():
+            moved = np.where(differ[axis], np.abs(rich_power - lean_power), -1.0)
+            slot, k = divmod(int(moved.argmax()), moved.shape[1])
+            return slot, axis, k, int(lean[axis, slot, k] + rich[axis, slot, k] - 1) // 2
+    return None
 
 
-def _choices(plan: Ints) -> Ints:
-    """The plan's place on each axis of a box: [axis, slot, K]."""
+def _choices(plan: Ints, codewords: Floats, level: float) -> tuple[Ints, Floats]:
+    """A plan's place in a box, [axis, slot, K], and the power of its codewords, [slot, K]."""
     choices = np.full((3, 2, plan.shape[1]), -1, np.int64)
     paired = np.flatnonzero(plan[0] >= 0)
     choices[PARTNER, 0] = plan[0]
     choices[PARTNER, 1, plan[0, paired]] = paired
     choices[RELAYED] = choices[PARTNER] >= 0
     choices[USER] = plan[1:]
-    return choices
+    power = (codewords[WEIGHT] * np.maximum(level - codewords[ONSET], 0.0)).reshape(2, -1)
+    power[1, plan[0, paired]] = power[0, paired]
+    return choices, power

@@ -11,7 +11,7 @@ import numpy as np
 from .._jit import subkernel
 from ._checks import Floats, Ints
 from ._problem import Problem
-from ._profit import profit
+from ._profit import log1p, profit
 from ._water import pour
 
 WEIGHT, ONSET, SHARE = range(3)
@@ -37,7 +37,7 @@ def fill_plan(problem: Problem, plan: Ints, codewords: Floats) -> tuple[float, f
     wsr = 0.0
     for i in range(len(share)):
         if share[i] > 0.0:
-            wsr += weight[i] * math.log1p(share[i] / (weight[i] * onset[i]))
+            wsr += weight[i] * log1p(share[i] / (weight[i] * onset[i]))
     return level, wsr
 
 

@@ -9,69 +9,80 @@ import numpy as np
 
 from .._jit import subkernel
 from ._checks import Floats, Ints
-from ._matching import MAX_VALUE, UNIT, match
+from ._matching import MATE, MAX_VALUE, PRICE, UNIT, match
 from ._problem import PARTNER, Problem
 from ._profit import profit
 
+_MAX_UNITS = MAX_VALUE // UNIT
+
 
 class Market(NamedTuple):
-    """Work space for pricing."""
+    """Work space for pricing. A pair's surplus is its profit less that of its subcarriers alone."""
 
     alone: Floats  # [2, K]: the profit of each subcarrier in direct use
-    promise: Floats  # [U, K]: no pair that starts on k has a higher surplus for u
+    price: Floats  # [K]: the dual values of the last matching, from which the next one starts
+    table: Floats  # [U, K]
     row: Floats  # [K]
-    surplus: Ints  # [K, K]: a pair's profit less that of its two subcarriers alone
-    work: Ints  # [2 + WORK_ROWS, K]
+    index: Ints  # [K]
+    surplus: Ints  # [2, K, K], for `match`
+    sides: Ints  # [2, SIDE_ROWS, K], for `match`
 
 
 @subkernel
-def choose_direct(problem: Problem, level: float, alone: Floats, plan: Ints) -> float:
-    """Give each subcarrier to its most profitable user, and return the sum of the profits.
-
-    Where nobody profits, it goes to the user who would be first to as the level rose.
-    """
+def choose_direct(problem: Problem, level: float, market: Market, plan: Ints) -> float:
+    """Give each subcarrier to its most profitable user, and return the sum of the profits."""
     total = 0.0
     for slot in range(2):
-        merit, user = alone[slot], plan[1 + slot]
-        for k in range(len(merit)):
-            merit[k], user[k] = -np.inf, -1
-        for u in range(len(problem.weight)):
-            weight, floor = problem.weight[u], problem.direct[slot, u]
-            if weight > 0.0:
-                scale = 1.0 / (weight * level)
-                for k in range(len(merit)):
-                    dry = floor[k] * scale
-                    offer = weight * profit(dry) if dry < 1.0 else -dry
-                    user[k] = u if offer > merit[k] else user[k]
-                    merit[k] = offer if offer > merit[k] else merit[k]
-        for k in range(len(merit)):
-            merit[k] = merit[k] if merit[k] > 0.0 else 0.0
-            total += merit[k]
+        alone = market.alone[slot]
+        _best_users(problem.weight, problem.direct[slot], level, alone, plan[1 + slot])
+        for k in range(len(alone)):
+            alone[k] = alone[k] if alone[k] > 0.0 else 0.0
+            total += alone[k]
     return total
 
 
 @subkernel
-def choose_relayed(problem: Problem, level: float, alone: Floats, plan: Ints) -> float:
+def choose_relayed(problem: Problem, level: float, market: Market, plan: Ints) -> float:
     """Give each pair in plan[0] its best user, or part it if direct use earns as much.
 
     Returns the sum of the surpluses.
     """
     weight, direct, first_hop, shortfall, second_hop = problem
+    alone, floors, together, user = market.alone, market.table, market.row, market.index
+    for u in range(len(weight)):
+        for k in range(len(first_hop)):
+            floor = first_hop[k] + shortfall[u, k] * second_hop[u, plan[0, k]]
+            floors[u, k] = floor if floor < direct[2, u, k] else np.inf
+    _best_users(weight, floors, level, together, user)
     total = 0.0
     for k in range(len(first_hop)):
-        partner, plan[0, k] = plan[0, k], -1
-        if partner < 0:
-            continue
-        best = apart = alone[0, k] + alone[1, partner]
-        for u in range(len(weight)):
-            floor = first_hop[k] + shortfall[u, k] * second_hop[u, partner]
-            if floor < weight[u] * level and floor < direct[2, u, k]:
-                offer = weight[u] * profit(floor / (weight[u] * level))
-                if offer > best:
-                    best, plan[0, k] = offer, partner
-                    plan[1, k] = plan[2, partner] = u
-        total += best - apart
+        partner = plan[0, k]
+        surplus = together[k] - alone[0, k] - alone[1, partner]
+        if partner >= 0 and surplus > 0.0:
+            plan[1, k] = plan[2, partner] = user[k]
+            total += surplus
+        else:
+            plan[0, k] = -1
     return total
+
+
+@subkernel
+def _best_users(weight: Floats, floors: Floats, level: float, merit: Floats, user: Ints) -> None:
+    """For each column of `floors`, [U, K], find the highest profit and its user.
+
+    Where nobody profits, the merit is negative, and the user is the one who would be first to
+    profit as the level rose.
+    """
+    for k in range(len(merit)):
+        merit[k], user[k] = -np.inf, -1
+    for u in range(len(weight)):
+        w, floor = weight[u], floors[u]
+        scale = 1.0 / (w * level)
+        for k in range(len(merit) if w > 0.0 else 0):
+            dry = floor[k] * scale
+            offer = w * profit(dry) if dry < 1.0 else -dry
+            held, holder = merit[k], user[k]
+            merit[k], user[k] = (offer, u) if offer > held else (held, holder)
 
 
 @subkernel
@@ -79,33 +90,34 @@ def choose_partners(
     problem: Problem, box: Ints, level: float, market: Market, partner: Ints
 ) -> float:
     """Find the pairing with the highest sum of surpluses, and return that sum, rounded up."""
-    alone, promise, row, surplus, work = market
-    origin, mate = work[0], work[1]
-    highest = _set_promises(problem, level, alone, promise)
-    scale = (MAX_VALUE // UNIT // 2) / highest
+    alone, price, promise, row, origin, surplus, sides = market
+    scale = (_MAX_UNITS // 2) / _set_promises(problem, level, alone, promise)
     rows = 0
     for k in range(len(partner)):
         partner[k] = -1
+        sides[1, PRICE, k] = _in_units(price[k] * scale)
         if _best_offers(problem, level, promise, k, row):
             if len(box):
                 _bar_partners(box, k, row)
-            if _round_up(row, alone[0, k], alone[1], scale, surplus[rows]):
+            if _set_surplus(row, alone[0, k], alone[1], scale, surplus[0, rows]):
                 origin[rows] = k
                 rows += 1
-    match(surplus, rows, mate, work[2:])
-    total = 0.0
-    for i in range(rows):
-        if mate[i] >= 0:
-            partner[origin[i]] = mate[i]
-            total += surplus[i, mate[i]] // UNIT
+    match(surplus, rows, sides)
+    total = 0
+    for i in range(len(partner)):
+        price[i] = sides[1, PRICE, i] / (UNIT * scale)
+        mate = sides[0, MATE, i]
+        if mate >= 0:
+            partner[origin[i]] = mate
+            total += surplus[0, i, mate] // UNIT
     return total / scale
 
 
 @subkernel
 def _set_promises(problem: Problem, level: float, alone: Floats, promise: Floats) -> float:
-    """Bound each surplus by the user's best second hop on the least profitable subcarrier.
+    """Bound the surplus of user u's pairs that start on k, and return the highest bound.
 
-    Returns a number that no pair's profit exceeds if it has a surplus.
+    No partner is better than one with the user's best second hop and the least profit of its own.
     """
     weight, _, first_hop, shortfall, second_hop = problem
     cheapest, highest = _least(alone[1]), 1e-200
@@ -158,13 +170,17 @@ def _bar_partners(box: Ints, k: int, row: Floats) -> None:
 
 
 @subkernel
-def _round_up(row: Floats, first: float, second: Floats, scale: float, surplus: Ints) -> bool:
-    """Write the row's surpluses as integers for `match`. False if none is positive."""
+def _set_surplus(row: Floats, first: float, second: Floats, scale: float, surplus: Ints) -> bool:
+    """Write the row's surpluses for `match`. False if none is positive."""
     seen = 0
     for j in range(len(row)):
-        units = (row[j] - first - second[j]) * scale
-        units = units if units < MAX_VALUE // UNIT - 1 else MAX_VALUE // UNIT - 1.0
-        rounded = (np.int64(units) + 1) * UNIT if units > 0.0 else 0
-        surplus[j] = rounded
+        surplus[j] = rounded = _in_units((row[j] - first - second[j]) * scale)
         seen |= rounded
     return seen != 0
+
+
+@subkernel
+def _in_units(value: float) -> int:
+    """`value` times `UNIT`, rounded up to a multiple of it and clipped to what `match` takes."""
+    clipped = value if value < _MAX_UNITS - 1 else _MAX_UNITS - 1.0
+    return (int(clipped) + 1) * UNIT if value > 0.0 else 0

@@ -33,4 +33,11 @@ def log(x: float) -> float:
     z = s * s
     tail = 2 / 11 + z * (2 / 13 + z * (2 / 15 + z * (2 / 17 + z * (2 / 19))))
     series = 2.0 + z * (2 / 3 + z * (2 / 5 + z * (2 / 7 + z * (2 / 9 + z * tail))))
-    return np.int32(n) * _LN2 + s * series  # type: ignore[return-value]
+    return float(np.int32(n)) * _LN2 + s * series  # only AVX-512 converts vectors of int64
+
+
+@subkernel
+def log1p(x: float) -> float:
+    """ln(1 + x) for x ≥ 0. The second term restores what rounding 1 + x lost."""
+    total = 1.0 + x
+    return log(total) + (x - (total - 1.0)) / total

@@ -7,7 +7,7 @@ from .._errors import InputError, suggest
 Protocol = Literal["proposed", "bp1", "bp2", "direct"]
 PROTOCOLS: tuple[Protocol, ...] = get_args(Protocol)
 
-PROPOSED, BP1, BP2, DIRECT = range(4)
+PROPOSED, BP1, BP2, DIRECT = range(4)  # those below BP2 pair any two subcarriers
 CODES: dict[str, int] = {name: code for code, name in enumerate(PROTOCOLS)}
 
 

@@ -6,7 +6,6 @@ search ends between a lean plan, which takes less than the budget, and a rich on
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,30 +13,27 @@ from .._jit import kernel, subkernel
 from ._blend import link_chains, pack_chains, splice
 from ._checks import LARGEST, Floats, Ints
 from ._complete import split_pairs
-from ._matching import WORK_ROWS
+from ._matching import SIDE_ROWS
 from ._plan import SHARE, fill_plan, meeting_level
 from ._pricing import Market, choose_direct, choose_partners, choose_relayed
 from ._problem import NEGLIGIBLE, Problem, restrict, set_floors, set_weights
-from ._protocols import BP1, BP2, PROPOSED
+from ._protocols import BP2
 
 SOLVED, FAINT, INVALID = range(3)
 NO_BOX = np.empty((0, 3, 2, 0), np.int64)
-NO_ENDS = np.empty((0, 3, 0), np.int64)
+
+LEAN, RICH, _TRIAL, _BEST = range(4)  # the plans that the search holds
 
 _TOLERANCE = 1e-12  # relative
 _MAX_LEVELS = 100
-_WARM_UP = 2
+_WARM_UP = 2  # levels tried with each subcarrier paired to itself, for a cheap first guess
 _FLOOD = 1e105  # a level above every finite onset
 _BITS = 1 / math.log(4)  # per OFDM symbol, for a nat in one slot of two
 
-_LEAN, _RICH, _TRIAL, _BEST = range(4)
 
-
-class _Pool(NamedTuple):
-    """The plans at hand: lean, rich, trial and best."""
-
-    plans: Ints  # [4, 3, K]
-    codewords: Floats  # [4, 3, 2K]
+def new_plans(subcarriers: int) -> tuple[Ints, Floats]:
+    """Room for the search's plans and their codewords."""
+    return np.empty((4, 3, subcarriers), np.int64), np.empty((4, 3, 2 * subcarriers))
 
 
 @kernel
@@ -48,59 +44,59 @@ def search(
     protocol: int,
     box: Ints,
     cutoff: float,
+    plans: Ints,
+    codewords: Floats,
     indices: Ints,
     powers: Floats,
-    ends: Ints,
-) -> tuple[int, float, float, int]:
+) -> tuple[int, float, float, int, float]:
     """Solve one system without branching, writing the allocation to `indices` and `powers`.
 
-    `box` limits the plans, and `ends`, [2, 3, K], receives the last lean and rich one. Both may be
-    empty. The search stops early once the bound is down to `cutoff`.
+    `box` limits the plans unless it is `NO_BOX`. The search stops early once the bound is down to
+    `cutoff`. Where it leaves a gap above that, `plans` and `codewords` hold the two at its end.
 
     Returns:
-        A status, the WSR, the bound and the number of levels tried. The status is INVALID for a
-        weight out of range, and FAINT where the WSR is so small that rounding may have hurt it.
+        A status, the WSR, the bound, the number of levels tried, and the level between those two
+        plans, or 0. The status is INVALID for a weight out of range, and FAINT for a WSR so small
+        that rounding may have hurt it.
     """
     users, subcarriers = len(weights), links.shape[1]
     heaviest = 0.0
     for u in range(users):
         if not 0.0 <= weights[u] <= LARGEST:
-            return INVALID, 0.0, 0.0, 0
+            return INVALID, 0.0, 0.0, 0, 0.0
         heaviest = weights[u] if weights[u] > heaviest else heaviest
 
-    assigns = protocol == PROPOSED or protocol == BP1
+    # All work space has three axes, because each further form of np.empty takes long to compile.
+    side = subcarriers if protocol < BP2 else 0
     tables = np.empty((6, users, subcarriers), np.float64)
-    rows = np.empty((1, 4, subcarriers), np.float64)[0]
+    rows = np.empty((1, 5, subcarriers), np.float64)[0]
     weight = np.empty((1, 1, users), np.float64)[0, 0]
-    matrix = np.empty((1, subcarriers if assigns else 0, subcarriers), np.int64)[0]
-    work = np.empty((1, 2 + WORK_ROWS, subcarriers), np.int64)[0]
+    surplus = np.empty((2, side, side), np.int64)
+    sides = np.empty((3, SIDE_ROWS, subcarriers), np.int64)
     chain = np.empty((1, 1, 2 * subcarriers), np.int64)[0, 0]
-    pool = _Pool(
-        np.empty((4, 3, subcarriers), np.int64), np.empty((4, 3, 2 * subcarriers), np.float64)
-    )
     problem = Problem(weight, tables[:3], rows[0], tables[3], tables[4])
-    market = Market(rows[1:3], tables[5], rows[3], matrix, work)
+    market = Market(rows[3:], rows[1], tables[5], rows[2], sides[2, 0], surplus, sides)
+    for k in range(subcarriers):
+        rows[1, k] = 0.0
 
     set_floors(problem, links, power, protocol)
     unit = set_weights(problem, weights) * _BITS
     restrict(problem, box)
-    wsr, bound, levels = _descend(problem, protocol, box, cutoff / unit, market, pool, chain)
-
-    for row in range(3):
-        for k in range(subcarriers):
-            indices[row, k] = pool.plans[_BEST, row, k]
-            for end in range(len(ends)):
-                ends[end, row, k] = pool.plans[end, row, k]
-    for slot in range(2):
-        for k in range(subcarriers):
-            powers[slot, k] = power * pool.codewords[_BEST, SHARE, slot * subcarriers + k]
+    wsr, bound, levels, level = _descend(
+        problem, protocol, box, cutoff / unit, market, plans, codewords, chain
+    )
+    for k in range(subcarriers):
+        for row in range(3):
+            indices[row, k] = plans[_BEST, row, k]
+        powers[0, k] = power * codewords[_BEST, SHARE, k]
+        powers[1, k] = power * codewords[_BEST, SHARE, subcarriers + k]
     split_pairs(links, protocol, indices, powers)
 
     # The margins cover the rounding of the sums, and all that was set aside as negligible.
     wsr *= unit
     bound = bound * unit * (1.0 + (subcarriers + 32) * 2.0**-51) + 1e10 * NEGLIGIBLE * heaviest
     status = FAINT if wsr < 1e-10 * heaviest else SOLVED
-    return status, wsr, (bound if bound > wsr else wsr), levels
+    return status, wsr, (bound if bound > wsr else wsr), levels, level
 
 
 @subkernel
@@ -110,24 +106,24 @@ def _descend(
     box: Ints,
     cutoff: float,
     market: Market,
-    pool: _Pool,
+    plans: Ints,
+    codewords: Floats,
     chain: Ints,
-) -> tuple[float, float, int]:
-    """The best WSR, the least bound and the number of levels tried."""
-    plans, codewords = pool
+) -> tuple[float, float, int, float]:
+    """The best WSR, the least bound, the number of levels tried, and the level where it ends."""
     trial = plans[_TRIAL]
-    assigns = protocol == PROPOSED or protocol == BP1
+    assigns = protocol < BP2
     level, low, high, lean_level, rich_level = 1.0, 0.0, np.inf, np.inf, 0.0
     best, bound, levels = -1.0, np.inf, 0
     for step in range(-_WARM_UP if assigns else 0, _MAX_LEVELS):
-        dual = 1.0 / level + choose_direct(problem, level, market.alone, trial)
+        dual = 1.0 / level + choose_direct(problem, level, market, trial)
         if assigns and step >= 0:
             dual += choose_partners(problem, box, level, market, trial[0])
-            choose_relayed(problem, level, market.alone, trial)
+            choose_relayed(problem, level, market, trial)
         else:
             for k in range(trial.shape[1]):
                 trial[0, k] = k
-            dual += choose_relayed(problem, level, market.alone, trial)
+            dual += choose_relayed(problem, level, market, trial)
         own_level, wsr = fill_plan(problem, trial, codewords[_TRIAL])
         if step < 0:
             level = own_level if own_level < _FLOOD else level
@@ -135,62 +131,66 @@ def _descend(
 
         levels += 1
         bound = dual if dual < bound else bound
-        best = _keep_best(pool, wsr, best)
+        best = _keep_best(plans, codewords, wsr, best)
+        if bound - best <= _TOLERANCE * bound or bound <= cutoff:
+            break
         if own_level > level:
             low, lean_level = level, own_level
         else:
             high, rich_level = level, own_level
-        for end in range(2):
-            if step == 0 or end == (_LEAN if own_level > level else _RICH):
-                _keep(pool, end)
-        if bound - best <= _TOLERANCE * bound or bound <= cutoff:
-            break
+        _keep(plans, codewords, LEAN if own_level > level else RICH)
 
         if low > 0.0 and high < np.inf:
             level, least = meeting_level(
-                codewords[_LEAN],
-                codewords[_RICH],
+                codewords[LEAN],
+                codewords[RICH],
                 lean_level if lean_level < high else high,
                 rich_level if rich_level > low else low,
             )
             if bound - least <= _TOLERANCE * bound or not low < level < high:
-                best = _blend(problem, protocol == BP2, level, pool, chain, best)
+                best = _blend(problem, protocol == BP2, level, plans, codewords, chain, best)
                 break
         else:
             level = own_level if own_level < _FLOOD else _FLOOD
             if not low < level < high:
                 break
-    return best, bound, levels
+    return best, bound, levels, (level if low > 0.0 and high < np.inf else 0.0)
 
 
 @subkernel
 def _blend(
-    problem: Problem, tied_slots: bool, level: float, pool: _Pool, chain: Ints, best: float
+    problem: Problem,
+    tied_slots: bool,
+    level: float,
+    plans: Ints,
+    codewords: Floats,
+    chain: Ints,
+    best: float,
 ) -> float:
     """Try the mixtures of the lean and the rich plan just under and just over the budget."""
-    plans, codewords = pool
-    extra = codewords[_LEAN, SHARE]  # no longer needed as shares
-    link_chains(plans[_LEAN], plans[_RICH], tied_slots, chain)
-    one_more = pack_chains(codewords[_LEAN], codewords[_RICH], level, chain, extra)
+    extra = codewords[LEAN, SHARE]  # no longer needed as shares
+    link_chains(plans[LEAN], plans[RICH], tied_slots, chain)
+    one_more = pack_chains(codewords[LEAN], codewords[RICH], level, chain, extra)
     for _ in range(2 if one_more >= 0 else 1):
-        splice(plans[_LEAN], plans[_RICH], chain, extra, plans[_TRIAL])
-        best = _keep_best(pool, fill_plan(problem, plans[_TRIAL], codewords[_TRIAL])[1], best)
+        splice(plans[LEAN], plans[RICH], chain, extra, plans[_TRIAL])
+        best = _keep_best(
+            plans, codewords, fill_plan(problem, plans[_TRIAL], codewords[_TRIAL])[1], best
+        )
         extra[one_more] = 1.0
     return best
 
 
 @subkernel
-def _keep_best(pool: _Pool, wsr: float, best: float) -> float:
+def _keep_best(plans: Ints, codewords: Floats, wsr: float, best: float) -> float:
     if wsr <= best:
         return best
-    _keep(pool, np.int64(_BEST))
+    _keep(plans, codewords, _BEST)
     return wsr
 
 
 @subkernel
-def _keep(pool: _Pool, place: int) -> None:
-    """Copy the trial plan to another place in the pool."""
-    plans, codewords = pool
+def _keep(plans: Ints, codewords: Floats, place: int) -> None:
+    """Copy the trial plan to another place in `plans` and `codewords`."""
     for row in range(3):
         for k in range(plans.shape[2]):
             plans[place, row, k] = plans[_TRIAL, row, k]

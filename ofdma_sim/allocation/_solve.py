@@ -13,7 +13,7 @@ from ._checks import Floats, check_range, checked_power, weights_array
 from ._faint import with_strongest_channel
 from ._gains import Gains, links_of
 from ._protocols import CODES, Protocol, protocol_code
-from ._search import FAINT, NO_BOX, NO_ENDS, SOLVED, search
+from ._search import FAINT, NO_BOX, SOLVED, new_plans, search
 from ._solution import Solution
 
 Method = Literal["fast", "bisection", "exact"]
@@ -61,8 +61,9 @@ def solve(
 
     shape = (3, links.shape[1])
     indices, powers = np.empty(shape, np.int64), np.empty(shape)
-    status, wsr, bound, levels = search(
-        links, weights, power, code, NO_BOX, -1.0, indices, powers, NO_ENDS
+    plans, codewords = new_plans(shape[1])
+    status, wsr, bound, levels, _ = search(
+        links, weights, power, code, NO_BOX, -1.0, plans, codewords, indices, powers
     )
     found = Solution(wsr, bound, levels, Allocation._trusted(indices, powers))
     if status == SOLVED and bound - wsr <= GAP[method] * bound:
