@@ -1,11 +1,29 @@
 """The error for bad input, and the wording its messages share."""
 
+import sysconfig
+import traceback
 from collections.abc import Iterable
 from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+_NOT_THE_USERS = (
+    "<",
+    str(Path(__file__).parent),
+    sysconfig.get_path("purelib"),
+    sysconfig.get_path("stdlib"),
+)
 
 
 class InputError(ValueError):
     """A file, value or name from the user cannot be used. The message says what would be right."""
+
+
+class SimulationError(RuntimeError):
+    """A run stopped early. The message gives the block and the cause."""
+
+    result: Any = None
+    """From `simulate`: the `Result` of the blocks that were finished."""
 
 
 def suggest(wrong: object, names: Iterable[str]) -> str:
@@ -15,3 +33,12 @@ def suggest(wrong: object, names: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean '{by_folded[nearest[0]]}'?"
     return f"Choose from: {', '.join(by_folded.values())}."
+
+
+def describe(error: BaseException) -> str:
+    """An exception on one line, with the last place in a user's own file that it passed."""
+    text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    for frame in reversed(traceback.extract_tb(error.__traceback__)):
+        if not frame.filename.startswith(_NOT_THE_USERS):
+            return f"{text} ({frame.filename}, line {frame.lineno})"
+    return text

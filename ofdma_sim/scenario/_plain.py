@@ -1,0 +1,45 @@
+"""A scenario as plain data and as TOML."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import tomli_w
+
+from .._plugins import name_of
+from ._fields import UNSET, Table, noted
+from ._schema import Scenario
+
+
+def to_toml(scenario: Scenario) -> str:
+    return tomli_w.dumps(storable(as_data(scenario, defaults=True)))
+
+
+def as_data(item: Any, defaults: bool = False) -> Any:
+    """Tables as nested dicts: the keys that were set, and with `defaults` the others too."""
+    if isinstance(item, Table):
+        return {
+            name: as_data(getattr(item, name), defaults and not noted(field, "partial"))
+            for name, field in type(item).model_fields.items()
+            if name in item.model_fields_set or (defaults and getattr(item, name) not in _EMPTY)
+        }
+    if isinstance(item, Mapping):
+        return {str(name): as_data(member, defaults) for name, member in item.items()}
+    if isinstance(item, list | tuple):
+        return [as_data(member, defaults) for member in item]
+    return item
+
+
+_EMPTY: tuple[Any, ...] = (None, (), {})
+
+
+def storable(item: Any) -> Any:
+    """Plain data with only what TOML and JSON hold: code goes by its name."""
+    if isinstance(item, Mapping):
+        return {name: storable(member) for name, member in item.items() if member != {}}
+    if isinstance(item, list | tuple):
+        return [storable(member) for member in item]
+    if item is None:
+        return UNSET
+    if callable(item):
+        return name_of(item)
+    return item if isinstance(item, str | int | float) else str(item)

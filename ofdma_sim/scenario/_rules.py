@@ -1,0 +1,67 @@
+"""Rules that tie one key to another."""
+
+from collections.abc import Iterator
+
+from .._limits import MAX_DELAY_BLOCKS
+from ._keys import flatten
+from ._schema import Mobility, Settings, Traffic
+
+
+def conflicts(settings: Settings) -> Iterator[str]:
+    system, users = settings.system, settings.users
+    if (system.power_db is None) == (system.power_dbm is None):
+        yield "system.power_db, system.power_dbm: set exactly one of the two."
+    if users.weight_range[0] > users.weight_range[1]:
+        yield f"users.weight_range = {list(users.weight_range)}: the lower end comes first."
+    for key, delay_ms in (
+        ("csi.delay_ms", settings.csi.delay_ms),
+        ("control.latency_ms", settings.control.latency_ms),
+    ):
+        if delay_ms > (longest := MAX_DELAY_BLOCKS * system.block_ms):
+            yield f"{key} = {delay_ms:g}: at most {MAX_DELAY_BLOCKS} blocks, here {longest:g} ms."
+    if 0 < settings.csi.period_ms < system.slot_ms:
+        yield (
+            f"csi.period_ms = {settings.csi.period_ms:g}: at least a slot, "
+            f"{system.slot_ms:g} ms, or 0 for every block."
+        )
+
+    yield from _of_mobility("relay.mobility", settings.relay.mobility)
+    yield from _of_user_mobility("mobility", settings.mobility, settings)
+    yield from _of_traffic("traffic", settings.traffic, system.frame_ms)
+    for index, user in settings.user.items():
+        if not 0 <= index < users.count:
+            yield (
+                f"user.{index}: with users.count = {users.count}, users are numbered 0 to "
+                f"{users.count - 1}. The count includes those that join later."
+            )
+        if user.mobility.model_fields_set:
+            mobility = settings._mobility_of(index)
+            yield from _of_user_mobility(f"user.{index}.mobility", mobility, settings)
+        if user.traffic.model_fields_set:
+            traffic = settings._traffic_of(index)
+            yield from _of_traffic(f"user.{index}.traffic", traffic, system.frame_ms)
+
+
+def _of_mobility(key: str, mobility: Mobility) -> Iterator[str]:
+    yield from _without_model(key, mobility, "line")
+    if mobility.model == "waypoints" and not mobility.waypoints_m:
+        yield f"{key}.waypoints_m: the model needs at least one point, like [[900, 0]]."
+
+
+def _of_user_mobility(key: str, mobility: Mobility, settings: Settings) -> Iterator[str]:
+    yield from _of_mobility(key, mobility)
+    if mobility.model != "still" and settings.users.redraw == "block":
+        yield f'{key}.model: users placed anew each block cannot move. Set users.redraw = "never".'
+
+
+def _of_traffic(key: str, traffic: Traffic, frame_ms: float) -> Iterator[str]:
+    yield from _without_model(key, traffic, "poisson")
+    if traffic.deadline_ms is not None and traffic.deadline_ms < frame_ms:
+        yield f"{key}.deadline_ms = {traffic.deadline_ms:g}: at least a frame, {frame_ms:g} ms."
+
+
+def _without_model(key: str, table: Mobility | Traffic, example: str) -> Iterator[str]:
+    """Keys that the default model would silently ignore."""
+    given = table._given()
+    if "model" not in given and (names := sorted(flatten(given))):
+        yield f'{key}.{names[0]} has no effect until {key}.model is set, such as "{example}".'
