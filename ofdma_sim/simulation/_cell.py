@@ -1,0 +1,81 @@
+"""The state that the processes of one run share."""
+
+from collections.abc import Generator
+from itertools import count
+from typing import Any, NamedTuple
+
+import numpy as np
+import simpy
+
+from ..allocation._allocation import Allocation
+from ..allocation._gains import Gains
+from ..radio._fading import Complexes
+from ..scenario._schema import Scenario, Settings, ticks
+from ._clock import Clock, Phase
+from ._outcome import TALLY_ROWS, Outcome
+from ._world import Conditions, World
+
+Process = Generator[simpy.Event, Any, None]
+
+
+class Report(NamedTuple):
+    """Channel knowledge, and the tick at which it was measured."""
+
+    channel: Complexes
+    gains: Gains
+    measured: int
+
+
+class Grant(NamedTuple):
+    """An allocation, and the settings under which it is known to be feasible."""
+
+    allocation: Allocation
+    settings: Settings
+
+
+class Cell:
+    true: Conditions
+    outcome: Outcome
+    """Of the block under way."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.seed = scenario, scenario.seed
+        self.users, self.subcarriers = scenario.users.count, scenario.system.subcarriers
+        self.slot_ticks = ticks(scenario.system.slot_ms)
+        self.block_ticks = scenario.system._block_ticks
+        self.block_bits = scenario.system._frame_bits * scenario.system.frames_per_block
+        self.clock = Clock()
+        self.world = World(scenario)
+        nothing = np.zeros((1 + 2 * self.users, self.subcarriers))
+        self.known = Report(nothing.astype(complex), Gains._trusted(nothing), 0)
+        self.grant = Grant(Allocation.idle(self.subcarriers), self.world.settings)
+        self.backlog = np.zeros(self.users)
+        self.waited_ms = np.zeros(self.users)
+        self.average_rate = np.zeros(self.users)
+        self.ended: Outcome | None = None
+
+    def frame_starts(self) -> "count[int]":
+        return count(0, 2 * self.slot_ticks)
+
+    def turn_blocks(self) -> Process:
+        """Movement and the new channel, at the start of each block."""
+        blocks = self.world.blocks()
+        for block in count():
+            yield self.clock.at(block * self.block_ticks, Phase.CHANNEL)
+            self.true = true = next(blocks)
+            tally = np.zeros((TALLY_ROWS, self.users))
+            self.outcome = Outcome(block, true.weights, true.power, true.active, true.places, tally)
+
+    def end_block(self) -> Outcome:
+        self.ended = outcome = self.outcome
+        rates = outcome.delivered_bits / self.block_bits
+        outcome.wsr = float(outcome.weights.dot(rates))
+        # A plain mean at first, so that the average is not held down by its start from zero.
+        memory = min(outcome.block + 1, self.scenario.control.average_blocks)
+        self.average_rate = self.average_rate + (rates - self.average_rate) / memory
+        return outcome
+
+    def close(self) -> None:
+        """Let go of the channels, which are views of a whole span."""
+        for name in ("true", "known", "world"):
+            vars(self).pop(name, None)

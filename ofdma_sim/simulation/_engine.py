@@ -1,0 +1,166 @@
+"""The one simulator: it runs to the next decision, offers an observation, takes an allocation."""
+
+from functools import partial
+from typing import Any, NoReturn
+
+from .._errors import InputError, SimulationError, describe
+from ..allocation._allocation import Allocation
+from ..allocation._feasibility import broken_rule
+from ..allocation._solve import Solution, solve
+from ..control._observation import Observation
+from ..scenario._load import ScenarioLike, load_scenario, with_seed
+from ..scenario._schema import TICKS_PER_MS, ticks
+from ._cell import Cell, Grant
+from ._clock import Phase
+from ._csi import report_channels
+from ._nodes import Frame, relay, source
+from ._outcome import Outcome
+from ._scripting import Live, play_events, play_script
+from ._streams import Purpose, stream
+from ._users import User
+
+
+class Simulation:
+    """One run, a block at a time: read `observation`, call `step`, until `finished`.
+
+    Args:
+        scenario: anything `load_scenario` takes.
+        seed: instead of the scenario's.
+        bound: whether each outcome has its `wsr_bound`, which may cost a solve.
+    """
+
+    def __init__(
+        self, scenario: ScenarioLike = "paper", seed: int | None = None, *, bound: bool = True
+    ) -> None:
+        self.scenario = scenario = with_seed(load_scenario(scenario), seed)
+        self._bound = bound
+        self._cell = cell = Cell(scenario)
+        self._live = Live(cell)
+        self._users = [User(cell, index) for index in range(cell.users)]
+        self._rng = stream(cell.seed, Purpose.CONTROLLER)
+        self._latency = ticks(scenario.control.latency_ms)
+        self._observation: Observation | None = None
+        self._decided: Allocation | None = None
+        self._block, self._stopped = 0, False
+        frame = Frame()
+        self._processes = [
+            play_events(cell, self._live),
+            *(play_script(script, self._live) for script in scenario.scripts),
+            cell.turn_blocks(),
+            report_channels(cell),
+            source(cell, frame),
+            relay(cell, frame),
+            *(user.run(frame) for user in self._users),
+        ]
+        for process in self._processes:
+            cell.clock.process(process)
+
+    @property
+    def finished(self) -> bool:
+        return self._block == self.scenario.blocks
+
+    @property
+    def observation(self) -> Observation:
+        """For the decision that is due. After the last block: for the one that would follow."""
+        if self._observation is None:
+            self._run_through(self._block * self._cell.block_ticks, Phase.CONTROLLER)
+            self._observation = self._observe()
+        return self._observation
+
+    def step(self, allocation: Allocation) -> Outcome:
+        """Decide the block that is due and run to its end.
+
+        Raises:
+            SimulationError: if the allocation is infeasible, in which case the decision is still
+                due, or if a script or a model fails.
+        """
+        if self.finished:
+            raise SimulationError(f"The run has ended after its {self._block} blocks.")
+        cell, seen = self._cell, self.observation
+        self._decided = self._checked(allocation)
+        grant = Grant(self._decided, cell.true.settings)
+        if self._latency:
+            arrival = cell.clock.at(int(cell.clock.now) + self._latency, Phase.CONTROLLER)
+            arrival.callbacks.append(partial(self._enforce, grant))
+        else:
+            self._enforce(grant)
+        self._run_through((self._block + 1) * cell.block_ticks - 1, Phase.BLOCK_END)
+        outcome = cell.end_block()
+        if self._bound:
+            outcome.wsr_bound = self._bound_for(outcome, seen)
+        self._block, self._observation = self._block + 1, None
+        return outcome
+
+    def close(self) -> None:
+        """Free the run's memory now, without waiting for the cycle collector."""
+        self._stopped = True
+        for process in self._processes:
+            process.close()
+        self._cell.close()
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(
+            "A running Simulation cannot be copied or pickled, as SimPy processes cannot. "
+            "Start another with the same scenario and seed, and repeat the steps."
+        )
+
+    def _enforce(self, grant: Grant, _: object = None) -> None:
+        self._cell.grant = grant
+
+    def _run_through(self, tick: int, phase: Phase) -> None:
+        if self._stopped:
+            raise SimulationError("The run has stopped and cannot go on.")
+        try:
+            self._cell.clock.run_through(tick, phase)
+        except Exception as error:
+            self._stopped = True
+            # SimPy raises a copy, whose cause is what the process raised.
+            cause = error.__cause__ or error
+            text = str(cause) if isinstance(cause, InputError) else describe(cause)
+            raise SimulationError(f"Block {self._block}: {text}") from cause
+
+    def _observe(self) -> Observation:
+        cell, true = self._cell, self._cell.true
+        now = self._block * cell.block_ticks
+        return Observation(
+            block=self._block,
+            time_ms=now / TICKS_PER_MS,
+            gains=cell.known.gains,
+            csi_age_ms=(now - cell.known.measured) / TICKS_PER_MS,
+            weights=true.weights,
+            power=true.power,
+            protocol=true.settings.system.protocol,
+            active=true.active,
+            queue_bits=cell.backlog.copy(),
+            waited_ms=cell.waited_ms.copy(),
+            average_rate=cell.average_rate.copy(),
+            block_bits=cell.block_bits,
+            rng=self._rng,
+        )
+
+    def _checked(self, allocation: Any) -> Allocation:
+        if not isinstance(allocation, Allocation):
+            hint = " Return its `.allocation`." if isinstance(allocation, Solution) else ""
+            raise SimulationError(
+                f"Block {self._block}: the controller returned {type(allocation).__name__}, "
+                f"not an Allocation.{hint}"
+            )
+        cell, true = self._cell, self._cell.true
+        protocol = true.settings.system.protocol
+        if rule := broken_rule(allocation, cell.subcarriers, cell.users, true.power, protocol):
+            raise SimulationError(f"Block {self._block}: the allocation is infeasible: {rule}")
+        # A copy, as a controller may reuse its arrays while this one is still in force.
+        return Allocation._trusted(allocation._indices.copy(), allocation._powers.copy())
+
+    def _bound_for(self, outcome: Outcome, seen: Observation) -> float:
+        true = self._cell.true
+        try:
+            if seen.gains is true.gains:
+                bound = seen.optimum.bound
+            else:
+                bound = solve(true.gains, true.weights, true.power, seen.protocol).bound
+        except InputError as error:
+            self._stopped = True
+            raise SimulationError(f"Block {self._block}: {error}") from error
+        # Rounding, also that which the budget check lets pass, must not make regret negative.
+        return outcome.wsr if bound < outcome.wsr < bound * (1 + 1e-8) else bound

@@ -1,0 +1,85 @@
+"""The source and the relay, as SimPy processes. Users are in `_users`."""
+
+from dataclasses import dataclass
+
+from ..allocation._allocation import Allocation
+from ..allocation._feasibility import broken_rule
+from ..allocation._score import codeword_snr
+from ..radio._adaptation import LinkAdaptation
+from ..radio._fading import Complexes
+from ..radio._propagation import Floats
+from ..radio._reception import CODEWORDS, DELIVERED, FAILED, relay_forwards, users_decode
+from ._cell import Cell, Grant, Process
+from ._clock import Phase
+from ._outcome import BACKOFF
+
+_BOLDEST_BACKOFF_DB = -10.0
+
+
+@dataclass(init=False)
+class Frame:
+    """What is on the air. Each process adds its part in turn."""
+
+    allocation: Allocation
+    known: Complexes
+    needed_snr: Floats
+    bits: Floats
+    forwarded: Floats
+    delivered_bits: list[float]
+
+
+def source(cell: Cell, frame: Frame) -> Process:
+    """Loads codewords at the rates it believes in, sends both slots, and hears what failed."""
+    clock, system, link = cell.clock, cell.scenario.system, cell.scenario.link
+    adaptation = LinkAdaptation(link.rates, cell.users, link.backoff_db)
+    symbols, slot_s = system._frame_bits // 2, system.frame_ms / 2000
+    # On the true channel nothing fails, and a loop that hunted for failures would make them.
+    least_db = 0.0 if cell.scenario._perfect_csi else _BOLDEST_BACKOFF_DB
+    for start in cell.frame_starts():
+        yield clock.at(start, Phase.SLOT_1)
+        frame.allocation, frame.known = _in_force(cell), cell.known.channel
+        indices, powers = frame.allocation._indices, frame.allocation._powers
+        expected = codeword_snr(cell.known.gains._links, indices, powers)
+        frame.needed_snr, frame.bits = adaptation.load(expected, indices, cell.backlog, symbols)
+
+        yield clock.at(start + cell.slot_ticks, Phase.SLOT_2)
+        counts, sent = users_decode(
+            cell.true.channel,
+            frame.known,
+            indices,
+            powers,
+            frame.forwarded,
+            frame.needed_snr,
+            frame.bits,
+        )
+        frame.delivered_bits = counts[DELIVERED].tolist()
+        outcome = cell.outcome
+        outcome._tally[: len(counts)] += counts
+        outcome._tally[BACKOFF] = adaptation.backoff_db
+        outcome.source_energy += sent * slot_s
+        if link.target_error_rate is not None:
+            excess = counts[FAILED] - link.target_error_rate * counts[CODEWORDS]
+            adaptation.learn(excess / cell.subcarriers, link.step_db, least_db)
+
+
+def relay(cell: Cell, frame: Frame) -> Process:
+    """Forwards in the second slot what it decoded in the first."""
+    slot_s = cell.scenario.system.frame_ms / 2000
+    for start in cell.frame_starts():
+        yield cell.clock.at(start + cell.slot_ticks, Phase.RELAY_DECODING)
+        allocation = frame.allocation
+        frame.forwarded, sent, cell.outcome.relay_pairs = relay_forwards(
+            cell.true.channel, allocation._indices, allocation._powers, frame.needed_snr, frame.bits
+        )
+        cell.outcome.relay_energy += sent * slot_s
+
+
+def _in_force(cell: Cell) -> Allocation:
+    """The latest allocation, or silence if a new budget or protocol has outlawed it."""
+    (allocation, settings), true = cell.grant, cell.true
+    if settings is not true.settings:
+        protocol = true.settings.system.protocol
+        if broken_rule(allocation, cell.subcarriers, cell.users, true.power, protocol):
+            allocation = Allocation.idle(cell.subcarriers)
+        cell.grant = Grant(allocation, true.settings)
+    return allocation

@@ -1,0 +1,79 @@
+"""A user, as a SimPy process: its arrivals, its queue and what reaches it."""
+
+import math
+from collections.abc import Iterator
+
+from .._errors import InputError
+from .._plugins import blamed, find
+from ..scenario._schema import Settings, Traffic, ticks
+from ._cell import Cell, Process
+from ._clock import Phase
+from ._nodes import Frame
+from ._outcome import ARRIVED, DROPPED, QUEUED, WAITED
+from ._queue import Queue
+from ._streams import Purpose, stream
+
+
+class User:
+    def __init__(self, cell: Cell, index: int) -> None:
+        self._cell, self._index = cell, index
+        self._frame_ms = cell.scenario.system.frame_ms
+        self.queue = Queue()
+        self._rng = stream(cell.seed, Purpose.TRAFFIC, index)
+        self._settings: Settings | None = None
+        self._traffic: Traffic | None = None
+
+    def run(self, frame: Frame) -> Process:
+        cell, index = self._cell, self._index
+        last_tick = 2 * cell.slot_ticks - 1
+        for number, start in enumerate(cell.frame_starts()):
+            yield cell.clock.at(start, Phase.ARRIVALS)
+            if cell.true.settings is not self._settings:
+                self._follow(cell.true.settings)
+            arriving = next(self._arrivals)
+            self._take(number, arriving if self._active else 0.0)
+
+            yield cell.clock.at(start + last_tick, Phase.DELIVERY)
+            delivered = frame.delivered_bits[index]
+            served = self._serve(number, delivered) if self.queue.bits else 0.0
+            if self._full_buffer:  # its bits count as arriving when they are delivered
+                cell.outcome._tally[ARRIVED, index] += delivered - served
+
+    def _take(self, frame: int, bits: float) -> None:
+        cell, index, queue = self._cell, self._index, self.queue
+        self._full_buffer = bits == math.inf
+        if bits and not self._full_buffer:
+            cell.outcome._tally[ARRIVED, index] += bits
+            cell.outcome._tally[DROPPED, index] += queue.admit(frame, bits, self._capacity_bits)
+        cell.backlog[index] = math.inf if self._full_buffer else queue.bits
+        cell.waited_ms[index] = (frame - queue.oldest(frame)) * self._frame_ms
+
+    def _serve(self, frame: int, delivered: float) -> float:
+        tally, index, queue = self._cell.outcome._tally, self._index, self.queue
+        served, waited = queue.serve(frame, delivered)
+        tally[WAITED, index] += waited * self._frame_ms
+        # What the next frame would deliver too late is dropped now.
+        tally[DROPPED, index] += queue.expire(frame + 2 - self._deadline_frames)
+        tally[QUEUED, index] = queue.bits
+        if not self._full_buffer:
+            self._cell.backlog[index] = queue.bits
+        return served
+
+    def _follow(self, settings: Settings) -> None:
+        self._settings, self._active = settings, settings._user(self._index).active
+        if not self._active:
+            self._cell.outcome._tally[DROPPED, self._index] += self.queue.expire(math.inf)
+        if (traffic := settings._traffic_of(self._index)) != self._traffic:
+            self._traffic, self._arrivals = traffic, self._checked_arrivals(traffic)
+            self._capacity_bits = 8 * (traffic.buffer_bytes or math.inf)
+            self._deadline_frames = math.inf
+            if traffic.deadline_ms is not None:
+                self._deadline_frames = ticks(traffic.deadline_ms) // ticks(self._frame_ms)
+
+    def _checked_arrivals(self, traffic: Traffic) -> Iterator[float]:
+        with blamed("Traffic model", traffic.model):
+            for bits in find("traffic", traffic.model)(self._rng, self._frame_ms / 1000, traffic):
+                if not bits >= 0:
+                    raise InputError(f"it yielded {bits!r}; a number of bits is 0 or more.")
+                yield float(bits)
+            raise InputError("it stopped; it must yield the bits of every frame, without end.")

@@ -1,0 +1,120 @@
+"""The true state of each block, worked out many blocks at a time."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._errors import InputError
+from ..allocation._gains import Gains
+from ..radio._fading import Complexes
+from ..radio._propagation import Floats, Places, noise_w, watts
+from ..scenario._load import trace_of
+from ..scenario._schema import Scenario, Settings, System, ticks
+from ._layout import Layout
+from ._links import Links
+
+_SPAN_UNITS = 8192  # blocks times subcarriers worked out at once
+_SPAN_BLOCKS = 256
+
+
+class Conditions(NamedTuple):
+    """What holds throughout one block."""
+
+    settings: Settings
+    power: float
+    active: NDArray[np.bool_]
+    channel: Complexes
+    """[1 + 2U, K] in rows sr, su, ru, over the amplitude of the noise and the coding gap."""
+    gains: Gains
+    weights: Floats
+    places: Places
+
+
+class World:
+    """Hands out `Conditions`. A change to `settings` shows from the next block on."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.settings = scenario._settings()
+        self.changed_keys: set[str] = set()
+        self.layout = Layout(self.settings, scenario.seed)
+        self.export: Callable[[Complexes], None] | None = None
+        self._trace = trace_of(scenario)
+        if self._trace and self._trace.h_su.shape[1:] != _size(scenario):
+            raise InputError(f"{scenario.channel.trace} has changed since the scenario was loaded.")
+        self._links = Links(self.settings, scenario.seed)
+        self._mobile = any(
+            key.endswith("mobility.model") and model != "still"
+            for event in scenario.events
+            for key, model in event.set.items()
+        )
+        self._scenario = scenario
+
+    def blocks(self) -> Iterator[Conditions]:
+        """Every block of the run, and the one after it, for a last observation."""
+        scenario, first = self._scenario, 0
+        # Working ahead must stop wherever something may change, which for a script is anywhere.
+        longest = 1 if scenario.scripts else _SPAN_UNITS // scenario.system.subcarriers
+        length = scenario.system._block_ticks
+        stops = {-(-ticks(event.at_ms) // length) for event in scenario.events}
+        for stop in sorted({min(stop, scenario.blocks) for stop in stops} | {scenario.blocks}):
+            while first < stop:
+                count = min(stop - first, longest, _SPAN_BLOCKS)
+                yield from self._span(first, count)
+                first += count
+        yield from self._span(first, 1)
+
+    def _span(self, first: int, count: int) -> Iterator[Conditions]:
+        settings = self.settings
+        if self.changed_keys:
+            self.layout.update(settings, self.changed_keys)
+            self.changed_keys.clear()
+        tracks = self.layout.advance(count)
+        self._mobile |= self.layout.anybody_moves
+        if self._trace:
+            channel = self._trace._links[np.arange(first, first + count) % self._trace.blocks]
+        else:
+            channel = self._links.advance(tracks, self._mobile)
+        if self.export and first < self._scenario.blocks:
+            self.export(channel)
+
+        active = np.array([settings._user(user).active for user in range(settings.users.count)])
+        channel = (channel.view(float) * _scale(settings, active)[:, None]).view(complex)
+        gains = power_of(channel)
+        for array in (active, gains, tracks.weights, tracks.places):
+            array.flags.writeable = False
+        power = budget(settings.system)
+        for block in zip(
+            channel, map(Gains._trusted, gains), tracks.weights, tracks.places, strict=True
+        ):
+            yield Conditions(settings, power, active, *block)
+
+
+def power_of(channel: Complexes) -> Floats:
+    return channel.real**2 + channel.imag**2
+
+
+def budget(system: System) -> float:
+    """In watts with `power_dbm`, otherwise in units of the noise power."""
+    return (
+        10 ** ((system.power_db or 0) / 10) if system.power_dbm is None else watts(system.power_dbm)
+    )
+
+
+def _size(settings: Settings) -> tuple[int, int]:
+    return settings.users.count, settings.system.subcarriers
+
+
+def _scale(settings: Settings, active: NDArray[np.bool_]) -> Floats:
+    """Each link's amplitude factor for blockage, absence, noise and the coding gap."""
+    system, relay = settings.system, settings.relay
+    users = [settings._user(user) for user in range(settings.users.count)]
+    blockage_db = [
+        relay.blockage_db,
+        *(user.source_blockage_db for user in users),
+        *(user.relay_blockage_db for user in users),
+    ]
+    present = np.concatenate([[relay.enabled], active, active & relay.enabled])
+    noise = 1.0 if system.power_dbm is None else noise_w(system._unit_hz, system.noise_figure_db)
+    return present * 10 ** (-(np.array(blockage_db) + settings.link.gap_db) / 20) / np.sqrt(noise)

@@ -1,0 +1,18 @@
+"""Opens a stored result of any kind."""
+
+from pathlib import Path
+from typing import Any
+
+from ._result import read_run
+from ._store import Folder, read_summary
+
+
+def load_result(folder: Folder) -> Any:
+    """The `Result`, `Comparison` or `Sweep` that was saved in a folder. Runs no code from it."""
+    return open_result(folder, lazily=False)
+
+
+def open_result(folder: Folder, lazily: bool) -> Any:
+    path = Path(folder).expanduser()
+    summary = read_summary(path)
+    return read_run(path, summary, lazily)
