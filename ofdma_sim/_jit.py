@@ -21,12 +21,12 @@ if _TESTED_NUMBA:
     from . import _jit_internals
 
 # Division follows IEEE 754 instead of raising, which also lets loops vectorise.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. Each new set of argument types compiles it again."""
-    compiled = njit(**_OPTIONS)(function)
+    compiled: Any = njit(**_OPTIONS)(function)
     if compiled is function:  # NUMBA_DISABLE_JIT is set
         return function
     try:

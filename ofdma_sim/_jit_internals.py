@@ -23,7 +23,7 @@ def register_subkernel(function: Callable[..., Any]) -> None:
 
     @functools.cache
     def translate(arguments: tuple[Any, ...]) -> Any:
-        flags = Flags()
+        flags: Any = Flags()
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         flags.nrt = False  # it borrows its arrays, so it need not count references
         flags.error_model, flags.fastmath = "numpy", {"contract"}

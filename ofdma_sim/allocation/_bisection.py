@@ -9,128 +9,162 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
 from ._allocation import Allocation
 from ._checks import Floats, Ints
 from ._gains import Gains
-from ._pair_gain import pair_gain, second_hop
+from ._pair_gain import best_pair_gain, pair_gain, second_hop
 from ._protocols import Protocol
 from ._solution import Solution
 
 EPSILON = 1e-6  # the paper's tolerance on the price; absolute
-ROUNDING = 1e-13  # relative; added to the bound
-MAX_TABLE_BYTES = 2**27  # pair gains beyond this are computed again at each price
-_BLOCK_ENTRIES = 2**20  # pairs priced at a time
-_LOG2E = math.log2(math.e)
+MAX_TABLE_BYTES = 2**27  # a larger table of pairs is not kept, but computed again at each price
+BLOCK_ENTRIES = 2**20  # pairs priced at a time
+_NO_CHANNEL = 1e300  # a floor that no allowed power reaches
+_BITS = math.log2(math.e) / 2  # per OFDM symbol, for a nat in one slot of two
+
+
+class _Use(NamedTuple):
+    """The best user of each of K channels at one price."""
+
+    user: Ints
+    power: Floats
+    value: Floats  # the weighted rate less the cost of the power
 
 
 class _Relaxed(NamedTuple):
     """The best allocation at one price, whatever power it takes."""
 
-    indices: Ints  # [3, K]
-    powers: Floats  # [2, K], per codeword
-    value: float  # its WSR less the cost of its power
+    mate: Ints  # the second-slot subcarrier that goes with k, whether it relays or not
+    relayed: NDArray[np.bool_]
+    direct: _Use
+    pair: _Use
+
+    def total(self, direct: Floats, pair: Floats) -> float:
+        return float(np.where(self.relayed, pair, direct + direct[self.mate]).sum())
 
 
 def bisect(gains: Gains, weights: Floats, power: float, protocol: Protocol) -> Solution:
     subcarriers = gains.sr.size
-    low, high = 0.0, subcarriers * float(weights.max()) * _LOG2E / power if power else 0.0
-    if high == 0.0:
+    if not power or not _any_channel(gains, weights, protocol):
         return Solution(0.0, 0.0, 0, Allocation.idle(subcarriers))
     lagrangian, iterations = _Lagrangian(gains, weights, protocol), 0
+    low, high = 0.0, max(2 * subcarriers * float(weights.max()) * _BITS / power, 1e-300)
     # The second condition ends the search where float64 is too coarse for the tolerance.
     while high - low > EPSILON and low < (middle := (low + high) / 2) < high:
         iterations += 1
-        spare = power - lagrangian.maximise(middle).powers.sum()
-        if spare >= 0:
+        relaxed = lagrangian.maximise(middle)
+        spent = relaxed.total(relaxed.direct.power, relaxed.pair.power)
+        if spent <= power:
             high = middle
-        if spare <= 0:
+        if spent >= power:
             low = middle
     relaxed = lagrangian.maximise(high)
     allocation, wsr = _realise(gains, weights, protocol, relaxed)
-    bound = (relaxed.value + high * power) * (1 + ROUNDING) if lagrangian.has_channel else 0.0
-    return Solution(wsr, max(bound, wsr), iterations, allocation)
+    dual = relaxed.total(relaxed.direct.value, relaxed.pair.value) + high * power
+    return Solution(wsr, max(dual * (1 + 1e-13), wsr), iterations, allocation)
 
 
 class _Lagrangian:
-    """The problem with a price on power in place of the budget."""
+    """The problem with a price on power in place of the budget. A floor is 1/gain."""
 
     def __init__(self, gains: Gains, weights: Floats, protocol: Protocol) -> None:
-        self._gains, self._weights, self._protocol = gains, weights, protocol
-        self._hop = second_hop(gains, protocol)
-        best_pair = pair_gain(gains.sr, gains.su, self._hop.max(axis=1, keepdims=True))
-        self.has_channel = bool(np.maximum(gains.su, best_pair)[weights > 0].any())
-        pairs_freely = protocol in ("proposed", "bp1")
-        fits = 8 * gains.su.size * gains.sr.size <= MAX_TABLE_BYTES
-        self._table = list(self._pair_gains()) if pairs_freely and fits else None
+        self._sr, self._su, self._hop = gains.sr, gains.su, second_hop(gains, protocol)
+        self._weights, self._k = weights[:, None] * _BITS, np.arange(gains.sr.size)
+        self._direct_floor = _floor(gains.su)
+        self._assigns = protocol in ("proposed", "bp1")
+        self._blocks: list[tuple[slice, Floats]] = []
+        if not self._assigns:
+            self._own_floor = _pair_floor(self._sr, self._su, self._hop)
+        elif 8 * gains.su.size * gains.sr.size <= MAX_TABLE_BYTES:
+            self._blocks = list(self._pair_floors())
 
     def maximise(self, price: float) -> _Relaxed:
-        gains, weights = self._gains, self._weights[:, None]
-        k = np.arange(gains.sr.size)
-        direct_power, direct_value = _priced(weights, price, gains.su)
-        direct_user = direct_value.argmax(axis=0)
-        alone, alone_power = direct_value[direct_user, k], direct_power[direct_user, k]
+        level = self._weights / price
+        direct = self._best_use(level, self._direct_floor)
+        if self._assigns:
+            mate = self._assign(level, direct.value)
+            pair = self._best_use(level, self._mated_floor(mate))
+        else:
+            mate, pair = self._k, self._best_use(level, self._own_floor)
+        return _Relaxed(mate, pair.value > direct.value + direct.value[mate], direct, pair)
 
-        mate = self._assign(price, alone) if self._protocol in ("proposed", "bp1") else k
-        gain = pair_gain(gains.sr, gains.su, self._hop[:, mate])
-        pair_power, pair_value = _priced(weights, price, gain)
-        pair_user = pair_value.argmax(axis=0)
-        together, apart = pair_value[pair_user, k], alone + alone[mate]
-        relayed = together > apart
+    def _best_use(self, level: Floats, floor: Floats) -> _Use:
+        value = _value(self._weights, level, floor)
+        user = value.argmax(axis=0)
+        chosen = np.ravel_multi_index((user, self._k), value.shape)
+        power = np.maximum(level.take(user) - floor.take(chosen), 0.0)
+        return _Use(user, power, abs(value.take(chosen)))  # rounding may take it just below 0
 
-        indices = np.array([np.where(relayed, mate, -1), direct_user, direct_user], np.int64)
-        powers = np.array([alone_power, alone_power])
-        indices[1, relayed] = indices[2, mate[relayed]] = pair_user[relayed]
-        powers[0, relayed], powers[1, mate[relayed]] = pair_power[pair_user, k][relayed], 0.0
-        return _Relaxed(indices, powers, float(np.maximum(together, apart).sum()))
-
-    def _assign(self, price: float, alone: Floats) -> Ints:
-        """The second-slot mate of each first-slot subcarrier, whether they relay or not."""
+    def _assign(self, level: Floats, alone: Floats) -> Ints:
         metric = alone[:, None] + alone
-        for users, gain in self._table or self._pair_gains():
-            value = _priced(self._weights[users, None, None], price, gain)[1]
+        for users, floor in self._blocks or self._pair_floors():
+            value = _value(self._weights[users, None], level[users, None], floor)
             np.maximum(metric, value.max(axis=0), out=metric)
         return linear_sum_assignment(metric, maximize=True)[1]
 
-    def _pair_gains(self) -> Iterator[tuple[slice, Floats]]:
-        """The gain [u, k, l] of every pair, a few users at a time."""
-        sr, su = self._gains.sr, self._gains.su
-        step = max(1, _BLOCK_ENTRIES // sr.size**2)
-        for start in range(0, len(su), step):
+    def _mated_floor(self, mate: Ints) -> Floats:
+        if len(self._blocks) == 1:
+            return self._blocks[0][1][:, self._k, mate]
+        return _pair_floor(self._sr, self._su, self._hop[:, mate])
+
+    def _pair_floors(self) -> Iterator[tuple[slice, Floats]]:
+        """The floor [u, k, l] of every pair, a few users at a time."""
+        step = max(1, BLOCK_ENTRIES // self._sr.size**2)
+        for start in range(0, len(self._su), step):
             users = slice(start, start + step)
-            yield users, pair_gain(sr[:, None], su[users, :, None], self._hop[users, None, :])
+            su, hop = self._su[users, :, None], self._hop[users, None, :]
+            yield users, _pair_floor(self._sr[:, None], su, hop)
 
 
-def _priced(weight: Floats, price: float, gain: Floats) -> tuple[Floats, Floats]:
-    """A channel's best power, max(w·log2(e)/2μ − 1/G, 0), and its weighted rate less μ times it."""
-    with np.errstate(divide="ignore", over="ignore"):
-        power = np.maximum(weight * (_LOG2E / 2) / price - 1 / np.abs(gain), 0.0)
-    return power, weight * (_LOG2E / 2) * np.log1p(gain * power) - price * power
+def _floor(gain: Floats) -> Floats:
+    return 1 / np.maximum(gain, 1 / _NO_CHANNEL)
+
+
+def _pair_floor(sr: Floats, su: Floats, hop: Floats) -> Floats:
+    """A pair whose second slot adds nothing never beats direct use, and counts as no channel."""
+    gain = pair_gain(sr, su, hop)
+    return _floor(gain * (gain > su))
+
+
+def _value(weight: Floats, level: Floats, floor: Floats) -> Floats:
+    """The most that w·ln(1 + G·p) − μ·p can be, with level = w/μ.
+
+    The best p is max(level − floor, 0), which gives w·(y − 1 − ln y) for y = min(floor/level, 1).
+    """
+    y = floor / np.maximum(level, floor)
+    log = np.log(y)
+    y -= 1.0
+    y -= log
+    y *= weight
+    return y
+
+
+def _any_channel(gains: Gains, weights: Floats, protocol: Protocol) -> bool:
+    return bool(np.maximum(gains.su, best_pair_gain(gains, protocol))[weights > 0].any())
 
 
 def _realise(
     gains: Gains, weights: Floats, protocol: Protocol, relaxed: _Relaxed
 ) -> tuple[Allocation, float]:
-    """Split each pair's power, leave unpowered subcarriers idle, and add up the rates."""
-    indices, (first, second) = relaxed.indices, relaxed.powers
-    partner, user_slot1, user_slot2 = indices
-    everyone = np.arange(first.size)
-    snr = relaxed.powers * gains.su[indices[1:], everyone]
-    powers = np.array([first, second, np.zeros(first.size)])
+    """Split each pair's power, leave subcarriers without power idle, and add up the rates."""
+    direct, pair = relaxed.direct, relaxed.pair
+    allocation = Allocation.idle(gains.sr.size)
+    allocation._indices[1:] = np.where(direct.power > 0, direct.user, -1)
+    allocation._powers[:2] = direct.power
+    snr = allocation._powers[:2] * gains.su[direct.user, np.arange(gains.sr.size)]
 
-    k = np.flatnonzero(partner >= 0)
-    mate, user = partner[k], user_slot1[k]
+    k = np.flatnonzero(relaxed.relayed)
+    mate, user = relaxed.mate[k], pair.user[k]
     hop, lead = second_hop(gains, protocol)[user, mate], gains.sr[k] - gains.su[user, k]
-    powers[0, k] = first[k] * (hop / (lead + hop))
-    second_slot = first[k] * (lead / (lead + hop))
-    powers[2, mate] = second_slot * (gains.ru[user, mate] / hop)
-    if protocol == "proposed":
-        powers[1, mate] = second_slot * (gains.su[user, mate] / hop)
-    snr[0, k] = gains.sr[k] * powers[0, k]
-
-    wsr = float((weights[indices[1:]] * np.log1p(snr)).sum() * (_LOG2E / 2))
-    user_slot1[first == 0] = -1
-    user_slot2[second == 0] = -1
-    user_slot2[mate] = user
-    return Allocation._trusted(indices, powers), wsr
+    first, second = pair.power[k] * (hop / (lead + hop)), pair.power[k] * (lead / (lead + hop))
+    from_source = gains.su[user, mate] if protocol == "proposed" else 0.0
+    allocation.partner[k] = mate
+    allocation.user_slot1[k] = allocation.user_slot2[mate] = user
+    allocation.source_power_slot1[k] = first
+    allocation.source_power_slot2[mate] = second * (from_source / hop)
+    allocation.relay_power[mate] = second * (gains.ru[user, mate] / hop)
+    snr[0, k], snr[1, mate] = gains.sr[k] * first, 0.0
+    return allocation, float((weights[allocation._indices[1:]] * np.log1p(snr)).sum() * _BITS)

@@ -14,6 +14,8 @@ Ints = NDArray[np.int64]
 LARGEST = 1e100
 SMALLEST_POWER = 1e-100
 
+_PLAIN_NUMBERS = (float, int)
+
 
 def real_array(name: str, values: ArrayLike, if_complex: str = "") -> Floats:
     """`values` as float64, which may share their memory."""
@@ -69,8 +71,8 @@ def checked_weights(weights: ArrayLike, users: int) -> Floats:
 
 
 def checked_power(power: float) -> float:
-    if isinstance(power, float) and SMALLEST_POWER <= power <= LARGEST:
-        return power
+    if isinstance(power, _PLAIN_NUMBERS) and SMALLEST_POWER <= power <= LARGEST:
+        return float(power)
     array = real_array("power", power)
     if array.ndim:
         raise InputError(f"power must be one number, the total budget, not of shape {array.shape}.")

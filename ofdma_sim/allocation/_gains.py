@@ -31,7 +31,7 @@ class Gains:
     @classmethod
     def _trusted(cls, links: Floats) -> "Gains":
         """Wrap a C-contiguous float64 [1 + 2U, K] array, unchecked, and make it read-only."""
-        links.setflags(False)
+        links.setflags(write=False)
         gains = object.__new__(cls)
         gains._links = links
         return gains

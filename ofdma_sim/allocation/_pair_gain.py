@@ -25,3 +25,9 @@ def pair_gain(sr: Floats, su_first: Floats, second_hop: Floats) -> Floats:
         second_hop, sr - su_first + second_hop, out=np.zeros(helps.shape), where=helps
     )
     return np.where(helps, sr * first_share, np.minimum(sr, su_first))
+
+
+def best_pair_gain(gains: Gains, protocol: Protocol) -> Floats:
+    """The gain [U, K] of each first-slot subcarrier with the best partner that it may have."""
+    hop = second_hop(gains, protocol)
+    return pair_gain(gains.sr, gains.su, hop if protocol == "bp2" else hop.max(axis=1)[:, None])

@@ -21,9 +21,9 @@ class Market(NamedTuple):
 
     alone: Floats  # [2, K]: the profit of each subcarrier in direct use
     price: Floats  # [K]: the dual values of the last matching, from which the next one starts
-    table: Floats  # [U, K]
-    row: Floats  # [K]
-    index: Ints  # [K]
+    table: Floats  # [U, K]: floors or bounds, as a step needs
+    row: Floats  # [K]: profits
+    labels: Ints  # [K]: users or subcarriers
     surplus: Ints  # [2, K, K], for `match`
     sides: Ints  # [2, SIDE_ROWS, K], for `match`
 
@@ -48,7 +48,7 @@ def choose_relayed(problem: Problem, level: float, market: Market, plan: Ints) -
     Returns the sum of the surpluses.
     """
     weight, direct, first_hop, shortfall, second_hop = problem
-    alone, floors, together, user = market.alone, market.table, market.row, market.index
+    alone, floors, together, user = market.alone, market.table, market.row, market.labels
     for u in range(len(weight)):
         for k in range(len(first_hop)):
             floor = first_hop[k] + shortfall[u, k] * second_hop[u, plan[0, k]]
