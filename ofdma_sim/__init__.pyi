@@ -1,3 +1,4 @@
+from . import plots as plots
 from ._errors import InputError as InputError
 from ._errors import SimulationError as SimulationError
 from .allocation._allocation import Allocation as Allocation
@@ -17,6 +18,11 @@ from .simulation._engine import Simulation as Simulation
 from .simulation._links import CoherenceWarning as CoherenceWarning
 from .simulation._outcome import Outcome as Outcome
 from .simulation._scripting import Live as Live
+from .study._compare import compare as compare
 from .study._loading import load_result as load_result
+from .study._report import report as report
 from .study._result import Result as Result
 from .study._simulate import simulate as simulate
+from .study._studies import Comparison as Comparison
+from .study._studies import Sweep as Sweep
+from .study._sweep import sweep as sweep

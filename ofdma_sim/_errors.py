@@ -1,5 +1,6 @@
 """The error for bad input, and the wording its messages share."""
 
+import os
 import sysconfig
 import traceback
 from collections.abc import Iterable
@@ -9,7 +10,7 @@ from typing import Any
 
 _NOT_THE_USERS = (
     "<",
-    str(Path(__file__).parent),
+    *(f"{Path(__file__).parents[1] / name}{os.sep}" for name in ("ofdma_sim", "envs")),
     sysconfig.get_path("purelib"),
     sysconfig.get_path("stdlib"),
 )
@@ -35,10 +36,15 @@ def suggest(wrong: object, names: Iterable[str]) -> str:
     return f"Choose from: {', '.join(by_folded.values())}."
 
 
+def is_users_file(path: str) -> bool:
+    """As opposed to one of Python, of this project or of an installed package."""
+    return not path.startswith(_NOT_THE_USERS)
+
+
 def describe(error: BaseException) -> str:
     """An exception on one line, with the last place in a user's own file that it passed."""
     text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
     for frame in reversed(traceback.extract_tb(error.__traceback__)):
-        if not frame.filename.startswith(_NOT_THE_USERS):
+        if is_users_file(frame.filename):
             return f"{text} ({frame.filename}, line {frame.lineno})"
     return text

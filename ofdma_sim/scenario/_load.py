@@ -64,8 +64,8 @@ def with_seed(scenario: Scenario, seed: int | None) -> Scenario:
 
 def trace_of(scenario: Scenario) -> "Trace | None":
     """The scenario's channel file, read again only if it has changed."""
-    if scenario.channel.trace is None:
-        return None
+    if scenario.channel.trace is None or scenario._trace is not None:
+        return scenario._trace
     path = Path(scenario.channel.trace)
     if not path.is_file():
         raise InputError(f"There is no file {path}.")

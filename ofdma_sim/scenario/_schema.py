@@ -242,6 +242,7 @@ class Scenario(Settings):
     controller: Code = value("optimal", "Used where none is given.", f"a built-in name, {_OWN}")
     scripts: tuple[Code, ...] = value((), "SimPy generators.", "a list of 'file.py:attr'")
     events: tuple[Event, ...] = value((), "Timed changes.", "tables [[events]]")
+    _trace: Any = None  # handed to a worker that cannot open `channel.trace`
 
     def to_toml(self) -> str:
         """The scenario with every default written out."""

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._errors import InputError
+from ..allocation._checks import LARGEST
 from ..allocation._gains import Gains
 from ..radio._fading import Complexes
 from ..radio._propagation import Floats, Places, noise_w, watts
@@ -82,6 +83,8 @@ class World:
         active = np.array([settings._user(user).active for user in range(settings.users.count)])
         channel = (channel.view(float) * _scale(settings, active)[:, None]).view(complex)
         gains = power_of(channel)
+        if not gains.max() <= LARGEST:
+            raise InputError(f"a gain over noise is {gains.max():.3g}; the limit is {LARGEST:g}.")
         for array in (active, gains, tracks.weights, tracks.places):
             array.flags.writeable = False
         power = budget(settings.system)

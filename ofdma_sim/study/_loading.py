@@ -15,4 +15,9 @@ def load_result(folder: Folder) -> Any:
 def open_result(folder: Folder, lazily: bool) -> Any:
     path = Path(folder).expanduser()
     summary = read_summary(path)
-    return read_run(path, summary, lazily)
+    if summary["kind"] == "run":
+        return read_run(path, summary, lazily)
+
+    from ._studies import Comparison, Sweep
+
+    return (Sweep if summary["kind"] == "sweep" else Comparison)._read(path, summary)

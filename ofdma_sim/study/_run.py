@@ -78,11 +78,15 @@ class Run:
             **self._totals.summary(self._delays()),
         }
 
+    @property
+    def decision_us(self) -> float | None:
+        return 1e6 * median(self._decision_s) if self._decision_s else None
+
     def details(self) -> dict[str, Any]:
         last, log = self._simulation._decided, self._simulation._live._log
         names = (*INDEX_NAMES, *POWER_NAMES)
         return {
-            "decision_us": 1e6 * median(self._decision_s) if self._decision_s else None,
+            "decision_us": self.decision_us,
             "allocation": last and {name: getattr(last, name).tolist() for name in names},
             "changes": [{"at_ms": at_ms, "set": storable(changes)} for at_ms, changes in log],
         }

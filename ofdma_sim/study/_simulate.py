@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from .._errors import InputError
+from .._atomic import check_writable
 from .._plugins import Code, anchored
 from ..scenario._load import ScenarioLike, load_scenario, with_seed
 from ..scenario._schema import Scenario
@@ -71,6 +71,5 @@ def simulate(
 def _exporter(path: str | PathLike[str], scenario: Scenario, overwrite: bool) -> Any:
     from ..radio._trace_writer import TraceWriter
 
-    if Path(path).expanduser().exists() and not overwrite:
-        raise InputError(f"{path} exists. Choose another name, or pass --overwrite.")
+    check_writable(path, overwrite)
     return TraceWriter(path, scenario.users.count, scenario.system.subcarriers, scenario.blocks)

@@ -10,6 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from .._atomic import atomic_file
 from .._errors import InputError
 from .._text import decode
 
@@ -21,9 +22,10 @@ SCENARIO = "scenario.toml"
 FIGURE = "figure.png"
 REPORT = "report.html"
 DETAILS = "details.json"
+STUDY = "study.json"
 
 _KINDS = ("run", "comparison", "sweep")
-_OURS = {FIGURE, REPORT, DETAILS, "comparison.csv", "sweep.csv"} | {
+OURS = {FIGURE, REPORT, DETAILS, "comparison.csv", "sweep.csv"} | {
     f"{table}.parquet" for table in ("blocks", "users", "delays", "runs", "comparison", "sweep")
 }
 
@@ -89,6 +91,8 @@ def check_free(folder: Folder, overwrite: bool) -> Path:
                 "(overwrite=True in Python)."
             )
         read_summary(target)
+        if (target / STUDY).exists():
+            raise InputError(f"{target} holds a sweep's finished points. Choose another folder.")
     return target
 
 
@@ -119,11 +123,12 @@ def _move_in(draft: Path, target: Path) -> None:
     earlier = target.rename(draft.with_name(f"{draft.name}.old"))
     draft.rename(target)
     for entry in earlier.iterdir():  # what the user has put beside the earlier result stays
-        if entry.name not in _OURS and not (target / entry.name).exists():
+        if entry.name not in OURS and not (target / entry.name).exists():
             entry.rename(target / entry.name)
     shutil.rmtree(earlier)
 
 
 def write_texts(folder: Path, texts: Mapping[str, str]) -> None:
     for name, text in texts.items():
-        (folder / name).write_text(text, encoding="utf-8")
+        with atomic_file(folder / name) as draft:
+            draft.write_text(text, encoding="utf-8")

@@ -1,0 +1,79 @@
+"""The `ofdma-sim` command. Each subcommand imports what it needs only when it runs."""
+
+import contextlib
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from .._errors import InputError, SimulationError, describe
+from .._plugins import find, registered
+from ._console import note
+from ._run import run
+from ._scenarios import list_names, show
+from ._solve import solve
+from ._studies import compare, report, reproduce, sweep
+
+_COMMANDS = {
+    "run": run,
+    "compare": compare,
+    "sweep": sweep,
+    "solve": solve,
+    "reproduce": reproduce,
+    "report": report,
+    "list": list_names,
+    "show": show,
+}
+
+
+def main() -> None:
+    """Exit status: 2 for bad input, 1 for a run that failed, 130 after Ctrl-C."""
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(AttributeError):
+            stream.reconfigure(errors="replace")  # type: ignore[union-attr]
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
+            _app()(prog_name="ofdma-sim")
+    except (InputError, SimulationError, OSError, MemoryError) as error:
+        note(f"Error: {str(error) or 'out of memory.'}")
+        sys.exit(2 if isinstance(error, InputError) else 1)
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+def _app() -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(_options)
+    for name, command in _COMMANDS.items():
+        app.command(name)(command)
+    if not _COMMANDS.keys() & sys.argv[1:2]:  # our own commands need not wait for plugins
+        for name in registered("commands").keys() - _COMMANDS.keys():
+            try:
+                app.command(name)(find("commands", name))
+            except InputError as error:
+                note(f"Warning: the command '{name}' is broken: {describe(error)}")
+    return app
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from ..study._store import package_version
+
+        print(f"ofdma-sim {package_version()}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Simulate a relay-aided OFDMA downlink, with a certified optimum on every block."""

@@ -1,0 +1,168 @@
+"""`compare`, `sweep`, `reproduce` and `report`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .._errors import InputError, SimulationError
+from .._plugins import locate
+from ._console import note, print_table, progress_bar
+from ._options import (
+    AllowCodeOption,
+    ClusterOption,
+    ControllersOption,
+    JsonOption,
+    OutOption,
+    OverwriteOption,
+    ScenarioArgument,
+    SeedsOption,
+    SetOption,
+    WorkersOption,
+    fresh_folder,
+    key_and_text,
+    scenario_from,
+)
+from ._results import present
+
+_USUAL_CONTROLLERS = ["optimal", "greedy", "direct", "round-robin"]
+_RESUME = "Interrupted. The finished points are kept; the same command goes on from them."
+
+
+def compare(
+    scenario: ScenarioArgument,
+    controllers: ControllersOption = None,
+    seeds: SeedsOption = 10,
+    settings: SetOption = None,
+    workers: Annotated[int, typer.Option(metavar="N", help="Local processes.")] = 1,
+    out: OutOption = None,
+    overwrite: OverwriteOption = False,
+    as_json: JsonOption = False,
+    allow_code: AllowCodeOption = False,
+) -> None:
+    """Run controllers on the same channels and arrivals. Differences are from the first."""
+    loaded = scenario_from(scenario, settings, allow_code)
+    _check_names(controllers)
+
+    from ..study._compare import compare
+    from ..study._store import check_free
+
+    folder = out or fresh_folder(f"{loaded.name}-compare")
+    check_free(folder, overwrite)
+    with progress_bar(loaded.name) as update:
+        chosen = controllers or _USUAL_CONTROLLERS
+        comparison = compare(loaded, chosen, seeds, workers=workers, progress=update)
+    comparison.save(folder, overwrite)
+    present(comparison, folder, as_json)
+    _fail_if_any(comparison)
+
+
+def sweep(
+    scenario: ScenarioArgument,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Where to save, or to resume from.")],
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(metavar="KEY=A,B,C", help="A scenario key and its values; repeatable."),
+    ] = None,
+    controllers: ControllersOption = None,
+    seeds: SeedsOption = 5,
+    settings: SetOption = None,
+    workers: WorkersOption = None,
+    cluster: ClusterOption = None,
+    overwrite: OverwriteOption = False,
+    as_json: JsonOption = False,
+    allow_code: AllowCodeOption = False,
+) -> None:
+    """Run a grid of scenario keys, controllers and seeds. Run it again to resume."""
+    grid = _grid(vary or [])
+    # With the first point's values, as --set may make sense only together with a varied key.
+    first = {key: values[0] for key, values in grid.items() if key != "seed"}
+    loaded = scenario_from(scenario, settings, allow_code, first)
+    _check_names(controllers)
+
+    from ..study._sweep import sweep
+
+    try:
+        with progress_bar(loaded.name) as update:
+            study = sweep(
+                loaded,
+                grid,
+                controllers,
+                seeds,
+                out=out,
+                workers=workers,
+                cluster=cluster,
+                overwrite=overwrite,
+                progress=update,
+            )
+    except KeyboardInterrupt:
+        note(_RESUME)
+        raise
+    present(study, out, as_json)
+    _fail_if_any(study)
+
+
+def reproduce(
+    quick: Annotated[bool, typer.Option("--quick", help="Fewer draws, under a minute.")] = False,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="By default results/reproduce[-quick].")
+    ] = None,
+    workers: WorkersOption = None,
+    cluster: ClusterOption = None,
+    overwrite: OverwriteOption = False,
+) -> None:
+    """Run the paper's experiments and check its claims. Run it again to resume."""
+    from ..study._reproduce import ASSUMPTION, reproduce
+
+    folder = out or Path("results", "reproduce-quick" if quick else "reproduce")
+    try:
+        with progress_bar("reproduce") as update:
+            tables = reproduce(folder, quick, workers, cluster, overwrite, update)
+    except KeyboardInterrupt:
+        note(_RESUME)
+        raise
+    for table in tables:
+        print_table(*table)
+    print(ASSUMPTION)
+    note(f"Saved in {folder}")
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A run, a comparison or a sweep.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="By default report.html in that folder.")
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the --out file.")] = False,
+) -> None:
+    """Write one self-contained HTML page for a saved result."""
+    from ..study._report import report
+
+    print(report(folder, out, overwrite=overwrite))
+
+
+def _grid(arguments: list[str]) -> dict[str, list[Any]]:
+    from ..scenario._keys import parse_value
+
+    grid: dict[str, list[Any]] = {}
+    for argument in arguments:
+        key, text = key_and_text("--vary", argument)
+        if key in grid:
+            raise InputError(f"--vary {key} is given twice; put all its values in one.")
+        values = parse_value(f"[{text}]")
+        grid[key] = values if isinstance(values, list) else [*map(parse_value, text.split(","))]
+        if not grid[key]:
+            raise InputError(f"--vary {argument}: expected values, like {key}=1,2,3.")
+    return grid
+
+
+def _check_names(controllers: list[str] | None) -> None:
+    for name in controllers or ():
+        locate("controllers", name)
+
+
+def _fail_if_any(study: Any) -> None:
+    if failed := len(study.summary["failures"]):
+        raise SimulationError(
+            f"{failed} of {study.summary['runs']} runs failed. "
+            f"The first: {study.summary['failures'][0]['error']}"
+        )

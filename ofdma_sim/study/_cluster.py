@@ -1,0 +1,103 @@
+"""Runs jobs on a Dask cluster, whose scheduler hands a dead worker's jobs to another."""
+
+import importlib.metadata
+import pickle
+import time
+import warnings
+from collections.abc import Iterable
+from itertools import islice
+from typing import Any
+
+from .._errors import InputError, SimulationError, describe
+from ._jobs import attempt_packed
+from ._store import package_version
+from ._workers import Finished
+
+CONNECT_S = 10.0
+NO_WORKER_S = 60.0
+_POLL_S = 1.0
+_MAX_SUBMITTED = 4096
+
+
+def run_on_cluster(
+    jobs: Iterable[tuple[int, bytes]], address: str, traces: dict[str, Any]
+) -> Finished:
+    with _connect(address) as client:
+        from distributed import wait
+
+        _check_workers(client, address)
+        with warnings.catch_warnings():
+            # As a task, not scattered: the scheduler can then replace it when its worker dies.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            shared = client.submit(pickle.loads, pickle.dumps(traces), pure=False)
+        waiting, running = iter(jobs), dict[Any, int]()
+        while True:
+            for number, job in islice(waiting, _MAX_SUBMITTED - len(running)):
+                running[client.submit(attempt_packed, job, shared, pure=False)] = number
+            if not running:
+                return
+            try:
+                wait(list(running), timeout=_POLL_S, return_when="FIRST_COMPLETED")
+            except TimeoutError:
+                _await_a_worker(client, address)
+            except Exception as error:
+                raise _lost(address) from error
+            for future in [future for future in running if future.done()]:
+                yield running.pop(future), _data(future, address)
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("A cluster needs Dask: install the extra, 'ofdma-sim[cluster]'.") from None
+    if not address.strip():  # Dask would start a cluster of its own
+        raise InputError("The cluster's address is empty; expected one like tcp://127.0.0.1:8786.")
+    try:
+        return Client(address, timeout=CONNECT_S, set_as_default=False)
+    except Exception as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
+            "and give the address that it prints."
+        ) from None
+
+
+def _check_workers(client: Any, address: str) -> None:
+    _await_a_worker(client, address)
+    versions = client.run(importlib.metadata.version, "ofdma-sim", on_error="return")
+    for worker, version in versions.items():
+        if version != package_version() and not isinstance(version, OSError):
+            has = f"has ofdma-sim {version}" if isinstance(version, str) else "lacks ofdma-sim"
+            raise InputError(f"Worker {worker} {has}; install {package_version()} there.")
+
+
+def _await_a_worker(client: Any, address: str) -> None:
+    """With no worker, Dask's tasks would wait for ever."""
+    deadline = time.monotonic() + NO_WORKER_S
+    while True:
+        try:
+            if client.nthreads():
+                return
+        except Exception as error:
+            raise _lost(address) from error
+        if time.monotonic() > deadline:
+            raise SimulationError(
+                f"The cluster at {address} has had no worker for {NO_WORKER_S:g} s. Start one "
+                "with `dask worker`, and run the same command to go on."
+            )
+        time.sleep(_POLL_S / 4)
+
+
+def _data(future: Any, address: str) -> dict[str, Any]:
+    if future.status == "error":
+        return {"error": f"The worker failed: {describe(future.exception())}"}
+    try:
+        return dict(future.result(timeout=NO_WORKER_S))
+    except Exception as error:
+        raise _lost(address) from error
+
+
+def _lost(address: str) -> SimulationError:
+    return SimulationError(
+        f"The cluster at {address} was lost. The same command goes on from here."
+    )

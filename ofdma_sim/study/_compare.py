@@ -1,0 +1,54 @@
+"""Controllers side by side, on the same channels and arrivals."""
+
+from contextlib import closing
+from functools import partial
+from typing import Any
+
+from ..scenario._load import ScenarioLike, load_scenario
+from ._design import Controllers, Seeds, labelled, runs_table, seed_list
+from ._jobs import Job, attempt, figures_of
+from ._metrics import LABELS
+from ._portable import Luggage
+from ._run import Progress
+from ._studies import Comparison, comparison_table
+from ._workers import check_workers, run_jobs
+
+
+def compare(
+    scenario: ScenarioLike,
+    controllers: Controllers,
+    seeds: Seeds = 10,
+    *,
+    workers: int = 1,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Run each controller under each seed.
+
+    A run that fails does not stop the others: see `summary["failures"]`.
+
+    Args:
+        controllers: a list of what `simulate` takes, or a dict of them by label. Differences are
+            from the first. Give one that keeps state as a class, so that each run has its own.
+        seeds: how many, counted up from the scenario's seed, or a list of them.
+        workers: local processes. With one, decision times are the least disturbed.
+        progress: called with the runs done and the runs in all.
+    """
+    scenario = load_scenario(scenario)
+    check_workers(workers, None)
+    named, luggage = labelled(controllers), Luggage(by_value=False)
+    points, jobs = [], list[Job]()
+    chosen_seeds = seed_list(seeds, scenario, len(named))
+    for label, code in named.items():
+        packed, _ = luggage.packed(scenario.model_copy(update={"controller": code}))
+        points += [{"controller": label, "seed": seed} for seed in chosen_seeds]
+        jobs += [partial(figures_of, packed, seed) for seed in chosen_seeds]
+
+    here = ((number, attempt(job)) for number, job in enumerate(jobs))
+    data: dict[int, dict[str, Any]] = {}
+    with closing(here if workers == 1 else run_jobs(dict(enumerate(jobs)), workers)) as finished:
+        for number, figures in finished:
+            data[number] = figures
+            if progress:
+                progress(len(data), len(jobs))
+    runs = runs_table(points, [data[number] for number in sorted(data)], list(LABELS))
+    return Comparison._of(scenario, comparison_table(runs), runs)
