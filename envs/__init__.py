@@ -1,1 +1,13 @@
-"""Gymnasium environments for ofdma-sim."""
+"""Gymnasium environments on the ofdma-sim engine, and agents as controllers.
+
+Importing it registers `OfdmaAllocation-v0` and `OfdmaScheduling-v0`. The public names are those
+listed in `__init__.pyi`. Each is imported on first use, so that neither Numba nor PyTorch loads.
+"""
+
+import gymnasium as _gymnasium
+import lazy_loader as _lazy_loader
+
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
+
+_gymnasium.register("OfdmaAllocation-v0", entry_point="ofdma_envs:AllocationEnv")
+_gymnasium.register("OfdmaScheduling-v0", entry_point="ofdma_envs:SchedulingEnv")

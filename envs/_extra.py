@@ -1,0 +1,21 @@
+"""The optional dependencies of learning."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ofdma_sim import InputError
+
+
+class MissingExtra(InputError, ImportError):
+    """An `ImportError` for programs, which the command line reports as it does bad input."""
+
+
+@contextmanager
+def needs_extra() -> Iterator[None]:
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise MissingExtra(
+            f"This needs Stable-Baselines3 and PyTorch, but {error.name} is not installed. "
+            "Install them with: pip install 'ofdma-sim[rl]'"
+        ) from error
