@@ -3,6 +3,7 @@
 import contextlib
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -15,7 +16,7 @@ from ._scenarios import list_names, show
 from ._solve import solve
 from ._studies import compare, report, reproduce, sweep
 
-_COMMANDS = {
+_COMMANDS: dict[str, Callable[..., None]] = {
     "run": run,
     "compare": compare,
     "sweep": sweep,

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,6 +39,13 @@ class Observation:
     """What a block carries at one bit per OFDM symbol."""
     rng: np.random.Generator
     """The controller's own random stream, from the run's seed."""
+
+    @classmethod
+    def _of(cls, **fields: Any) -> "Observation":
+        """Several times quicker than a frozen class's own constructor."""
+        observation = object.__new__(cls)
+        observation.__dict__.update(fields)
+        return observation
 
     @property
     def optimum(self) -> Solution:

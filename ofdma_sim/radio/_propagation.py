@@ -41,9 +41,11 @@ class Shadowing:
         strata = rng.permuted(np.tile(np.arange(1, _WAVES + 1), (2, 1)), axis=1)
         tails = (strata - rng.random(strata.shape)) / _WAVES
         directions = np.exp(2j * np.pi * rng.random(strata.shape))
-        self._waves = np.sqrt(tails**-2 - 1) / distance_m * directions
-        self._phases = 2 * np.pi * rng.random(_WAVES)
+        self._waves = np.sqrt(tails**-2 - 1) / (2 * np.pi * distance_m) * directions
+        self._phases = rng.random(_WAVES)
 
     def __call__(self, senders: Places, receivers: Places) -> Floats:
         travelled = senders[..., None] * self._waves[0] + receivers[..., None] * self._waves[1]
-        return np.cos(travelled.real + self._phases).sum(axis=-1) * np.sqrt(2 / _WAVES)
+        turns = travelled.real + self._phases
+        angles = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)  # for a quick cosine
+        return np.cos(angles).sum(axis=-1, dtype=float) * np.sqrt(2 / _WAVES)

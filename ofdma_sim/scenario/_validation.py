@@ -53,7 +53,7 @@ def all_keys(table: type[Table], prefix: str = "") -> Iterator[tuple[str, FieldI
             yield prefix + name, field
 
 
-def _worded(table: type[Table], data: Any, fault: Any) -> str:
+def _worded(table: Any, data: Any, fault: Any) -> str:
     path: list[str] = []
     parts = list(fault["loc"])
     while True:

@@ -12,7 +12,7 @@ from ..allocation._gains import Gains
 from ..radio._fading import Complexes
 from ..scenario._schema import Scenario, Settings, ticks
 from ._clock import Clock, Phase
-from ._outcome import TALLY_ROWS, Outcome
+from ._outcome import TALLY_ROWS, Outcome, close_block
 from ._world import Conditions, World
 
 Process = Generator[simpy.Event, Any, None]
@@ -53,26 +53,31 @@ class Cell:
         self.waited_ms = np.zeros(self.users)
         self.average_rate = np.zeros(self.users)
         self.ended: Outcome | None = None
+        self.settings_changed = self.clock.event()
 
     def frame_starts(self) -> "count[int]":
         return count(0, 2 * self.slot_ticks)
 
     def turn_blocks(self) -> Process:
         """Movement and the new channel, at the start of each block."""
-        blocks = self.world.blocks()
+        blocks, settings = self.world.blocks(), None
         for block in count():
             yield self.clock.at(block * self.block_ticks, Phase.CHANNEL)
             self.true = true = next(blocks)
             tally = np.zeros((TALLY_ROWS, self.users))
             self.outcome = Outcome(block, true.weights, true.power, true.active, true.places, tally)
+            if true.settings is not settings:
+                settings = true.settings
+                self.settings_changed.succeed()
+                self.settings_changed = self.clock.event()
 
     def end_block(self) -> Outcome:
         self.ended = outcome = self.outcome
-        rates = outcome.delivered_bits / self.block_bits
-        outcome.wsr = float(outcome.weights.dot(rates))
         # A plain mean at first, so that the average is not held down by its start from zero.
-        memory = min(outcome.block + 1, self.scenario.control.average_blocks)
-        self.average_rate = self.average_rate + (rates - self.average_rate) / memory
+        memory = float(min(outcome.block + 1, self.scenario.control.average_blocks))
+        outcome.wsr = close_block(
+            outcome._tally, outcome.weights, self.block_bits, self.average_rate, memory
+        )
         return outcome
 
     def close(self) -> None:

@@ -1,14 +1,14 @@
 """Integer time, and the order of what happens at one tick."""
 
-from enum import IntEnum
-
 import simpy
-from simpy.events import NORMAL, EventPriority
+from simpy.events import NORMAL
 
 from ..scenario._schema import TICKS_PER_MS
 
 
-class Phase(IntEnum):
+class Phase:
+    """SimPy priorities. Not an Enum, whose members are slow to reach and to compare."""
+
     SCRIPTS = NORMAL  # so that a script's plain SimPy events come first too
     CHANNEL = 2
     ARRIVALS = 3
@@ -18,17 +18,16 @@ class Phase(IntEnum):
     RELAY_DECODING = 7
     SLOT_2 = 8
     DELIVERY = 9  # at the frame's last tick
-    BLOCK_END = 10
 
 
 class Moment(simpy.Event):
     """A timeout with a place in the order of its tick."""
 
-    def __init__(self, clock: "Clock", tick: int, phase: Phase) -> None:
+    def __init__(self, clock: "Clock", tick: int, phase: int) -> None:
         # Set as simpy.Timeout does, which offers no choice of priority.
         self.env, self.callbacks, self._value, self._ok = clock, [], None, True
         self.tick = tick
-        clock.schedule(self, EventPriority(phase), tick - clock.now)
+        clock.schedule(self, phase, tick - clock._now)  # type: ignore[arg-type]
 
 
 class Clock(simpy.Environment):
@@ -36,19 +35,20 @@ class Clock(simpy.Environment):
 
     def __init__(self) -> None:
         super().__init__()
-        self._latest: dict[Phase, Moment] = {}
+        self._latest: dict[int, Moment] = {}
 
-    def at(self, tick: int, phase: Phase) -> Moment:
+    def at(self, tick: int, phase: int) -> Moment:
         """The event for that moment. Processes that ask in turn share one, which is cheaper."""
         moment = self._latest.get(phase)
         if moment is None or moment.tick != tick or moment.callbacks is None:
             moment = self._latest[phase] = Moment(self, tick, phase)
         return moment
 
-    def run_through(self, tick: int, phase: Phase) -> None:
-        moment = Moment(self, tick, phase)
-        while moment.callbacks is not None:
-            self.step()
+    def run_through(self, tick: int, phase: int) -> None:
+        """Process everything up to and including that moment. Some process is always waiting."""
+        queue, step, later = self._queue, self.step, (tick, phase + 1)
+        while queue[0] < later:
+            step()
 
     @property
     def now_ms(self) -> float:

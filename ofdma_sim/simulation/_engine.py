@@ -80,11 +80,13 @@ class Simulation:
         self._decided = self._checked(allocation)
         grant = Grant(self._decided, cell.true.settings)
         if self._latency:
-            arrival = cell.clock.at(int(cell.clock.now) + self._latency, Phase.CONTROLLER)
+            arrival = cell.clock.at(
+                self._block * cell.block_ticks + self._latency, Phase.CONTROLLER
+            )
             arrival.callbacks.append(partial(self._enforce, grant))
         else:
             self._enforce(grant)
-        self._run_through((self._block + 1) * cell.block_ticks - 1, Phase.BLOCK_END)
+        self._run_through((self._block + 1) * cell.block_ticks - 1, Phase.DELIVERY)
         outcome = cell.end_block()
         if self._bound:
             outcome.wsr_bound = self._bound_for(outcome, seen)
@@ -107,7 +109,7 @@ class Simulation:
     def _enforce(self, grant: Grant, _: object = None) -> None:
         self._cell.grant = grant
 
-    def _run_through(self, tick: int, phase: Phase) -> None:
+    def _run_through(self, tick: int, phase: int) -> None:
         if self._stopped:
             raise SimulationError("The run has stopped and cannot go on.")
         try:
@@ -122,7 +124,7 @@ class Simulation:
     def _observe(self) -> Observation:
         cell, true = self._cell, self._cell.true
         now = self._block * cell.block_ticks
-        return Observation(
+        return Observation._of(
             block=self._block,
             time_ms=now / TICKS_PER_MS,
             gains=cell.known.gains,

@@ -8,10 +8,10 @@ from ..allocation._score import codeword_snr
 from ..radio._adaptation import LinkAdaptation
 from ..radio._fading import Complexes
 from ..radio._propagation import Floats
-from ..radio._reception import CODEWORDS, DELIVERED, FAILED, relay_forwards, users_decode
+from ..radio._reception import CODEWORDS, FAILED, relay_forwards, users_decode
 from ._cell import Cell, Grant, Process
 from ._clock import Phase
-from ._outcome import BACKOFF
+from ._outcome import add_frame
 
 _BOLDEST_BACKOFF_DB = -10.0
 
@@ -25,7 +25,7 @@ class Frame:
     needed_snr: Floats
     bits: Floats
     forwarded: Floats
-    delivered_bits: list[float]
+    counts: Floats
 
 
 def source(cell: Cell, frame: Frame) -> Process:
@@ -52,11 +52,9 @@ def source(cell: Cell, frame: Frame) -> Process:
             frame.needed_snr,
             frame.bits,
         )
-        frame.delivered_bits = counts[DELIVERED].tolist()
-        outcome = cell.outcome
-        outcome._tally[: len(counts)] += counts
-        outcome._tally[BACKOFF] = adaptation.backoff_db
-        outcome.source_energy += sent * slot_s
+        frame.counts = counts
+        add_frame(cell.outcome._tally, counts, cell.backlog, adaptation.backoff_db)
+        cell.outcome.source_energy += sent * slot_s
         if link.target_error_rate is not None:
             excess = counts[FAILED] - link.target_error_rate * counts[CODEWORDS]
             adaptation.learn(excess / cell.subcarriers, link.step_db, least_db)

@@ -5,12 +5,37 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from .._jit import kernel
 from ..radio._propagation import Floats, Places
 from ..radio._reception import CODEWORDS, DELIVERED, FAILED
 
 # Rows of a block's tally, after those that `users_decode` counts.
 ARRIVED, DROPPED, QUEUED, WAITED, BACKOFF = range(3, 8)
 TALLY_ROWS = 8
+
+
+@kernel
+def add_frame(tally: Floats, counts: Floats, backlog: Floats, backoff_db: Floats) -> None:
+    """Add what `users_decode` counted. A full buffer's bits arrive as they are delivered."""
+    for user in range(backlog.size):
+        for row in range(counts.shape[0]):
+            tally[row, user] += counts[row, user]
+        if backlog[user] == np.inf:
+            tally[ARRIVED, user] += counts[DELIVERED, user]
+        tally[BACKOFF, user] = backoff_db[user]
+
+
+@kernel
+def close_block(
+    tally: Floats, weights: Floats, block_bits: int, average_rate: Floats, memory: float
+) -> float:
+    """Move each average 1 / memory of the way to the block's rate, and return the WSR."""
+    wsr = 0.0
+    for user in range(weights.size):
+        rate = tally[DELIVERED, user] / block_bits
+        average_rate[user] += (rate - average_rate[user]) / memory
+        wsr += weights[user] * rate
+    return wsr
 
 
 @dataclass(slots=True, eq=False)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 from .._errors import InputError
 from .._plugins import blamed, find
+from ..radio._reception import DELIVERED
 from ..scenario._schema import Settings, Traffic, ticks
 from ._cell import Cell, Process
 from ._clock import Phase
@@ -24,20 +25,23 @@ class User:
         self._traffic: Traffic | None = None
 
     def run(self, frame: Frame) -> Process:
-        cell, index = self._cell, self._index
-        last_tick = 2 * cell.slot_ticks - 1
-        for number, start in enumerate(cell.frame_starts()):
+        cell, frame_ticks = self._cell, 2 * self._cell.slot_ticks
+        start = 0
+        while True:
             yield cell.clock.at(start, Phase.ARRIVALS)
             if cell.true.settings is not self._settings:
                 self._follow(cell.true.settings)
             arriving = next(self._arrivals)
-            self._take(number, arriving if self._active else 0.0)
+            self._take(start // frame_ticks, arriving if self._active else 0.0)
 
-            yield cell.clock.at(start + last_tick, Phase.DELIVERY)
-            delivered = frame.delivered_bits[index]
-            served = self._serve(number, delivered) if self.queue.bits else 0.0
-            if self._full_buffer:  # its bits count as arriving when they are delivered
-                cell.outcome._tally[ARRIVED, index] += delivered - served
+            if self.queue.bits:
+                yield cell.clock.at(start + frame_ticks - 1, Phase.DELIVERY)
+                self._serve(start // frame_ticks, frame.counts.item(DELIVERED, self._index))
+            elif self._steady:  # every frame would be like this one, so it sleeps
+                yield cell.settings_changed
+                start = int(cell.clock.now)
+                continue
+            start += frame_ticks
 
     def _take(self, frame: int, bits: float) -> None:
         cell, index, queue = self._cell, self._index, self.queue
@@ -48,16 +52,17 @@ class User:
         cell.backlog[index] = math.inf if self._full_buffer else queue.bits
         cell.waited_ms[index] = (frame - queue.oldest(frame)) * self._frame_ms
 
-    def _serve(self, frame: int, delivered: float) -> float:
+    def _serve(self, frame: int, delivered: float) -> None:
         tally, index, queue = self._cell.outcome._tally, self._index, self.queue
         served, waited = queue.serve(frame, delivered)
         tally[WAITED, index] += waited * self._frame_ms
         # What the next frame would deliver too late is dropped now.
         tally[DROPPED, index] += queue.expire(frame + 2 - self._deadline_frames)
         tally[QUEUED, index] = queue.bits
-        if not self._full_buffer:
+        if self._full_buffer:
+            tally[ARRIVED, index] -= served  # those had arrived before the buffer became full
+        else:
             self._cell.backlog[index] = queue.bits
-        return served
 
     def _follow(self, settings: Settings) -> None:
         self._settings, self._active = settings, settings._user(self._index).active
@@ -65,6 +70,7 @@ class User:
             self._cell.outcome._tally[DROPPED, self._index] += self.queue.expire(math.inf)
         if (traffic := settings._traffic_of(self._index)) != self._traffic:
             self._traffic, self._arrivals = traffic, self._checked_arrivals(traffic)
+            self._steady = traffic.model == "full-buffer"
             self._capacity_bits = 8 * (traffic.buffer_bytes or math.inf)
             self._deadline_frames = math.inf
             if traffic.deadline_ms is not None:

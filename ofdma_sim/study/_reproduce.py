@@ -1,8 +1,9 @@
 """The paper's experiments, from one call."""
 
 from functools import partial
+from math import prod
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -24,7 +25,11 @@ ASSUMPTION = (
     "Our assumptions, as the paper's text gives neither: the users' centre is 1 km from the "
     "source, and the FFT is not normalised."
 )
-_GRID = {POWER: [5, 20, 45], PROTOCOL: list(PROTOCOLS), DISTANCE: list(range(100, 1000, 100))}
+_GRID: dict[str, list[Any]] = {
+    POWER: [5, 20, 45],
+    PROTOCOL: list(PROTOCOLS),
+    DISTANCE: list(range(100, 1000, 100)),
+}
 _CONTROLLERS = ("optimal", "bisection")
 _SYSTEMS_A_JOB = 25
 
@@ -54,9 +59,7 @@ def reproduce(
         + _gap_jobs(size.systems // 10, 20)
         + _gap_jobs(size.systems // 10, 45)
     )
-    total = len(jobs) + size.seeds * len(_CONTROLLERS) * len(
-        pd.MultiIndex.from_product(_GRID.values())
-    )
+    total = len(jobs) + size.seeds * len(_CONTROLLERS) * prod(map(len, _GRID.values()))
 
     checkpoints = Checkpoints(folder, {"the paper's experiments": size}, overwrite)
     data = checkpoints.complete(jobs, lambda done, _: progress(done, total), workers, cluster)

@@ -47,7 +47,7 @@ def rate_over_time(result: Result, ax: Axes | None = None) -> Axes:
     ax.plot(times, wsr, color=COLOURS[0], linewidth=1, marker=marker, label="delivered")
     ax.set_ylim(0, 1.2 * bound.max(initial=0) or 1)
     _mark_changes(ax, result)
-    add_legend(ax, ncols=2, loc="upper right")
+    add_legend(ax, ncols=3, loc="upper right")
     return ax
 
 
