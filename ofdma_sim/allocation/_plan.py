@@ -1,6 +1,6 @@
 """A plan's codewords: their best powers, their rate, and their dual value at any level.
 
-Codewords are float64 [3, 2K]: a row each of weights, onsets and shares of the budget. Entry k is
+Codewords are float64 [4, 2K]: their weights, onsets, shares of the budget and rates. Entry k is
 the codeword that starts on first-slot subcarrier k, and K + l the direct one on second-slot l.
 """
 
@@ -14,12 +14,12 @@ from ._problem import Problem
 from ._profit import log1p, profit
 from ._water import pour
 
-WEIGHT, ONSET, SHARE = range(3)
+WEIGHT, ONSET, SHARE, _RATE = range(4)
 
 
 @subkernel
-def fill_plan(problem: Problem, plan: Ints, codewords: Floats) -> tuple[float, float]:
-    """List and water-fill a plan's codewords. Returns the level, and the WSR in nats per slot."""
+def fill_plan(problem: Problem, plan: Ints, codewords: Floats) -> float:
+    """List and water-fill a plan's codewords, and return the level."""
     weight, onset, share = codewords[WEIGHT], codewords[ONSET], codewords[SHARE]
     subcarriers = plan.shape[1]
     for slot in range(2):
@@ -33,12 +33,20 @@ def fill_plan(problem: Problem, plan: Ints, codewords: Floats) -> tuple[float, f
             second = problem.shortfall[user, k] * problem.second_hop[user, partner]
             onset[k] = (problem.first_hop[k] + second) / weight[k]
             onset[subcarriers + partner] = np.inf
-    level = pour(weight, onset, share)
-    wsr = 0.0
-    for i in range(len(share)):
-        if share[i] > 0.0:
-            wsr += weight[i] * log1p(share[i] / (weight[i] * onset[i]))
-    return level, wsr
+    return pour(weight, onset, share)
+
+
+@subkernel
+def weighted_rate(codewords: Floats) -> float:
+    """The WSR of water-filled codewords, in nats per slot."""
+    weight, onset, share = codewords[WEIGHT], codewords[ONSET], codewords[SHARE]
+    rate = codewords[_RATE]
+    for i in range(len(rate)):
+        rate[i] = weight[i] * log1p(share[i] / (weight[i] * onset[i]))
+    total = 0.0
+    for i in range(len(rate)):  # apart from the loop above, which can then vectorise
+        total += rate[i]
+    return total
 
 
 @subkernel

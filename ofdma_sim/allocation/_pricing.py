@@ -29,20 +29,43 @@ class Market(NamedTuple):
 
 
 @subkernel
-def choose_direct(problem: Problem, level: float, market: Market, plan: Ints) -> float:
+def choose_plan(
+    problem: Problem, box: Ints, assigns: bool, level: float, market: Market, plan: Ints
+) -> float:
+    """Write the most profitable plan, and return its profit.
+
+    Unless `assigns`, a subcarrier may pair only with itself.
+    """
+    total = _choose_direct(problem, len(box) == 0, level, market, plan)
+    if assigns:
+        total += _choose_partners(problem, box, level, market, plan[0])
+    else:
+        for k in range(plan.shape[1]):
+            plan[0, k] = k
+    surplus = _choose_relayed(problem, level, market, plan)
+    return total if assigns else total + surplus
+
+
+@subkernel
+def _choose_direct(
+    problem: Problem, slots_alike: bool, level: float, market: Market, plan: Ints
+) -> float:
     """Give each subcarrier to its most profitable user, and return the sum of the profits."""
-    total = 0.0
-    for slot in range(2):
-        alone = market.alone[slot]
-        _best_users(problem.weight, problem.direct[slot], level, alone, plan[1 + slot])
-        for k in range(len(alone)):
-            alone[k] = alone[k] if alone[k] > 0.0 else 0.0
-            total += alone[k]
+    alone, total = market.alone, 0.0
+    for slot in range(1 if slots_alike else 2):
+        _best_users(problem.weight, problem.direct[slot], level, alone[slot], plan[1 + slot])
+    for k in range(plan.shape[1]):
+        first = alone[0, k] if alone[0, k] > 0.0 else 0.0
+        second = alone[1, k] if alone[1, k] > 0.0 else 0.0
+        if slots_alike:
+            second, plan[2, k] = first, plan[1, k]
+        alone[0, k], alone[1, k] = first, second
+        total += first + second
     return total
 
 
 @subkernel
-def choose_relayed(problem: Problem, level: float, market: Market, plan: Ints) -> float:
+def _choose_relayed(problem: Problem, level: float, market: Market, plan: Ints) -> float:
     """Give each pair in plan[0] its best user, or part it if direct use earns as much.
 
     Returns the sum of the surpluses.
@@ -86,7 +109,7 @@ def _best_users(weight: Floats, floors: Floats, level: float, merit: Floats, use
 
 
 @subkernel
-def choose_partners(
+def _choose_partners(
     problem: Problem, box: Ints, level: float, market: Market, partner: Ints
 ) -> float:
     """Find the pairing with the highest sum of surpluses, and return that sum, rounded up."""

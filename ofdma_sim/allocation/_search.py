@@ -14,8 +14,8 @@ from ._blend import link_chains, pack_chains, splice
 from ._checks import LARGEST, Floats, Ints
 from ._complete import split_pairs
 from ._matching import SIDE_ROWS
-from ._plan import SHARE, fill_plan, meeting_level
-from ._pricing import Market, choose_direct, choose_partners, choose_relayed
+from ._plan import SHARE, fill_plan, meeting_level, weighted_rate
+from ._pricing import Market, choose_plan
 from ._problem import NEGLIGIBLE, Problem, restrict, set_floors, set_weights
 from ._protocols import BP2
 
@@ -26,14 +26,14 @@ LEAN, RICH, _TRIAL, _BEST = range(4)  # the plans that the search holds
 
 _TOLERANCE = 1e-12  # relative
 _MAX_LEVELS = 100
-_WARM_UP = 2  # levels tried with each subcarrier paired to itself, for a cheap first guess
+_WARM_UP = 2  # levels tried without an assignment, for a cheap first guess
 _FLOOD = 1e105  # a level above every finite onset
 _BITS = 1 / math.log(4)  # per OFDM symbol, for a nat in one slot of two
 
 
 def new_plans(subcarriers: int) -> tuple[Ints, Floats]:
     """Room for the search's plans and their codewords."""
-    return np.empty((4, 3, subcarriers), np.int64), np.empty((4, 3, 2 * subcarriers))
+    return np.empty((4, 3, subcarriers), np.int64), np.empty((4, 4, 2 * subcarriers))
 
 
 @kernel
@@ -111,27 +111,22 @@ def _descend(
     chain: Ints,
 ) -> tuple[float, float, int, float]:
     """The best WSR, the least bound, the number of levels tried, and the level where it ends."""
-    trial = plans[_TRIAL]
     assigns = protocol < BP2
-    level, low, high, lean_level, rich_level = 1.0, 0.0, np.inf, np.inf, 0.0
-    best, bound, levels = -1.0, np.inf, 0
-    for step in range(-_WARM_UP if assigns else 0, _MAX_LEVELS):
-        dual = 1.0 / level + choose_direct(problem, level, market, trial)
-        if assigns and step >= 0:
-            dual += choose_partners(problem, box, level, market, trial[0])
-            choose_relayed(problem, level, market, trial)
-        else:
-            for k in range(trial.shape[1]):
-                trial[0, k] = k
-            dual += choose_relayed(problem, level, market, trial)
-        own_level, wsr = fill_plan(problem, trial, codewords[_TRIAL])
-        if step < 0:
-            level = own_level if own_level < _FLOOD else level
-            continue
+    level = 1.0
+    for _ in range(_WARM_UP if assigns else 0):
+        choose_plan(problem, box, False, level, market, plans[_TRIAL])
+        own_level = fill_plan(problem, plans[_TRIAL], codewords[_TRIAL])
+        level = own_level if own_level < _FLOOD else level
 
+    low, high = 0.0, np.inf  # where the lean and the rich plan were found
+    lean_level, rich_level = np.inf, 0.0  # where each of them spends the budget
+    best, bound, levels = -1.0, np.inf, 0
+    while levels < _MAX_LEVELS:
+        dual = choose_plan(problem, box, assigns, level, market, plans[_TRIAL]) + 1.0 / level
+        own_level = fill_plan(problem, plans[_TRIAL], codewords[_TRIAL])
         levels += 1
         bound = dual if dual < bound else bound
-        best = _keep_best(plans, codewords, wsr, best)
+        best = _keep_best(plans, codewords, best)
         if bound - best <= _TOLERANCE * bound or bound <= cutoff:
             break
         if own_level > level:
@@ -173,15 +168,16 @@ def _blend(
     one_more = pack_chains(codewords[LEAN], codewords[RICH], level, chain, extra)
     for _ in range(2 if one_more >= 0 else 1):
         splice(plans[LEAN], plans[RICH], chain, extra, plans[_TRIAL])
-        best = _keep_best(
-            plans, codewords, fill_plan(problem, plans[_TRIAL], codewords[_TRIAL])[1], best
-        )
+        fill_plan(problem, plans[_TRIAL], codewords[_TRIAL])
+        best = _keep_best(plans, codewords, best)
         extra[one_more] = 1.0
     return best
 
 
 @subkernel
-def _keep_best(plans: Ints, codewords: Floats, wsr: float, best: float) -> float:
+def _keep_best(plans: Ints, codewords: Floats, best: float) -> float:
+    """Keep the trial plan if its WSR is above `best`, and return the higher of the two."""
+    wsr = weighted_rate(codewords[_TRIAL])
     if wsr <= best:
         return best
     _keep(plans, codewords, _BEST)

@@ -12,7 +12,8 @@ class Solution:
     Attributes:
         wsr: the allocation's weighted sum rate, in bits per OFDM symbol.
         bound: no feasible allocation has a higher WSR.
-        iterations: the number of assignment problems solved; for bisection, of halvings.
+        iterations: the number of water levels tried, each one an assignment problem where the
+            protocol pairs freely. For bisection, the number of halvings.
         allocation: the pairing, the users and the powers.
     """
 

@@ -21,7 +21,7 @@ METHODS: tuple[Method, ...] = get_args(Method)
 
 # Above this gap a method branches, for at most this many nodes unless told otherwise.
 GAP = {"fast": 5e-4, "exact": 5e-10}
-NODE_LIMIT = {"fast": 100, "exact": 10_000}
+NODE_LIMIT = {"fast": 200, "exact": 10_000}
 
 
 def solve(
@@ -44,7 +44,7 @@ def solve(
         method: "fast" aims at a gap under 1e-3 and usually proves the optimum. "exact" goes on
             until the gap is under 1e-9. "bisection" is the published algorithm, for comparison.
         node_limit: the most branch-and-bound nodes to solve: by default 10,000 for "exact" and
-            100 for "fast". At the limit, the best allocation is returned with its true gap.
+            200 for "fast". At the limit, the best allocation is returned with its true gap.
 
     Raises:
         InputError: an argument is malformed or out of range.

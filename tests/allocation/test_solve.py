@@ -114,6 +114,7 @@ def test_flat_fading_mixes_the_modes(protocol, pair_gain, users):
         fast = ofdma.solve(gains, weights, power, protocol)
         check_solution(fast, gains, weights, power, protocol)
         assert fast.wsr >= best * (1 - 1e-3) and fast.bound >= best
+        assert ofdma.solve(gains, weights, power, protocol, node_limit=1).wsr >= best * (1 - 1e-9)
         exact = ofdma.solve(gains, weights, power, protocol, "exact")
         assert exact.wsr == pytest.approx(best, rel=1e-9) and exact.gap < 1e-9
 
@@ -124,6 +125,17 @@ def test_flat_fading_mixes_the_users(protocol):
     for power in 10 ** np.arange(1, 4, 0.05):
         solution = ofdma.solve(gains, weights, power, protocol)
         check_solution(solution, gains, weights, power, protocol)
+        assert solution.gap <= 1e-3
+
+
+@pytest.mark.parametrize("ripple", [1e-15, 1e-9, 1e-3])
+def test_nearly_flat_fading(ripple):
+    rng = np.random.default_rng(16)
+    links = flat_gains(32, 50, [0.01, 0.1], [0.5, 30])._links
+    for power in 10 ** np.arange(1, 3.5, 0.05):
+        gains = from_links(links * (1 + ripple * rng.uniform(-1, 1, links.shape)))
+        solution = ofdma.solve(gains, [3, 1], power)
+        check_solution(solution, gains, [3, 1], power, "proposed")
         assert solution.gap <= 1e-3
 
 
