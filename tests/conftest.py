@@ -28,3 +28,19 @@ def here(tmp_path, monkeypatch):
     """An empty working folder."""
     monkeypatch.chdir(tmp_path)
     return tmp_path
+
+
+@pytest.fixture
+def cli(here, monkeypatch, capsys):
+    """Runs `ofdma-sim` in this process, in an empty folder."""
+    from running import Printed
+
+    from ofdma_sim.cli._main import main
+
+    def run(*arguments):
+        monkeypatch.setattr("sys.argv", ["ofdma-sim", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return Printed(ended.value.code or 0, *capsys.readouterr())
+
+    return run

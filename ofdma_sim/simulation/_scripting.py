@@ -3,6 +3,8 @@
 import inspect
 import math
 from collections.abc import Mapping
+from contextlib import closing, suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -106,4 +108,12 @@ def play_script(script: Code, live: Live) -> Process:
         steps = find("scripts", script)(live)
         if not inspect.isgenerator(steps):
             raise InputError("it must be a generator, with a `yield sim.wait(ms)` in it.")
-        yield from steps
+        # As `yield from`, with a look at what is yielded.
+        resume: Any = partial(steps.send, None)
+        with closing(steps), suppress(StopIteration):
+            while isinstance(awaited := resume(), simpy.Event):
+                try:
+                    resume = partial(steps.send, (yield awaited))
+                except Exception as error:
+                    resume = partial(steps.throw, error)
+            raise InputError(f"it yielded {awaited!r}; yield an event, such as sim.wait(ms).")

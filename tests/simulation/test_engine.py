@@ -1,0 +1,216 @@
+import copy
+import pickle
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pandas.testing import assert_frame_equal
+from running import event, observations, run, scenario
+
+import ofdma_sim as ofdma
+from ofdma_sim.scenario._schema import ticks
+from ofdma_sim.simulation._clock import Clock, Phase
+
+EVERYTHING = {
+    "blocks": 120,
+    "mobility": {"model": "random-waypoint", "speed_mps": 5},
+    "relay": {"mobility": {"model": "line"}},
+    "traffic": {"model": "on-off", "deadline_ms": 20},
+    "user": {"0": {"traffic": {"model": "poisson"}}},
+    "channel": {"profile": "TDL-D", "shadowing_db": 4},
+    "csi": {"delay_ms": 1, "error_db": -15},
+    "link": {"target_error_rate": 0.1},
+    "events": [event(30, relay__blockage_db=10), event(60, user__1__active=False)],
+}
+
+
+def test_a_million_slots_of_a_tenth_of_a_millisecond_are_counted_exactly():
+    keys = {"system__slot_ms": 0.1, "system__frames_per_block": 5000, "system__subcarriers": 1}
+    result = run(blocks=100, users__count=1, controller="round-robin", **keys)
+    assert result.blocks.codewords.tolist() == [10_000] * 100
+    assert result.blocks.time_ms.tolist() == list(range(0, 100_000, 1000))
+    assert result.summary["duration_ms"] == 100_000
+
+
+def test_at_one_tick_phases_run_in_their_order_however_they_were_scheduled():
+    names = [
+        "SCRIPTS",
+        "CHANNEL",
+        "ARRIVALS",
+        "CSI",
+        "CONTROLLER",
+        "SLOT_1",
+        "RELAY_DECODING",
+        "SLOT_2",
+        "DELIVERY",
+    ]
+    clock, order = Clock(), []
+    for name in reversed(names):
+        clock.at(ticks(0.3), getattr(Phase, name)).callbacks.append(
+            lambda _, n=name: order.append(n)
+        )
+    clock.at(ticks(0.3) + 1, Phase.SCRIPTS).callbacks.append(lambda _: order.append("too late"))
+    clock.run_through(ticks(0.1 + 0.2), Phase.CONTROLLER)
+    assert order == names[:5]
+    clock.run_through(ticks(0.3), Phase.DELIVERY)
+    assert order == names
+
+
+def test_the_seed_reaches_every_process_and_global_randomness_none():
+    def meddling(seen):
+        np.random.seed(np.random.randint(2**31))  # noqa: NPY002
+        return seen.optimum.allocation
+
+    first, second = (ofdma.simulate(EVERYTHING, meddling, seed=3) for _ in range(2))
+    assert_frame_equal(first.users, second.users, check_exact=True)
+    assert first.summary == second.summary
+    other = ofdma.simulate(EVERYTHING, meddling, seed=4)
+    for column in ("x_m", "weight", "arrived_bits", "delivered_bits"):
+        assert not other.users[column].equals(first.users[column])
+
+
+@pytest.mark.parametrize("controller", ["random", "max-weight", "direct"])
+def test_one_seed_gives_the_same_channels_and_arrivals_under_every_controller(controller):
+    optimal, other = ofdma.simulate(EVERYTHING), ofdma.simulate(EVERYTHING, controller)
+    assert other.blocks.wsr_bound.equals(optimal.blocks.wsr_bound)
+    assert other.users.arrived_bits.equals(optimal.users.arrived_bits)
+    assert not other.blocks.wsr.equals(optimal.blocks.wsr)
+
+
+@pytest.mark.parametrize("suffix", ["npz", "mat", "csv"])
+@pytest.mark.parametrize("base", [EVERYTHING, {"extends": "paper"}, {"system": {"power_dbm": 20}}])
+def test_an_exported_trace_replays_to_the_same_results(here, base, suffix):
+    first = ofdma.simulate(scenario(base, blocks=70), export_channels=f"h.{suffix}")
+    # With another profile, so that only the trace can give the same channels.
+    again = run(base, blocks=70, channel__trace=f"h.{suffix}", channel__profile="ETU")
+    assert_frame_equal(again.blocks, first.blocks, check_exact=True)
+    assert_frame_equal(again.users, first.users, check_exact=True)
+
+
+def test_the_bound_is_on_the_true_channel_whatever_the_controller_knows():
+    fresh, stale = run(blocks=30), run(blocks=30, csi__delay_ms=3)
+    assert stale.blocks.wsr_bound.equals(fresh.blocks.wsr_bound)
+
+
+def test_stepping_by_hand_gives_what_simulate_gives():
+    simulation, outcomes = ofdma.Simulation(EVERYTHING, seed=1, bound=False), []
+    while not simulation.finished:
+        outcomes.append(simulation.step(simulation.observation.optimum.allocation))
+    assert [o.wsr for o in outcomes] == ofdma.simulate(EVERYTHING, seed=1).blocks.wsr.tolist()
+    assert outcomes[0].wsr_bound is None
+    assert simulation.observation.block == 120
+    with pytest.raises(ofdma.SimulationError, match="has ended"):
+        simulation.step(ofdma.Allocation.idle(32))
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, pickle.dumps])
+def test_a_running_simulation_refuses_to_be_copied(clone):
+    with pytest.raises(TypeError, match="same scenario and seed"):
+        clone(ofdma.Simulation())
+
+
+def test_a_controller_cannot_alter_the_simulation_through_its_observation():
+    def vandal(seen):
+        allocation = seen.optimum.allocation
+        for array in (seen.gains.su, seen.weights, seen.active):
+            with pytest.raises(ValueError, match="read-only"):
+                array[...] = 0
+        seen.queue_bits[:] = seen.average_rate[:] = 0
+        return allocation
+
+    assert ofdma.simulate(EVERYTHING, vandal).blocks.equals(ofdma.simulate(EVERYTHING).blocks)
+
+
+def test_the_observed_average_rate_and_waiting_time():
+    loaded = scenario(
+        blocks=40, control__average_blocks=1, traffic={"model": "constant", "rate_mbps": 9}
+    )
+    seen, users = observations(loaded), ofdma.simulate(loaded).users
+    assert seen[-1].average_rate == pytest.approx(users.query("block == 38").rate.to_numpy())
+    whole_frames_served = users.query("block < 39").groupby("user").delivered_bits.sum() // 9000
+    assert seen[-1].waited_ms.tolist() == (39 - whole_frames_served).tolist()
+
+
+def optional(strategy):
+    return st.none() | strategy
+
+
+POINTS = st.lists(st.floats(-2000, 2000), min_size=2, max_size=2)
+PROTOCOLS = st.sampled_from(["proposed", "bp1", "bp2", "direct"])
+TRAFFIC = st.sampled_from(["full-buffer", "constant", "poisson", "on-off"])
+MOVEMENT = st.sampled_from(["still", "line", "waypoints", "random-waypoint"])
+CHANGEABLE = {
+    "system.power_db": st.floats(-100, 200),
+    "system.protocol": PROTOCOLS,
+    "relay.enabled": st.booleans(),
+    "relay.position_m": POINTS,
+    "relay.blockage_db": st.floats(0, 300),
+    "user.0.active": st.booleans(),
+    "user.0.weight": optional(st.floats(0, 1e6)),
+    "user.0.position_m": optional(POINTS),
+    "user.0.traffic.model": TRAFFIC,
+    "traffic.rate_mbps": st.floats(0, 5),
+    "traffic.buffer_bytes": optional(st.integers(1, 1000)),
+    "traffic.deadline_ms": optional(st.floats(1, 10)),
+    "mobility.speed_mps": st.floats(0, 1e4),
+}
+FIXED = {
+    "seed": st.integers(0, 2**63 - 1),
+    "blocks": st.integers(1, 12),
+    "controller": st.sampled_from(
+        [
+            "optimal",
+            "bisection",
+            "greedy",
+            "round-robin",
+            "random",
+            "proportional-fair",
+            "max-weight",
+        ]
+    ),
+    "system.subcarriers": st.integers(1, 12),
+    "system.frames_per_block": st.integers(1, 3),
+    "users.count": st.integers(1, 4),
+    "traffic.model": TRAFFIC,
+    "mobility.model": MOVEMENT,
+    "mobility.waypoints_m": st.lists(POINTS, min_size=1, max_size=3),
+    "channel.profile": st.sampled_from(["uniform", "TDL-E", "ETU"]),
+    "channel.shadowing_db": st.floats(0, 30),
+    "channel.path_loss_exponent": st.floats(0, 8),
+    "channel.doppler_hz": optional(st.floats(0, 1000)),
+    "channel.k_factor_db": optional(st.floats(-50, 100)),
+    "csi.delay_ms": st.floats(0, 4),
+    "csi.period_ms": st.just(0) | st.floats(0.5, 4),
+    "csi.error_db": optional(st.floats(-100, 20)),
+    "control.latency_ms": st.floats(0, 4),
+    "link.rates": st.sampled_from(["shannon", "cqi1", "cqi2"]),
+    "link.gap_db": st.floats(0, 30),
+    "link.target_error_rate": optional(st.floats(0.01, 0.9)),
+    "events": st.lists(
+        st.fixed_dictionaries(
+            {"at_ms": st.floats(0, 12), "set": st.fixed_dictionaries({}, optional=CHANGEABLE)}
+        ),
+        max_size=3,
+    ),
+}
+
+
+@pytest.mark.filterwarnings("error", "ignore::ofdma_sim.CoherenceWarning")
+@settings(max_examples=250)
+@given(st.fixed_dictionaries(FIXED, optional=CHANGEABLE))
+def test_any_valid_scenario_runs_feasibly_conserves_bits_and_stays_under_its_bound(keys):
+    loaded = ofdma.load_scenario({}, keys)
+    result = ofdma.simulate(loaded)
+    blocks, users = result.blocks, result.users
+    assert len(blocks) == keys["blocks"] and np.isfinite(blocks.to_numpy()).all()
+    assert (blocks.wsr <= blocks.wsr_bound + 1e-300).all()
+    budget = blocks.power * 0.5e-3 * keys["system.frames_per_block"]
+    assert (blocks.source_energy + blocks.relay_energy <= budget * (1 + 1e-9)).all()
+    kept = (
+        (users.arrived_bits - users.delivered_bits - users.dropped_bits)
+        .groupby(users.user)
+        .cumsum()
+    )
+    assert kept.to_numpy() == pytest.approx(users.queued_bits.to_numpy(), abs=1e-4)
+    assert (users.delivered_bits[~users.active] == 0).all()
