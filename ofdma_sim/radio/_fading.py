@@ -54,8 +54,22 @@ class TappedDelayLine:
         return phasors, cosines
 
     def _responses(self, taps: Complexes) -> Complexes:
-        # Row by row: one matrix product rounds differently for different numbers of rows.
-        return (taps[:, None, :] @ self._steering)[:, 0]
+        # The real and imaginary parts apart, as sums of real numbers vectorise.
+        parts = np.concatenate([taps.real, taps.imag])
+        responses = _product(parts, self._steering.view(float)).view(complex)
+        return responses[: len(taps)] + 1j * responses[len(taps) :]
+
+
+@kernel
+def _product(left: Floats, right: Floats) -> Floats:
+    """left @ right. BLAS rounds by the number of rows, and its threads stall on busy cores."""
+    product = np.zeros((left.shape[0], right.shape[1]), np.float64)
+    for row in range(left.shape[0]):
+        for inner in range(left.shape[1]):
+            factor = left[row, inner]
+            for column in range(right.shape[1]):
+                product[row, column] += factor * right[inner, column]
+    return product
 
 
 @kernel
