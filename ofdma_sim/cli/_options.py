@@ -1,5 +1,7 @@
 """Arguments that several commands share."""
 
+import sys
+from contextlib import redirect_stdout
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -55,7 +57,8 @@ def scenario_from(
 
     typed = dict(key_and_text("--set", setting) for setting in settings or ())
     overrides = {key: parse_value(text) for key, text in typed.items()}
-    return load_scenario(name, overrides | (more or {}), allow_code=allow_code)
+    with redirect_stdout(sys.stderr):  # a Python scenario may print
+        return load_scenario(name, overrides | (more or {}), allow_code=allow_code)
 
 
 def key_and_text(flag: str, argument: str) -> tuple[str, str]:

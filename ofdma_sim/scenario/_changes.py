@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from ._keys import merged
+from ._merging import merged
 from ._rules import conflicts
 from ._schema import Event, Settings
 from ._validation import validated

@@ -1,9 +1,18 @@
 """The kinds of value a scenario holds, and how each is described in errors and in the manual."""
 
+import math
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Self, Union, get_args, get_origin
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    field_validator,
+)
 from pydantic.fields import FieldInfo
 
 from .._plugins import folded_name
@@ -18,9 +27,19 @@ def _not_boolean(value: object) -> object:
     return value
 
 
+def _finite(item: Any) -> Any:
+    if isinstance(item, float) and not math.isfinite(item):
+        raise ValueError("not finite")
+    if isinstance(item, dict | list):
+        for member in item.values() if isinstance(item, dict) else item:
+            _finite(member)
+    return item
+
+
 Coordinate = Annotated[
     float, Field(ge=-MAX_DISTANCE_M, le=MAX_DISTANCE_M), BeforeValidator(_not_boolean)
 ]
+Options = Annotated[dict[str, Any], AfterValidator(_finite)]
 Point = tuple[Coordinate, Coordinate]
 Weight = Annotated[float, Field(ge=0, le=10**6), BeforeValidator(_not_boolean)]
 
@@ -29,7 +48,8 @@ POINT = f"a point [x, y] in m, each within ±{MAX_DISTANCE_M:g}"
 
 def number(default: Any, low: float, high: float, unit: str, meaning: str) -> Any:
     """A bounded number; `unit` is empty where it has none."""
-    return Field(default, ge=low, le=high, description=meaning, json_schema_extra={"unit": unit})
+    notes: Any = {"description": meaning, "json_schema_extra": {"unit": unit}}
+    return Field(default, ge=low, le=high, validate_default=True, **notes)
 
 
 def value(default: Any, meaning: str, form: str = "") -> Any:

@@ -11,7 +11,8 @@ from .._limits import MAX_SCENARIO_BYTES
 from .._plugins import Code, anchored, import_file, is_reference
 from .._text import UNDECODABLE, decode
 from ._code import rewrite_code
-from ._keys import flatten, merged
+from ._keys import flatten
+from ._merging import merged
 from ._schema import FORMAT_VERSION
 
 _READY_FOLDER = Path(import_module("ofdma_scenarios").__file__ or "").resolve().parent

@@ -13,7 +13,8 @@ from ._changes import event_problems
 from ._code import rewrite_code
 from ._fields import UNSET
 from ._files import extended, find_scenario, located, read_scenario
-from ._keys import flatten, merged
+from ._keys import flatten
+from ._merging import merged
 from ._plain import as_data
 from ._rules import conflicts
 from ._schema import Event, Scenario

@@ -9,6 +9,8 @@ from .._plugins import name_of
 from ._fields import UNSET, Table, noted
 from ._schema import Scenario
 
+_EMPTY: tuple[Any, ...] = (None, [], {})
+
 
 def to_toml(scenario: Scenario) -> str:
     return tomli_w.dumps(storable(as_data(scenario, defaults=True)))
@@ -17,11 +19,13 @@ def to_toml(scenario: Scenario) -> str:
 def as_data(item: Any, defaults: bool = False) -> Any:
     """Tables as nested dicts: the keys that were set, and with `defaults` the others too."""
     if isinstance(item, Table):
-        return {
+        data = {
             name: as_data(getattr(item, name), defaults and not noted(field, "partial"))
             for name, field in type(item).model_fields.items()
-            if name in item.model_fields_set or (defaults and getattr(item, name) not in _EMPTY)
+            if defaults or name in item.model_fields_set
         }
+        given = item.model_fields_set
+        return {name: new for name, new in data.items() if name in given or new not in _EMPTY}
     if isinstance(item, Mapping):
         return {str(name): as_data(member, defaults) for name, member in item.items()}
     if isinstance(item, list | tuple):
@@ -29,13 +33,10 @@ def as_data(item: Any, defaults: bool = False) -> Any:
     return item
 
 
-_EMPTY: tuple[Any, ...] = (None, (), {})
-
-
 def storable(item: Any) -> Any:
     """Plain data with only what TOML and JSON hold: code goes by its name."""
     if isinstance(item, Mapping):
-        return {name: storable(member) for name, member in item.items() if member != {}}
+        return {name: storable(member) for name, member in item.items()}
     if isinstance(item, list | tuple):
         return [storable(member) for member in item]
     if item is None:

@@ -7,7 +7,7 @@ from pydantic import field_validator, model_validator
 from .._limits import MAX_BLOCKS, MAX_SUBCARRIERS, MAX_USERS
 from .._plugins import Code
 from ..allocation._protocols import Protocol
-from ._fields import POINT, Point, Table, Weight, number, partial, value
+from ._fields import POINT, Options, Point, Table, Weight, number, partial, value
 from ._keys import flatten
 
 FORMAT_VERSION = 1
@@ -87,7 +87,7 @@ class Mobility(Table):
         POINT,
     )
     radius_m: float | None = number(None, 1, 10**6, "m", "Of that disc. Unset: `users.radius_m`.")
-    options: dict[str, Any] = value({}, _OPTIONS, "a table")
+    options: Options = value({}, _OPTIONS, "a table without NaN or inf")
 
 
 class Traffic(Table):
@@ -100,7 +100,7 @@ class Traffic(Table):
     off_ms: float = number(80, 0.001, 10**9, "ms", "Mean silence of `on-off`.")
     buffer_bytes: int | None = number(None, 1, 10**12, "bytes", "Bits past it are dropped.")
     deadline_ms: float | None = number(None, 0.001, 10**9, "ms", "Later bits are dropped.")
-    options: dict[str, Any] = value({}, _OPTIONS, "a table")
+    options: Options = value({}, _OPTIONS, "a table without NaN or inf")
 
 
 class Relay(Table):
@@ -153,7 +153,7 @@ class Propagation(Table):
     )
     shadowing_db: float = number(0, 0, 30, "dB", "Standard deviation of log-normal shadowing.")
     model: Code | None = value(None, "Fading of your own, instead of the profile.", _OWN)
-    options: dict[str, Any] = value({}, _OPTIONS, "a table")
+    options: Options = value({}, _OPTIONS, "a table without NaN or inf")
 
 
 class Channel(Propagation):

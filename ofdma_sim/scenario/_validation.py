@@ -10,7 +10,7 @@ from pydantic.fields import FieldInfo
 
 from .._errors import InputError, suggest
 from ._fields import Table, choices, expected, table_in
-from ._keys import without
+from ._merging import without
 from ._schema import Scenario
 
 T = TypeVar("T", bound=Table)
@@ -90,7 +90,7 @@ def _member(data: Any, name: Any) -> Any:
 
 def _unknown(path: list[str], name: str, table: type[Table]) -> str:
     key = ".".join([*path, name])
-    with_unit = [known for known in table.model_fields if known.startswith(f"{name}_")]
+    with_unit = [known for known in table.model_fields if known.startswith(name)]
     elsewhere = [known for known, _ in all_keys(Scenario) if known.endswith(f".{name}")]
     if name in Scenario.model_fields:
         elsewhere.insert(0, name)
@@ -98,5 +98,5 @@ def _unknown(path: list[str], name: str, table: type[Table]) -> str:
         above = " It goes above the first [table]." if elsewhere[0] == name else ""
         return f"{key} is not a key. Did you mean '{min(elsewhere, key=len)}'?{above}"
     if with_unit:
-        return f"{key} is not a key. Did you mean '{with_unit[0]}'?"
+        return f"{key} is not a key. Did you mean '{min(with_unit, key=len)}'?"
     return f"{key} is not a key. {suggest(name, table.model_fields)}"

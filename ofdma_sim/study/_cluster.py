@@ -6,6 +6,7 @@ import time
 import warnings
 from collections.abc import Iterable
 from itertools import islice
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from .._errors import InputError, SimulationError, describe
@@ -23,27 +24,25 @@ def run_on_cluster(
     jobs: Iterable[tuple[int, bytes]], address: str, traces: dict[str, Any]
 ) -> Finished:
     with _connect(address) as client:
-        from distributed import wait
-
         _check_workers(client, address)
         with warnings.catch_warnings():
             # As a task, not scattered: the scheduler can then replace it when its worker dies.
             warnings.filterwarnings("ignore", "Sending large graph")
             shared = client.submit(pickle.loads, pickle.dumps(traces), pure=False)
         waiting, running = iter(jobs), dict[Any, int]()
+        ended: SimpleQueue[Any] = SimpleQueue()
         while True:
             for number, job in islice(waiting, _MAX_SUBMITTED - len(running)):
-                running[client.submit(attempt_packed, job, shared, pure=False)] = number
+                running[future := client.submit(attempt_packed, job, shared, pure=False)] = number
+                future.add_done_callback(ended.put)
             if not running:
                 return
             try:
-                wait(list(running), timeout=_POLL_S, return_when="FIRST_COMPLETED")
-            except TimeoutError:
+                future = ended.get(timeout=_POLL_S)
+            except Empty:
                 _await_a_worker(client, address)
-            except Exception as error:
-                raise _lost(address) from error
-            for future in [future for future in running if future.done()]:
-                yield running.pop(future), _data(future, address)
+                continue
+            yield running.pop(future), _data(future, client, address)
 
 
 def _connect(address: str) -> Any:
@@ -88,13 +87,16 @@ def _await_a_worker(client: Any, address: str) -> None:
         time.sleep(_POLL_S / 4)
 
 
-def _data(future: Any, address: str) -> dict[str, Any]:
-    if future.status == "error":
-        return {"error": f"The worker failed: {describe(future.exception())}"}
-    try:
-        return dict(future.result(timeout=NO_WORKER_S))
-    except Exception as error:
-        raise _lost(address) from error
+def _data(future: Any, client: Any, address: str) -> dict[str, Any]:
+    while True:
+        try:
+            return dict(future.result(timeout=_POLL_S))
+        except Exception as error:
+            if future.status == "error":
+                return {"error": f"The worker failed: {describe(error)}"}
+            if not isinstance(error, TimeoutError):
+                raise _lost(address) from error
+        _await_a_worker(client, address)  # its worker died with the result, which is made again
 
 
 def _lost(address: str) -> SimulationError:
