@@ -15,6 +15,7 @@ SECTIONS = {
     "scaling": "Size and memory",
     "batch": "Batches",
     "matching": "The assignment kernel",
+    "env": "A step of the Gymnasium environments",
     "compile": "Compiling the solver",
 }
 

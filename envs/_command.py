@@ -82,7 +82,7 @@ def train(
         if (folder / MODEL).exists():
             note(f"Interrupted. To go on from the last checkpoint: --start-from {folder / MODEL}")
         raise
-    _print_progress(folder / PROGRESS, "The teacher" if algorithm == "imitation" else "Exploring")
+    _print_progress(folder / PROGRESS)
     rival = "optimal" if env == "allocation" else "max-weight"
     compare = ["ofdma-sim", "compare", scenario, "-c", rival, "-c", f"policy:{folder / POLICY}"]
     compare += [f"--set={setting}" for setting in settings or ()] + ["--allow-code"] * allow_code
@@ -97,8 +97,8 @@ def _part_and_weight(argument: str) -> tuple[str, float]:
         raise InputError(f"--reward {argument}: expected PART=WEIGHT, like wsr=1.") from None
 
 
-def _print_progress(file: Path, who: str) -> None:
+def _print_progress(file: Path) -> None:
     headers, *rows = csv.reader(file.read_text().splitlines())
     shown = rows[::-1][:: -(-len(rows) // 5)][::-1]
     cells = [(*row[:2], *(f"{float(mean):.4g}" for mean in row[2:])) for row in shown]
-    print_table(f"{who}: means per step", headers, cells)
+    print_table("Means per step while training", headers, cells)

@@ -19,6 +19,7 @@ with needs_extra():
     from stable_baselines3.sac.policies import SACPolicy
     from torch import nn
 
+_NETWORKS: dict[object, str] = {nn.Tanh: "tanh-mlp", nn.ReLU: "relu-mlp"}
 _ONLY = (
     "Only SharedPolicy, and the MlpPolicy of PPO, A2C and SAC with tanh or ReLU and without gSDE, "
     "can be exported. Any other model runs through as_controller."
@@ -77,7 +78,7 @@ def _as_arrays(model: BaseAlgorithm, command: str) -> Policy:
 
 
 def _stock_network(policy: Any, use_sde: bool) -> tuple[str, dict[str, Any]]:
-    network = {nn.Tanh: "tanh-mlp", nn.ReLU: "relu-mlp"}.get(getattr(policy, "activation_fn", 0))
+    network = _NETWORKS.get(getattr(policy, "activation_fn", None))
     if network is None or use_sde or policy.features_extractor_class is not FlattenExtractor:
         raise InputError(_ONLY)
     if type(policy) is ActorCriticPolicy:

@@ -1,4 +1,4 @@
-"""Behaviour cloning: make a teacher's actions likely, on fresh blocks throughout."""
+"""Imitation: the learner acts, and learns to make the teacher's action likely in each state."""
 
 from typing import Any
 
@@ -18,7 +18,7 @@ _BATCH = 32
 
 
 def imitate(model: PPO, teacher: Code, steps: int, callback: BaseCallback) -> None:
-    """The teacher acts. `callback` hears of each step, as from `learn`, and may stop it."""
+    """Each block is used once. `callback` hears of each step, as from `learn`, and may stop it."""
     envs: Any = model.get_env()
     policy, features = model.policy, envs.reset()
     teachers = [start_controller(teacher) for _ in envs.envs]
@@ -29,7 +29,7 @@ def imitate(model: PPO, teacher: Code, steps: int, callback: BaseCallback) -> No
             pairs = zip(envs.envs, teachers, strict=True)
             actions = np.array([env.encode(teach(env.seen)) for env, teach in pairs])
         lessons.append((features, actions))
-        features, _, ended, infos = envs.step(actions)
+        features, _, ended, infos = envs.step(model.predict(features, deterministic=True)[0])
         for index in np.flatnonzero(ended):
             teachers[index] = start_controller(teacher)
         model.num_timesteps += envs.num_envs

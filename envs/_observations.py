@@ -13,6 +13,7 @@ from ofdma_sim.allocation._protocols import BP2, CODES, DIRECT, PROPOSED
 
 USER_ROWS, SYSTEM_ENTRIES = 5, 4
 _LOW, _HIGH = -4.0, 6.0  # in bels: SNRs from -40 to 60 dB
+_BELS_PER_LN = 1 / math.log(10)  # log is faster than log10
 
 
 class Features:
@@ -74,7 +75,7 @@ def _describe(
     for row in range(rows):
         total = 0.0
         for k in range(subcarriers):
-            bels = min(max(math.log10(links[row, k] * equal_power), _LOW), _HIGH)
+            bels = min(max(math.log(links[row, k] * equal_power) * _BELS_PER_LN, _LOW), _HIGH)
             total += bels
             if not wideband:
                 features[at + k] = bels

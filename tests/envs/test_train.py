@@ -1,0 +1,129 @@
+"""`train` and its command."""
+
+import csv
+import signal
+import sys
+
+import numpy as np
+import pytest
+import torch
+from env_helpers import SMALL
+from stable_baselines3 import PPO
+
+import ofdma_envs._env
+import ofdma_sim as ofdma
+from ofdma_envs import load_policy, train
+from ofdma_sim.cli._main import main
+
+torch.set_num_threads(1)
+SCENARIO = ofdma.load_scenario("learning", SMALL | {"blocks": 100})
+
+
+def share(controller):
+    return ofdma.simulate(SCENARIO, controller, seed=0).summary["share_of_bound"]
+
+
+def weights(folder):
+    return PPO.load(folder / "model.zip").policy.parameters_to_vector()
+
+
+def progress_rows(folder):
+    return list(csv.DictReader((folder / "progress.csv").read_text().splitlines()))
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "imitation"])
+def test_training_learns_on_seeds_of_its_own(tmp_path, monkeypatch, algorithm):
+    seeds, calls = [], []
+
+    def simulation(scenario, seed, **options):
+        seeds.append(seed)
+        return ofdma.Simulation(scenario, seed, **options)
+
+    monkeypatch.setattr(ofdma_envs._env, "Simulation", simulation)
+    policy = train(
+        SCENARIO, tmp_path, algorithm=algorithm, steps=8192, progress=lambda *x: calls.append(x)
+    )
+    assert share(policy) > 0.8 > 0.7 > share("random")
+    assert share(f"sb3:{tmp_path / 'model.zip'}") == pytest.approx(share(policy), rel=1e-3)
+    assert min(seeds) >= 2**32 and len(set(seeds)) == len(seeds)
+    assert calls[-1] == (8192, 8192)
+    rows = progress_rows(tmp_path)
+    assert len(rows) > 5 and rows[-1]["steps"] == "8192"
+    assert {file.name for file in tmp_path.iterdir()} == {"policy.npz", "model.zip", "progress.csv"}
+
+
+def test_sac_takes_training_steps(tmp_path):
+    options = {"env": "scheduling", "algorithm": "sac"}
+    early, late = (train(SCENARIO, tmp_path / str(n), steps=n, **options) for n in (16, 160))
+    assert share(early) != share(late)
+
+
+def test_a_seed_repeats_and_training_goes_on_from_a_model(tmp_path):
+    def imitate(folder, **options):
+        train(SCENARIO, tmp_path / folder, algorithm="imitation", steps=16, **options)
+        return weights(tmp_path / folder)
+
+    first, again, other = imitate("first"), imitate("again"), imitate("other", seed=1)
+    resumed = imitate("resumed", seed=1, start_from=tmp_path / "first" / "model.zip")
+    assert np.array_equal(first, again)
+    assert 0 < np.abs(resumed - first).max() < 0.01 < np.abs(other - first).max()
+    with pytest.raises(ofdma.InputError, match="another network"):
+        imitate("stock", network="mlp", start_from=tmp_path / "first" / "model.zip")
+
+
+@pytest.mark.parametrize("algorithm", ["ppo", "imitation"])
+def test_ctrl_c_keeps_the_latest(tmp_path, algorithm):
+    def press(done, total):
+        if done == 64:
+            signal.raise_signal(signal.SIGINT)
+
+    with pytest.raises(KeyboardInterrupt):
+        train(SCENARIO, tmp_path, algorithm=algorithm, progress=press)
+    assert progress_rows(tmp_path)[-1]["steps"] == "64"
+    assert weights(tmp_path).size and share(load_policy(tmp_path / "policy.npz"))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"env": "schedule"}, "Did you mean 'scheduling'"),
+        ({"algorithm": "dqn"}, "Choose from: ppo, sac, imitation"),
+        ({"network": "share"}, "Did you mean 'shared'"),
+        ({"action": "score"}, "Did you mean 'scores'"),
+        ({"algorithm": "sac", "action": "choices"}, "continuous"),
+        ({"algorithm": "sac", "network": "shared"}, "only the network 'mlp'"),
+        ({"algorithm": "imitation", "env": "scheduling"}, "is for env 'allocation'"),
+        ({"algorithm": "imitation", "teacher": "gredy"}, "Did you mean 'greedy'"),
+        ({"teacher": "greedy"}, "is for the algorithm 'imitation'"),
+        ({"reward": {"rate": 1}}, "no part 'rate'"),
+        ({"steps": 0}, "steps must be .* not 0"),
+        ({"seed": 2**32}, "seed must be .* not 4294967296"),
+        ({"gamma": float("nan")}, "gamma must be .* not nan"),
+        ({"start_from": "absent.zip"}, "no file absent.zip"),
+    ],
+)
+def test_a_wrong_option_is_named_before_anything_is_written(here, options, message):
+    with pytest.raises(ofdma.InputError, match=message):
+        train(SCENARIO, "out", **options)
+    assert not any(here.iterdir())
+
+
+def test_the_command_records_itself_and_never_overwrites_unasked(here, monkeypatch, capsys):
+    def status(line):
+        monkeypatch.setattr(sys, "argv", line.split())
+        with pytest.raises(SystemExit) as ended:
+            main()
+        return ended.value.code
+
+    line = "ofdma-sim train learning --set system.subcarriers=4 --algorithm imitation --steps 32"
+    line += " --teacher greedy --out mine"
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    assert status(line) == 0
+    assert "-c policy:mine/policy.npz --set=system.subcarriers=4" in capsys.readouterr().err
+    assert status(f"{line} --seed 1") == 2
+    assert "--overwrite" in capsys.readouterr().err
+    assert load_policy("mine/policy.npz").command == line
+    assert status(f"{line} --overwrite --reward wsr") == 2
+    assert "expected PART=WEIGHT" in capsys.readouterr().err
+    assert status(f"{line} --overwrite --reward regret=1") == 0
+    assert load_policy("mine/policy.npz").command.endswith("regret=1")
