@@ -3,7 +3,8 @@
 import os
 import sysconfig
 import traceback
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,15 @@ class SimulationError(RuntimeError):
 
     result: Any = None
     """From `simulate`: the `Result` of the blocks that were finished."""
+
+
+@contextmanager
+def errors_about(subject: object) -> Iterator[None]:
+    """Put the file or key that they are about in front of the errors raised within."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{subject}: {error}") from error.__cause__
 
 
 def suggest(wrong: object, names: Iterable[str]) -> str:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from .._errors import InputError
 from ._merging import merged
 from ._rules import conflicts
 from ._schema import Event, Settings
@@ -14,7 +15,10 @@ _CHANGEABLE = re.compile(r"system\.(power_dbm?|protocol)$|(relay|user|traffic|mo
 
 def changed(settings: Settings, changes: Mapping[str, Any]) -> tuple[Settings, list[str]]:
     """The settings after dotted `changes`, or as they were along with what is wrong."""
-    after, problems = validated(Settings, merged(settings, changes))
+    try:
+        after, problems = validated(Settings, merged(settings, changes))
+    except InputError as error:
+        return settings, [str(error)]
     if after is None or problems:
         return settings, problems
     problems = [

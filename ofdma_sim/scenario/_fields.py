@@ -98,8 +98,9 @@ def expected(field: FieldInfo) -> str:
     if (unit := noted(field, "unit")) is None:
         return "text"
     low, high = (getattr(bound, "ge", getattr(bound, "le", 0)) for bound in field.metadata)
-    kind = "a whole number" if int in kinds(field.annotation) else "a number"
-    return f"{kind} from {low:g} to {high:g} {unit}".rstrip()
+    if int in kinds(field.annotation):
+        return f"a whole number from {low} to {high} {unit}".rstrip()
+    return f"a number from {low:g} to {high:g} {unit}".rstrip()
 
 
 class Table(BaseModel):

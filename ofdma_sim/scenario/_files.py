@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from .._errors import InputError, suggest
+from .._errors import InputError, errors_about, suggest
 from .._limits import MAX_SCENARIO_BYTES
 from .._plugins import Code, anchored, import_file, is_reference
 from .._text import UNDECODABLE, decode
@@ -17,6 +17,17 @@ from ._schema import FORMAT_VERSION
 
 _READY_FOLDER = Path(import_module("ofdma_scenarios").__file__ or "").resolve().parent
 _MAX_CHAIN = 100
+_USUAL_CAUSE = "Text goes in quotes, numbers take a decimal point and no unit, true is lower case."
+_CAUSES = {
+    "Cannot overwrite": "A key is set twice.",
+    "Cannot declare": "A table stands twice; events take double brackets, [[events]].",
+    "\\": "Write a path with / or between single quotes.",
+    "“": 'Use straight quotes (").',
+    "‘": "Use straight quotes (').",
+    "−": "Use a plain hyphen for minus.",
+    "\xa0": "It holds a no-break space.",
+    "```": "Remove the Markdown fence.",
+}
 
 
 def ready_scenarios() -> dict[str, Path]:
@@ -75,18 +86,15 @@ def extended(
     data: Mapping[str, Any], folder: Path, allow_code: bool, chain: tuple[Path, ...] = ()
 ) -> dict[str, Any]:
     """`data` on top of what it extends, with its paths taken from `folder`."""
-    own = located(data, folder)
-    parent = own.pop("extends", None)
-    if parent is None:
-        return merged({}, own)
-    where = f"{chain[-1]}: " if chain else ""
-    if not isinstance(parent, str):
-        raise InputError(f"{where}extends = {parent!r}: must be one ready name or one path.")
-    try:
-        path = find_scenario(parent, folder)
-    except InputError as error:
-        raise InputError(f"{where}extends: {error}") from None
-    return merged(read_scenario(path, allow_code, chain), own)
+    with errors_about(chain[-1] if chain else "The scenario"):
+        own = located(data, folder)
+        parent = own.pop("extends", None)
+        if not isinstance(parent, str | None):
+            raise InputError(f"extends = {parent!r}: must be one ready name or one path.")
+        path = None if parent is None else find_scenario(parent, folder)
+    base = {} if path is None else read_scenario(path, allow_code, chain)
+    with errors_about(chain[-1] if chain else "The scenario"):
+        return merged(base, own)
 
 
 def located(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
@@ -114,9 +122,10 @@ def parse_toml(path: Path) -> dict[str, Any]:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path} is not valid TOML: {error}.{_syntax_hint(text, error)}") from None
-    for key, item in flatten(data).items():
-        if UNDECODABLE in f"{key}{item}":
-            raise InputError(f"{path}: {key} is in a legacy code page. Save the file as UTF-8.")
+    with errors_about(path):
+        for key, item in flatten(data).items():
+            if UNDECODABLE in f"{key}{item}":
+                raise InputError(f"{key} is in a legacy code page. Save the file as UTF-8.")
     if isinstance(version := data.get("format_version"), int) and version > FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {version}, from a newer ofdma-sim; this one reads up to "
@@ -131,20 +140,10 @@ def _syntax_hint(text: str, error: Exception) -> str:
     line = text.split("\n")[int(number) - 1 if number else -1].strip()[:200]
     if not line or not line.replace("\t", "").replace("\xa0", "").isprintable():
         return ""
-    causes = {
-        "\\": " Write a path with / or between single quotes.",
-        "“": ' Use straight quotes (").',
-        "‘": " Use straight quotes (').",
-        "\xa0": " It holds a no-break space.",
-        "−": " Use a plain hyphen for minus.",
-    }
     cause = next(
-        (hint for mark, hint in causes.items() if mark in line),
-        " Text goes in quotes, numbers take a decimal point and no unit, true is lower case.",
+        (hint for mark, hint in _CAUSES.items() if mark in f"{line} {error}"), _USUAL_CAUSE
     )
-    return (
-        f"\n    {line}\n{cause.strip() if 'overwrite' not in str(error) else 'A key is set twice.'}"
-    )
+    return f"\n    {line}\n{cause}"
 
 
 def _run_python(path: Path, is_ready: bool) -> dict[str, Any]:
