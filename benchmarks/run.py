@@ -15,8 +15,12 @@ SECTIONS = {
     "scaling": "Size and memory",
     "batch": "Batches",
     "matching": "The assignment kernel",
+    "block": "A simulated block",
     "env": "A step of the Gymnasium environments",
     "compile": "Compiling the solver",
+    "startup": "Start-up",
+    "growth": "Long runs",
+    "sweep": "Sweeps",
 }
 
 

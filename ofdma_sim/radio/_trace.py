@@ -4,11 +4,11 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from numbers import Integral
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._atomic import check_writable
 from .._errors import InputError
 from ._trace_format import check_amplitudes, check_size, index_in, link_rows
 from ._trace_writer import TraceWriter
@@ -64,8 +64,7 @@ class Trace:
 
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write a .npz, .mat or .csv file, from which `load_trace` reads the same bits."""
-        if not overwrite and os.path.lexists(Path(path).expanduser()):
-            raise InputError(f"{path} already exists. Pass overwrite=True to replace it.")
+        check_writable(path, overwrite)
         with TraceWriter(path, self.users, self.subcarriers, self.blocks) as writer:
             writer.append(self._links)
 

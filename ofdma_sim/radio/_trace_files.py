@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 from typing import BinaryIO
 
-from .._errors import InputError
+from .._errors import InputError, errors_about
 from ._trace import Trace
 from ._trace_arrays import trace_from
 from ._trace_axes import Order, parse_axes
@@ -30,11 +30,8 @@ def load_trace(path: str | os.PathLike[str], axes: str | None = None) -> Trace:
     "subcarrier,user,block". It is needed where that is not "block,user,subcarrier", or where two
     axes are equally long. A CSV file has no use for it.
     """
-    try:
-        order = None if axes is None else parse_axes(axes)
-        return _load(Path(path).expanduser(), order)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    with errors_about(path):
+        return _load(Path(path).expanduser(), None if axes is None else parse_axes(axes))
 
 
 def _load(path: Path, axes: Order | None) -> Trace:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from .._limits import MAX_DELAY_BLOCKS
+from .._limits import MAX_DELAY_BLOCKS, MAX_TRACE_BYTES
 from ._keys import flatten
 from ._schema import Mobility, Settings, Traffic
 
@@ -13,12 +13,17 @@ def conflicts(settings: Settings) -> Iterator[str]:
         yield "system.power_db, system.power_dbm: set exactly one of the two."
     if users.weight_range[0] > users.weight_range[1]:
         yield f"users.weight_range = {list(users.weight_range)}: the lower end comes first."
-    for key, delay_ms in (
-        ("csi.delay_ms", settings.csi.delay_ms),
-        ("control.latency_ms", settings.control.latency_ms),
+    report_bytes = 24 * (1 + 2 * users.count) * system.subcarriers
+    for key, delay_ms, most in (
+        (
+            "csi.delay_ms",
+            settings.csi.delay_ms,
+            min(MAX_DELAY_BLOCKS, MAX_TRACE_BYTES // report_bytes),
+        ),
+        ("control.latency_ms", settings.control.latency_ms, MAX_DELAY_BLOCKS),
     ):
-        if delay_ms > (longest := MAX_DELAY_BLOCKS * system.block_ms):
-            yield f"{key} = {delay_ms:g}: at most {MAX_DELAY_BLOCKS} blocks, here {longest:g} ms."
+        if delay_ms > most * system.block_ms:
+            yield f"{key} = {delay_ms:g}: at most {most} blocks, here {most * system.block_ms:g} ms."
     if 0 < settings.csi.period_ms < system.slot_ms:
         yield (
             f"csi.period_ms = {settings.csi.period_ms:g}: at least a slot, "

@@ -16,7 +16,7 @@ from ..scenario._schema import Scenario, Settings, System, ticks
 from ._layout import Layout
 from ._links import Links
 
-_SPAN_UNITS = 8192  # blocks times subcarriers worked out at once
+_SPAN_GAINS = 2**19  # worked out at once
 _SPAN_BLOCKS = 256
 
 
@@ -56,7 +56,8 @@ class World:
         """Every block of the run, and the one after it, for a last observation."""
         scenario, first = self._scenario, 0
         # Working ahead must stop wherever something may change, which for a script is anywhere.
-        longest = 1 if scenario.scripts else _SPAN_UNITS // scenario.system.subcarriers
+        gains = (1 + 2 * scenario.users.count) * max(scenario.system.subcarriers, 32)
+        longest = 1 if scenario.scripts else max(1, _SPAN_GAINS // gains)
         length = scenario.system._block_ticks
         stops = {-(-ticks(event.at_ms) // length) for event in scenario.events}
         for stop in sorted({min(stop, scenario.blocks) for stop in stops} | {scenario.blocks}):
