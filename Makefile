@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: run test benchmarks
+.PHONY: run test test-oldest benchmarks
 
 run: $(VENV)/.installed
 	$(BIN)/ofdma-sim run paper
@@ -13,6 +13,13 @@ test: $(VENV)/.installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -n auto --maxprocesses 4
+
+# The tests again, on the lowest version of each dependency that pyproject.toml admits.
+test-oldest:
+	$(PYTHON) -m venv .venv-oldest
+	grep -oE '"[a-z0-9-]+>=[0-9.]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/' > .venv-oldest/pins
+	.venv-oldest/bin/python -m pip install --quiet -c .venv-oldest/pins -c tests/constraints.txt -e ".[test]"
+	.venv-oldest/bin/pytest -n auto --maxprocesses 4
 
 benchmarks: $(VENV)/.installed-dev
 	$(BIN)/python benchmarks/run.py

@@ -22,8 +22,8 @@ def conflicts(settings: Settings) -> Iterator[str]:
         ),
         ("control.latency_ms", settings.control.latency_ms, MAX_DELAY_BLOCKS),
     ):
-        if delay_ms > most * system.block_ms:
-            yield f"{key} = {delay_ms:g}: at most {most} blocks, here {most * system.block_ms:g} ms."
+        if delay_ms > (longest := most * system.block_ms):
+            yield f"{key} = {delay_ms:g}: at most {most} blocks, here {longest:g} ms."
     if 0 < settings.csi.period_ms < system.slot_ms:
         yield (
             f"csi.period_ms = {settings.csi.period_ms:g}: at least a slot, "

@@ -59,7 +59,7 @@ def queues_over_time(result: Result, ax: Axes | None = None) -> Axes:
         ax.plot(times, bits / 1000, linewidth=1, label=f"user {user}", **line_style(user))
     ax.set_ylim(0, 1.3 * queued.max(initial=0) / 1000 or 1)
     _mark_changes(ax, result)
-    add_legend(ax, ncols=5, loc="upper right", columnspacing=0.8, handlelength=1.2)
+    add_legend(ax, ncols=6, loc="upper right", columnspacing=0.8, handlelength=1.2)
     return ax
 
 
