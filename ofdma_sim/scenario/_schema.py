@@ -187,7 +187,7 @@ class Link(Table):
     target_error_rate: float | None = number(
         None, 0.0001, 0.9, "", "Share of failed codewords for the outer loop. Unset: no loop."
     )
-    step_db: float = number(1, 0.001, 10, "dB", "The loop's step when K codewords fail.")
+    step_db: float = number(3, 0.001, 10, "dB", "The loop's step when K codewords fail.")
 
 
 class Event(Table):
