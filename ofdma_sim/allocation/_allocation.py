@@ -7,9 +7,10 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import Floats, Ints
 from .._errors import InputError, suggest
 from .._limits import MAX_SUBCARRIERS
-from ._checks import Floats, Ints, index_array, real_array
+from ._checks import index_array, real_array
 
 INDEX_NAMES = ("partner", "user_slot1", "user_slot2")
 POWER_NAMES = ("source_power_slot1", "source_power_slot2", "relay_power")

@@ -11,10 +11,11 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import Floats, Ints
 from .._errors import InputError
 from .._jit import kernel
 from ._allocation import Allocation
-from ._checks import Floats, Ints, check_powers, check_range, real_array
+from ._checks import check_powers, check_range, real_array
 from ._gains import Gains, checked_links, stack_links
 from ._protocols import CODES, Protocol, protocol_code
 from ._search import NO_BOX, SOLVED, new_plans, search

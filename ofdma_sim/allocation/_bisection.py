@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
+from .._arrays import Floats, Ints
 from ._allocation import Allocation
-from ._checks import Floats, Ints
 from ._gains import Gains
 from ._pair_gain import best_pair_gain, pair_gain, second_hop
 from ._protocols import Protocol

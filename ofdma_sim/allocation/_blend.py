@@ -7,8 +7,8 @@ codewords are.
 
 import numpy as np
 
+from .._arrays import Floats, Ints
 from .._jit import subkernel
-from ._checks import Floats, Ints
 from ._plan import ONSET, WEIGHT
 
 

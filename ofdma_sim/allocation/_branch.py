@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from .._arrays import Floats, Ints
 from ._allocation import Allocation
-from ._checks import Floats, Ints
 from ._plan import ONSET, WEIGHT
 from ._problem import PARTNER, RELAYED, USER
 from ._protocols import BP2

@@ -5,10 +5,8 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._arrays import Floats, Ints
 from .._errors import InputError
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
 
 # Inside these limits no product of a gain, a power and a weight overflows float64.
 LARGEST = 1e100

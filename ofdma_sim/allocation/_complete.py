@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import Floats, Ints
 from .._errors import InputError
 from .._jit import kernel, subkernel
 from ._allocation import INDEX_NAMES, Allocation
-from ._checks import Floats, Ints, checked_power, checked_weights, index_array
+from ._checks import checked_power, checked_weights, index_array
 from ._feasibility import broken_rule
 from ._gains import Gains, links_of
 from ._protocols import CODES, PROPOSED, Protocol, protocol_code

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ._checks import Floats
+from .._arrays import Floats
 from ._complete import split
 from ._gains import Gains
 from ._pair_gain import best_pair_gain, second_hop

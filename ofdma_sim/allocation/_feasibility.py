@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from .._arrays import Floats, Ints
 from .._jit import kernel
 from ._allocation import INDEX_NAMES, POWER_NAMES, Allocation
-from ._checks import Floats, Ints
 from ._protocols import BP2, CODES, DIRECT, PROPOSED, Protocol
 
 BUDGET_TOLERANCE = 1e-9  # relative

@@ -5,9 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import Floats
 from .._errors import InputError
 from .._limits import MAX_SUBCARRIERS, MAX_USERS
-from ._checks import Floats, check_range, real_array
+from ._checks import check_range, real_array
 
 
 class Gains:

@@ -4,9 +4,9 @@ Values are multiples of `UNIT`. The bits below it carry an index through each mi
 loop has no branch and vectorises, and ties can neither stall nor mislead it.
 """
 
+from .._arrays import Ints
 from .._jit import subkernel
 from .._limits import MAX_SUBCARRIERS
-from ._checks import Ints
 
 _TAKEN = 1 << (MAX_SUBCARRIERS - 1).bit_length()  # makes a free column win a tie
 UNIT = 2 * _TAKEN

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._checks import Floats
+from .._arrays import Floats
 from ._gains import Gains
 from ._protocols import Protocol
 

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from .._arrays import Floats, Ints
 from .._jit import subkernel
-from ._checks import Floats, Ints
 from ._problem import Problem
 from ._profit import log1p, profit
 from ._water import pour

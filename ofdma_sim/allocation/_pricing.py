@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays import Floats, Ints
 from .._jit import subkernel
-from ._checks import Floats, Ints
 from ._matching import MATE, MAX_VALUE, PRICE, UNIT, match
 from ._problem import PARTNER, Problem
 from ._profit import profit

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._arrays import Floats, Ints
 from .._jit import subkernel
-from ._checks import Floats, Ints
 from ._protocols import DIRECT, PROPOSED
 
 # An SNR at full power, or a weight relative to the largest, below this counts as zero.

@@ -5,10 +5,11 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import Floats, Ints
 from .._errors import InputError
 from .._jit import kernel
 from ._allocation import POWER_NAMES, Allocation
-from ._checks import LARGEST, Floats, Ints, check_range, checked_weights
+from ._checks import LARGEST, check_range, checked_weights
 from ._feasibility import broken_rule
 from ._gains import Gains, links_of
 

@@ -9,9 +9,10 @@ import math
 
 import numpy as np
 
+from .._arrays import Floats, Ints
 from .._jit import kernel, subkernel
 from ._blend import link_chains, pack_chains, splice
-from ._checks import LARGEST, Floats, Ints
+from ._checks import LARGEST
 from ._complete import split_pairs
 from ._matching import SIDE_ROWS
 from ._plan import SHARE, fill_plan, meeting_level, weighted_rate

@@ -6,10 +6,11 @@ from typing import Literal, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._arrays import Floats
 from .._errors import InputError, suggest
 from ._allocation import Allocation
 from ._branch import branch
-from ._checks import Floats, check_range, checked_power, weights_array
+from ._checks import check_range, checked_power, weights_array
 from ._faint import with_strongest_channel
 from ._gains import Gains, links_of
 from ._protocols import CODES, Protocol, protocol_code

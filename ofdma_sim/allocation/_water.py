@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .._arrays import Floats
 from .._jit import subkernel
-from ._checks import Floats
 
 
 @subkernel

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from .._arrays import Ints
 from ..allocation._allocation import Allocation
-from ..allocation._checks import Ints
 from ..allocation._complete import fill, split
 from ..allocation._pair_gain import pair_gain, second_hop
 from ._observation import Observation

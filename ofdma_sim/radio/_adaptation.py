@@ -1,11 +1,13 @@
 """Link adaptation: the rate of each codeword, from the SNR that the source expects."""
 
+import math
+
 import numpy as np
-from numpy.typing import NDArray
 
-from .._jit import kernel
+from .._arrays import Floats, Ints
+from .._jit import kernel, subkernel
 
-Floats = NDArray[np.float64]
+NEEDED, BITS = range(2)
 
 # fmt: off
 # CQI 1 to 15 of 3GPP TS 38.214, as (bits per symbol, code rate x 1024).
@@ -33,10 +35,12 @@ class LinkAdaptation:
         self._margins = 10 ** (-self.backoff_db / 10)
 
     def load(
-        self, expected_snr: Floats, indices: NDArray[np.int64], backlog: Floats, symbols: int
-    ) -> tuple[Floats, Floats]:
-        """The SNR that each codeword of `symbols` needs, and the bits it carries: both [2, K]."""
-        return _load(expected_snr, indices, backlog, symbols, self._margins, self._thresholds)
+        self, expected_snr: Floats, indices: Ints, backlog: Floats, symbols: int, loads: Floats
+    ) -> None:
+        """Fill `loads` [2, 2, K] with the SNR that each codeword needs, and the bits it carries."""
+        _load(
+            expected_snr, indices, backlog.copy(), symbols, self._margins, self._thresholds, loads
+        )
 
     def learn(self, excess_failures: Floats, step_db: float, least_db: float) -> None:
         """Move each back-off by its failures over the target, which so tend to zero in the mean."""
@@ -48,30 +52,29 @@ class LinkAdaptation:
 @kernel
 def _load(
     expected_snr: Floats,
-    indices: NDArray[np.int64],
-    backlog: Floats,
+    indices: Ints,
+    left: Floats,
     symbols: int,
     margins: Floats,
     thresholds: Floats,
-) -> tuple[Floats, Floats]:
-    """Fill codewords in order, each with up to symbols * log2(1 + needed SNR) bits."""
-    needed, bits = np.zeros(expected_snr.shape), np.zeros(expected_snr.shape)
-    left = backlog.copy()
+    loads: Floats,
+) -> None:
+    """Fill codewords in order, each with up to symbols · log2(1 + needed SNR) of the bits left."""
     for slot in range(2):
         for k in range(expected_snr.shape[1]):
-            user = indices[1 + slot, k]
-            if user >= 0:
+            user, needed, bits = indices[1 + slot, k], 0.0, 0.0
+            if user >= 0 and expected_snr[slot, k] > 0:
                 snr = expected_snr[slot, k] * margins[user]
-                needed[slot, k] = _highest_met(thresholds, snr) if thresholds.size else snr
-                bits[slot, k] = min(left[user], symbols * np.log1p(needed[slot, k]) / np.log(2.0))
-                left[user] -= bits[slot, k]
-    return needed, bits
+                needed = _highest_met(thresholds, snr) if len(thresholds) else snr
+                room = symbols * math.log1p(needed) / math.log(2.0)
+                bits = room if room < left[user] else left[user]
+                left[user] -= bits
+            loads[NEEDED, slot, k], loads[BITS, slot, k] = needed, bits
 
 
-@kernel
+@subkernel
 def _highest_met(thresholds: Floats, snr: float) -> float:
     met = 0.0
-    for threshold in thresholds:
-        if threshold <= snr:
-            met = threshold
+    for i in range(len(thresholds)):
+        met = thresholds[i] if thresholds[i] <= snr else met
     return met

@@ -3,36 +3,35 @@
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .._arrays import Complexes, Floats
 from .._jit import kernel
 from ._profiles import Taps
-
-Floats = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
 
 _SCATTERERS = 32  # the autocorrelation follows J0(x) to within 1e-3 up to x = 22
 _LINE_OF_SIGHT_DOPPLER = 0.7  # of the maximum, as in TR 38.901
 
 
-def steering(taps: Taps, frequencies_hz: Floats) -> Complexes:
-    """The response [taps + 1, K] to each Rayleigh tap and, last, to the line of sight.
+def steering(taps: Taps, frequencies_hz: Floats) -> Floats:
+    """The response to each Rayleigh tap and, last, to the line of sight.
 
-    Evaluated directly: an FFT of length K would drop the taps past K.
+    It is evaluated directly, as an FFT of length K would drop the taps past K. It maps real and
+    imaginary parts in turn, [2 (taps + 1), 2K], as sums of real numbers vectorise.
     """
     delays_s, powers = np.append(taps.delays_s, 0), np.append(taps.powers, taps.line_of_sight)
-    return np.sqrt(powers)[:, None] * np.exp(-2j * np.pi * np.outer(delays_s, frequencies_hz))
+    response = np.sqrt(powers)[:, None] * np.exp(-2j * np.pi * np.outer(delays_s, frequencies_hz))
+    return np.stack([response, 1j * response], axis=1).view(float).reshape(2 * len(powers), -1)
 
 
 class TappedDelayLine:
     """Successive frequency responses. They do not depend on how many are asked for at a time."""
 
-    def __init__(self, rng: np.random.Generator, steering: Complexes) -> None:
+    def __init__(self, rng: np.random.Generator, steering: Floats) -> None:
         self._rng, self._steering = rng, steering
 
     def independent(self, blocks: int) -> Complexes:
         """Responses [blocks, K], each drawn anew."""
-        taps = self._rng.standard_normal((blocks, 2 * len(self._steering))).view(np.complex128)
+        taps = self._rng.standard_normal((blocks, len(self._steering))).view(np.complex128)
         taps *= np.sqrt(0.5)
         taps[:, -1] /= np.abs(taps[:, -1])
         return self._responses(taps)
@@ -44,7 +43,7 @@ class TappedDelayLine:
     @cached_property
     def _scatterers(self) -> tuple[Complexes, Floats]:
         """Each ray's phasor, and the cosine of its angle to the direction of travel."""
-        shape = len(self._steering), _SCATTERERS
+        shape = len(self._steering) // 2, _SCATTERERS
         phasors = np.exp(2j * np.pi * self._rng.random(shape)) / np.sqrt(_SCATTERERS)
         # An even ring, turned so that no two rays share a Doppler shift, has the Jakes spectrum
         # in every single run and not only on average.
@@ -54,22 +53,19 @@ class TappedDelayLine:
         return phasors, cosines
 
     def _responses(self, taps: Complexes) -> Complexes:
-        # The real and imaginary parts apart, as sums of real numbers vectorise.
-        parts = np.concatenate([taps.real, taps.imag])
-        responses = _product(parts, self._steering.view(float)).view(complex)
-        return responses[: len(taps)] + 1j * responses[len(taps) :]
+        responses = np.zeros((len(taps), self._steering.shape[1]))
+        _add_product(responses, taps.view(float), self._steering)
+        return responses.view(complex)
 
 
 @kernel
-def _product(left: Floats, right: Floats) -> Floats:
-    """left @ right. BLAS rounds by the number of rows, and its threads stall on busy cores."""
-    product = np.zeros((left.shape[0], right.shape[1]), np.float64)
+def _add_product(product: Floats, left: Floats, right: Floats) -> None:
+    """Add left @ right. BLAS rounds by the number of rows, and its threads stall on busy cores."""
     for row in range(left.shape[0]):
         for inner in range(left.shape[1]):
             factor = left[row, inner]
             for column in range(right.shape[1]):
                 product[row, column] += factor * right[inner, column]
-    return product
 
 
 @kernel

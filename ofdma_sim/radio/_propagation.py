@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from .._arrays import Floats
+
 Places = NDArray[np.complex128]
 
 LIGHT_MPS = 299_792_458.0

@@ -1,17 +1,15 @@
 """What the relay and the users decode on the true channel.
 
-A channel is complex [1 + 2U, K] over the noise amplitude, in rows sr, su, ru. `needed` and `bits`
-are [2, K]: row 0 the codeword that starts on first-slot k, row 1 a direct one in the second slot.
+A channel is complex [1 + 2U, K] over the noise amplitude, in rows sr, su, ru. `loads[NEEDED]` and
+`loads[BITS]` are [2, K]: row 0 the codeword that starts on first-slot k, row 1 a direct one in the
+second slot.
 """
 
-import numpy as np
-from numpy.typing import NDArray
+import math
 
-from .._jit import kernel
-
-Floats = NDArray[np.float64]
-Complexes = NDArray[np.complex128]
-Indices = NDArray[np.int64]
+from .._arrays import Complexes, Floats, Ints
+from .._jit import kernel, subkernel
+from ._adaptation import BITS, NEEDED
 
 DELIVERED, CODEWORDS, FAILED = range(3)
 _ROUNDING = 1 - 1e-9  # a rate chosen on the true channel must not fail by a last digit
@@ -19,39 +17,42 @@ _ROUNDING = 1 - 1e-9  # a rate chosen on the true channel must not fail by a las
 
 @kernel
 def relay_forwards(
-    channel: Complexes, indices: Indices, powers: Floats, needed: Floats, bits: Floats
-) -> tuple[Floats, float, int]:
-    """The relay's power on each subcarrier, their sum, and the number of pairs it was given.
+    channel: Complexes, indices: Ints, powers: Floats, loads: Floats, forwarded: Floats
+) -> tuple[float, int]:
+    """Set the relay's power on each subcarrier; return their sum, and how many pairs it was given.
 
     It is silent on a pair unless |h_sr|² · p1 >= needed.
     """
-    forwarded, total, pairs = np.zeros(powers.shape[1]), 0.0, 0
-    for k in range(powers.shape[1]):
+    total, pairs = 0.0, 0
+    for k in range(len(forwarded)):
+        forwarded[k] = 0.0
+    for k in range(len(forwarded)):
         second = indices[0, k]
         pairs += second >= 0
         heard = _power(channel[0, k]) * powers[0, k]
-        if second >= 0 and bits[0, k] > 0 and heard >= needed[0, k] * _ROUNDING:
+        if second >= 0 and loads[BITS, 0, k] > 0 and heard >= loads[NEEDED, 0, k] * _ROUNDING:
             forwarded[second] = powers[2, second]
             total += powers[2, second]
-    return forwarded, total, pairs
+    return total, pairs
 
 
 @kernel
 def users_decode(
     channel: Complexes,
     known: Complexes,
-    indices: Indices,
+    indices: Ints,
     powers: Floats,
     forwarded: Floats,
-    needed: Floats,
-    bits: Floats,
-) -> tuple[Floats, float]:
-    """Rows DELIVERED, CODEWORDS and FAILED by user, and the power that the source sent."""
-    users = channel.shape[0] // 2
-    counts, sent = np.zeros((3, users)), 0.0
+    loads: Floats,
+    counts: Floats,
+) -> float:
+    """Set the rows DELIVERED, CODEWORDS and FAILED by user; return the power the source sent."""
+    users, sent = counts.shape[1], 0.0
+    for user in range(users):
+        counts[DELIVERED, user] = counts[CODEWORDS, user] = counts[FAILED, user] = 0.0
     for slot in range(2):
-        for k in range(powers.shape[1]):
-            if bits[slot, k] <= 0:
+        for k in range(len(forwarded)):
+            if loads[BITS, slot, k] <= 0:
                 continue
             user, second = indices[1 + slot, k], indices[0, k]
             snr = _power(channel[1 + user, k]) * powers[slot, k]
@@ -63,20 +64,31 @@ def users_decode(
                 snr += _power(from_source + from_relay)  # maximum-ratio combining adds SNRs
                 sent += powers[1, second]
             counts[CODEWORDS, user] += 1
-            if snr >= needed[slot, k] * _ROUNDING:
-                counts[DELIVERED, user] += bits[slot, k]
+            if snr >= loads[NEEDED, slot, k] * _ROUNDING:
+                counts[DELIVERED, user] += loads[BITS, slot, k]
             else:
                 counts[FAILED, user] += 1
-    return counts, sent
+    return sent
 
 
 @kernel
+def scale_links(channels: Complexes, factors: Floats, gains: Floats) -> None:
+    """Multiply channels [blocks, links, K] by a factor for each link, and set gains to |h|²."""
+    for block in range(channels.shape[0]):
+        for link in range(channels.shape[1]):
+            for k in range(channels.shape[2]):
+                scaled = channels[block, link, k] * factors[link]
+                channels[block, link, k], gains[block, link, k] = scaled, _power(scaled)
+
+
+@subkernel
 def _steered(true: complex, known: complex, power: float) -> complex:
     """The amplitude that arrives, √p · h · exp(-j ∠known)."""
-    size = np.sqrt(_power(known))
-    return true * known.conjugate() * (np.sqrt(power) / size) if size else true * np.sqrt(power)
+    size = math.sqrt(_power(known))
+    turn = complex(known.real / size, -known.imag / size) if size else complex(1.0, 0.0)
+    return true * turn * math.sqrt(power)
 
 
-@kernel
+@subkernel
 def _power(amplitude: complex) -> float:
-    return amplitude.real**2 + amplitude.imag**2
+    return amplitude.real * amplitude.real + amplitude.imag * amplitude.imag

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import simpy
 
+from .._arrays import Complexes
 from ..allocation._allocation import Allocation
 from ..allocation._gains import Gains
-from ..radio._fading import Complexes
 from ..scenario._schema import Scenario, Settings, ticks
 from ._clock import Clock, Phase
 from ._outcome import TALLY_ROWS, Outcome, close_block

@@ -5,13 +5,12 @@ from itertools import count
 
 import numpy as np
 
+from .._arrays import Complexes
 from ..allocation._gains import Gains
-from ..radio._fading import Complexes
 from ..scenario._schema import ticks
 from ._cell import Cell, Process, Report
 from ._clock import Phase
 from ._streams import Purpose, link_streams
-from ._world import power_of
 
 
 def report_channels(cell: Cell) -> Process:
@@ -27,7 +26,7 @@ def report_channels(cell: Cell) -> Process:
         channel, gains = cell.true.channel, cell.true.gains
         if csi.error_db is not None:
             channel = channel + _error(rngs, gains, csi.error_db)
-            gains = Gains._trusted(power_of(channel))
+            gains = Gains._trusted(np.abs(channel) ** 2)
         if delay:
             arrival = cell.clock.at(tick + delay, Phase.CSI)
             arrival.callbacks.append(partial(arrive, Report(channel, gains, tick)))

@@ -42,7 +42,7 @@ class Simulation:
         self._observation: Observation | None = None
         self._decided: Allocation | None = None
         self._block, self._stopped = 0, False
-        frame = Frame()
+        frame = Frame(cell)
         self._processes = [
             play_events(cell, self._live),
             *(play_script(script, self._live) for script in scenario.scripts),

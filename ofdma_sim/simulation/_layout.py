@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._arrays import Floats
 from .._errors import InputError
 from .._plugins import blamed, find
-from ..radio._propagation import Floats, Places, in_disc
+from ..radio._propagation import Places, in_disc
 from ..scenario._schema import Mobility, Settings
 from ._streams import Purpose, stream
 

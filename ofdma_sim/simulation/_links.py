@@ -4,11 +4,12 @@ import warnings
 
 import numpy as np
 
+from .._arrays import Complexes, Floats
 from .._errors import InputError
 from .._plugins import blamed, find
-from ..radio._fading import Complexes, TappedDelayLine, steering
+from ..radio._fading import TappedDelayLine, steering
 from ..radio._profiles import taps_of
-from ..radio._propagation import LIGHT_MPS, Floats, Shadowing, close_in_loss_db
+from ..radio._propagation import LIGHT_MPS, Shadowing, close_in_loss_db
 from ..scenario._schema import Propagation, Settings, System
 from ._layout import Tracks
 from ._streams import Purpose, link_streams, stream
@@ -100,7 +101,7 @@ class Links:
             loss_db += self._shadowing_db * self._shadowing(senders[:moved], receivers[:moved])
         return 10 ** (-loss_db / 20)
 
-    def _steering(self, link: Propagation) -> Complexes:
+    def _steering(self, link: Propagation) -> Floats:
         sample_s = 1 / (self._system.subcarriers * self._system._unit_hz)
         taps = taps_of(link.profile, link.taps, sample_s, link.delay_spread_ns, link.k_factor_db)
         return steering(taps, _frequencies_hz(self._system))

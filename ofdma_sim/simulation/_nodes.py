@@ -1,13 +1,11 @@
 """The source and the relay, as SimPy processes. Users are in `_users`."""
 
-from dataclasses import dataclass
+import numpy as np
 
 from ..allocation._allocation import Allocation
 from ..allocation._feasibility import broken_rule
 from ..allocation._score import codeword_snr
 from ..radio._adaptation import LinkAdaptation
-from ..radio._fading import Complexes
-from ..radio._propagation import Floats
 from ..radio._reception import CODEWORDS, FAILED, relay_forwards, users_decode
 from ._cell import Cell, Grant, Process
 from ._clock import Phase
@@ -16,16 +14,15 @@ from ._outcome import add_frame
 _BOLDEST_BACKOFF_DB = -10.0
 
 
-@dataclass(init=False)
 class Frame:
-    """What is on the air. Each process adds its part in turn."""
+    """What is on the air. Each process sets its part in turn."""
 
     allocation: Allocation
-    known: Complexes
-    needed_snr: Floats
-    bits: Floats
-    forwarded: Floats
-    counts: Floats
+
+    def __init__(self, cell: Cell) -> None:
+        self.loads = np.zeros((2, 2, cell.subcarriers))
+        self.forwarded = np.zeros(cell.subcarriers)
+        self.counts = np.zeros((3, cell.users))
 
 
 def source(cell: Cell, frame: Frame) -> Process:
@@ -33,26 +30,19 @@ def source(cell: Cell, frame: Frame) -> Process:
     clock, system, link = cell.clock, cell.scenario.system, cell.scenario.link
     adaptation = LinkAdaptation(link.rates, cell.users, link.backoff_db)
     symbols, slot_s = system._frame_bits // 2, system.frame_ms / 2000
+    loads, counts = frame.loads, frame.counts
     # On the true channel nothing fails, and a loop that hunted for failures would make them.
     least_db = 0.0 if cell.scenario._perfect_csi else _BOLDEST_BACKOFF_DB
     for start in cell.frame_starts():
         yield clock.at(start, Phase.SLOT_1)
-        frame.allocation, frame.known = _in_force(cell), cell.known.channel
+        frame.allocation, known = _in_force(cell), cell.known
         indices, powers = frame.allocation._indices, frame.allocation._powers
-        expected = codeword_snr(cell.known.gains._links, indices, powers)
-        frame.needed_snr, frame.bits = adaptation.load(expected, indices, cell.backlog, symbols)
+        expected = codeword_snr(known.gains._links, indices, powers)
+        adaptation.load(expected, indices, cell.backlog, symbols, loads)
 
         yield clock.at(start + cell.slot_ticks, Phase.SLOT_2)
-        counts, sent = users_decode(
-            cell.true.channel,
-            frame.known,
-            indices,
-            powers,
-            frame.forwarded,
-            frame.needed_snr,
-            frame.bits,
-        )
-        frame.counts = counts
+        channel = cell.true.channel
+        sent = users_decode(channel, known.channel, indices, powers, frame.forwarded, loads, counts)
         add_frame(cell.outcome._tally, counts, cell.backlog, adaptation.backoff_db)
         cell.outcome.source_energy += sent * slot_s
         if link.target_error_rate is not None:
@@ -66,8 +56,8 @@ def relay(cell: Cell, frame: Frame) -> Process:
     for start in cell.frame_starts():
         yield cell.clock.at(start + cell.slot_ticks, Phase.RELAY_DECODING)
         allocation = frame.allocation
-        frame.forwarded, sent, cell.outcome.relay_pairs = relay_forwards(
-            cell.true.channel, allocation._indices, allocation._powers, frame.needed_snr, frame.bits
+        sent, cell.outcome.relay_pairs = relay_forwards(
+            cell.true.channel, allocation._indices, allocation._powers, frame.loads, frame.forwarded
         )
         cell.outcome.relay_energy += sent * slot_s
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from .._arrays import Floats
 from .._jit import kernel
-from ..radio._propagation import Floats, Places
+from ..radio._propagation import Places
 from ..radio._reception import CODEWORDS, DELIVERED, FAILED
 
 # Rows of a block's tally, after those that `users_decode` counts.

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 import simpy
 
+from .._arrays import Floats
 from .._errors import InputError
 from .._plugins import Code, blamed, find
 from ..allocation._gains import Gains
-from ..radio._propagation import Floats
 from ..scenario._changes import changed, in_time_order
 from ..scenario._keys import flatten
 from ..scenario._schema import Settings, ticks
@@ -109,7 +109,7 @@ def play_script(script: Code, live: Live) -> Process:
         if not inspect.isgenerator(steps):
             raise InputError("it must be a generator, with a `yield sim.wait(ms)` in it.")
         # As `yield from`, with a look at what is yielded.
-        resume: Any = partial(steps.send, None)
+        resume: Any = partial(next, steps)
         with closing(steps), suppress(StopIteration):
             while isinstance(awaited := resume(), simpy.Event):
                 try:

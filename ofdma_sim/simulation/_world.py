@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from .._arrays import Complexes, Floats
 from .._errors import InputError
 from ..allocation._checks import LARGEST
 from ..allocation._gains import Gains
-from ..radio._fading import Complexes
-from ..radio._propagation import Floats, Places, noise_w, watts
+from ..radio._propagation import Places, noise_w, watts
+from ..radio._reception import scale_links
 from ..scenario._load import trace_of
 from ..scenario._schema import Scenario, Settings, System, ticks
 from ._layout import Layout
@@ -82,8 +83,8 @@ class World:
             self.export(channel)
 
         active = np.array([settings._user(user).active for user in range(settings.users.count)])
-        channel = (channel.view(float) * _scale(settings, active)[:, None]).view(complex)
-        gains = power_of(channel)
+        gains = np.empty(channel.shape)
+        scale_links(channel, _scale(settings, active), gains)
         if not gains.max() <= LARGEST:
             raise InputError(f"a gain over noise is {gains.max():.3g}; the limit is {LARGEST:g}.")
         for array in (active, gains, tracks.weights, tracks.places):
@@ -93,10 +94,6 @@ class World:
             channel, map(Gains._trusted, gains), tracks.weights, tracks.places, strict=True
         ):
             yield Conditions(settings, power, active, *block)
-
-
-def power_of(channel: Complexes) -> Floats:
-    return channel.real**2 + channel.imag**2
 
 
 def budget(system: System) -> float:
