@@ -6,6 +6,8 @@ The public names are those listed in `__init__.pyi`. Each is imported on first u
 
 import lazy_loader as _lazy_loader
 
+__version__ = "0.1.0"
+
 _load, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
 
 

@@ -26,3 +26,5 @@ from .study._simulate import simulate as simulate
 from .study._studies import Comparison as Comparison
 from .study._studies import Sweep as Sweep
 from .study._sweep import sweep as sweep
+
+__version__: str

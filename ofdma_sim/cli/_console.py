@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from time import monotonic
 
+Column = tuple[str, ...]  # the header first
+
 _LOG_EVERY_S = 10
 
 
@@ -13,21 +15,41 @@ def note(text: str) -> None:
 
 
 def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """The first column is aligned left, and so is any whose cells are not all numbers."""
+    """Figures are aligned right. Where they do not fit the terminal, they go on below."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
-    cells = [[_printable(str(cell)) for cell in row] for row in rows]
-    table = Table(box=box.SIMPLE_HEAD, show_header=any(headers), show_edge=False)
-    for index, header in enumerate(headers):
-        numeric = index and all(row[index][:1] in "0123456789+-" for row in cells)
-        table.add_column(Text(header), justify="right" if numeric else "left", overflow="fold")
-    for row in cells:
-        table.add_row(*map(Text, row))
+    cells = [[_printable(str(cell)) for cell in row] for row in (headers, *rows)]
+    columns = list(zip(*cells, strict=True))
     console = Console(width=None if sys.stdout.isatty() else 200)
-    console.print(Text(_printable(title), style="bold"), table, "", sep="\n")
+    console.print(Text(_printable(title), style="bold"))
+    for part in _side_by_side(columns, console.width):
+        table = Table(box=box.SIMPLE_HEAD, show_header=any(headers), show_edge=False)
+        for index, column in enumerate(part):
+            right = index and _holds_figures(column)
+            table.add_column(Text(column[0]), justify="right" if right else "left", overflow="fold")
+        for row in list(zip(*part, strict=True))[1:]:
+            table.add_row(*map(Text, row))
+        console.print(table, "", sep="\n")
+
+
+def _holds_figures(column: Column) -> bool:
+    return all(cell[:1] in "0123456789+-" for cell in column[1:])
+
+
+def _side_by_side(columns: list[Column], width: int) -> Iterator[list[Column]]:
+    """As many as fit at a time. Each part repeats the columns up to the last that holds words."""
+    labels = 1 + max((i for i, c in enumerate(columns) if not _holds_figures(c)), default=0)
+    part = columns[:labels]
+    for column in columns[labels:]:
+        needed = sum(3 + max(map(len, cells)) for cells in (*part, column))
+        if needed > width and len(part) > labels:
+            yield part
+            part = columns[:labels]
+        part.append(column)
+    yield part
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from .. import __version__
 from .._errors import InputError, SimulationError, describe
 from .._plugins import find, registered
 from ._console import note
@@ -65,9 +66,7 @@ def _app() -> typer.Typer:
 
 def _print_version(asked: bool) -> None:
     if asked:
-        from ..study._store import package_version
-
-        print(f"ofdma-sim {package_version()}")
+        print(f"ofdma-sim {__version__}")
         raise typer.Exit
 
 

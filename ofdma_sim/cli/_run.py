@@ -41,7 +41,7 @@ def run(
     as_json: JsonOption = False,
     allow_code: AllowCodeOption = False,
 ) -> None:
-    """Simulate a scenario, print a summary, and save the results and a figure."""
+    """Simulate a scenario. It prints a summary, and saves the results and a figure."""
     chosen = {"controller": controller, "seed": seed}
     given = {key: item for key, item in chosen.items() if item is not None}
     loaded = scenario_from(scenario, settings, allow_code, given)

@@ -8,7 +8,7 @@ from ._options import AllowCodeOption, ScenarioArgument, SetOption, scenario_fro
 
 
 def list_names() -> None:
-    """List the ready scenarios, and the installed controllers and models."""
+    """List the ready scenarios, controllers and models."""
     from ..scenario._files import ready_scenarios
 
     questions = [
@@ -24,6 +24,6 @@ def list_names() -> None:
 def show(
     scenario: ScenarioArgument, settings: SetOption = None, allow_code: AllowCodeOption = False
 ) -> None:
-    """Check a scenario, and print it as TOML with every default filled in."""
+    """Check a scenario and print it in full, as TOML."""
     text = scenario_from(scenario, settings, allow_code).to_toml()
     sys.stdout.buffer.write(text.encode())  # TOML is UTF-8 whatever the terminal's code page

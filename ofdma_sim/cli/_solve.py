@@ -30,7 +30,7 @@ def solve(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the --out file.")] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Allocate for each block of a channel file, without a simulation."""
+    """Allocate for each block of a channel file. There is no simulation."""
     if not abs(power_db) <= _MAX_POWER_DB:
         raise InputError(f"--power-db {power_db}: must be within ±{_MAX_POWER_DB} dB.")
     if out and out.suffix.lower() not in (".csv", ".parquet"):

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from .._arrays import Complexes, Floats
 from .._errors import InputError
+from .._plugins import folded_name
 from ..allocation._checks import LARGEST
 from ..allocation._gains import Gains
 from ..radio._propagation import Places, noise_w, watts
@@ -47,7 +48,7 @@ class World:
             raise InputError(f"{scenario.channel.trace} has changed since the scenario was loaded.")
         self._links = Links(self.settings, scenario.seed)
         self._mobile = any(
-            key.endswith("mobility.model") and model != "still"
+            key.endswith("mobility.model") and folded_name(str(model)) != "still"
             for event in scenario.events
             for key, model in event.set.items()
         )

@@ -7,6 +7,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
+from .. import __version__
 from .._atomic import atomic_file
 from .._errors import InputError, SimulationError
 from ._jobs import Job
@@ -18,7 +19,6 @@ from ._store import (
     STUDY,
     SUMMARY,
     Folder,
-    package_version,
     read_json,
 )
 from ._workers import run_jobs
@@ -31,7 +31,7 @@ class Checkpoints:
 
     def __init__(self, folder: Folder, identity: dict[str, Any], overwrite: bool) -> None:
         self.folder = Path(folder).expanduser()
-        versions = {"format_version": FORMAT_VERSION, "package_version": package_version()}
+        versions = {"format_version": FORMAT_VERSION, "package_version": __version__}
         self._identity = json.loads(json.dumps(versions | identity))
         if self.folder.exists() and not self.folder.is_dir():
             raise InputError(f"{self.folder} is a file; a study needs a folder.")

@@ -9,9 +9,9 @@ from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from .. import __version__
 from .._errors import InputError, SimulationError, describe
 from ._jobs import attempt_packed
-from ._store import package_version
 from ._workers import Finished
 
 CONNECT_S = 10.0
@@ -65,9 +65,9 @@ def _check_workers(client: Any, address: str) -> None:
     _await_a_worker(client, address)
     versions = client.run(importlib.metadata.version, "ofdma-sim", on_error="return")
     for worker, version in versions.items():
-        if version != package_version() and not isinstance(version, OSError):
+        if version != __version__ and not isinstance(version, OSError):
             has = f"has ofdma-sim {version}" if isinstance(version, str) else "lacks ofdma-sim"
-            raise InputError(f"Worker {worker} {has}; install {package_version()} there.")
+            raise InputError(f"Worker {worker} {has}; install {__version__} there.")
 
 
 def _await_a_worker(client: Any, address: str) -> None:

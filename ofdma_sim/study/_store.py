@@ -5,11 +5,11 @@ import shutil
 import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import cache
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from .. import __version__
 from .._atomic import atomic_file
 from .._errors import InputError
 from .._text import decode
@@ -30,16 +30,9 @@ OURS = {FIGURE, REPORT, DETAILS, "comparison.csv", "sweep.csv"} | {
 }
 
 
-@cache
-def package_version() -> str:
-    from importlib.metadata import version
-
-    return version("ofdma-sim")
-
-
 def stamp(kind: str) -> dict[str, Any]:
     """The entries with which every summary begins."""
-    return {"kind": kind, "format_version": FORMAT_VERSION, "package_version": package_version()}
+    return {"kind": kind, "format_version": FORMAT_VERSION, "package_version": __version__}
 
 
 def as_json(content: Any) -> str:
@@ -64,7 +57,8 @@ def readable(path: Path) -> Iterator[None]:
 
 def read_summary(folder: Path) -> dict[str, Any]:
     if not (folder / SUMMARY).is_file():
-        raise InputError(f"{folder} is not a result folder: it holds no {SUMMARY}.")
+        hint = " If it is an unfinished sweep, run its command again." * (folder / STUDY).exists()
+        raise InputError(f"{folder} is not a result folder: it holds no {SUMMARY}.{hint}")
     summary = read_json(folder / SUMMARY)
     version = summary.get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:

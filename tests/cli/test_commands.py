@@ -136,3 +136,14 @@ def test_help_and_scenario_errors_load_nothing_heavy(here, arguments):
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert done.returncode in (0, 2) and "typer" in imported
     assert not imported & {"numba", "pandas", "matplotlib", "pyarrow", "torch", "scipy"}
+
+
+def test_a_table_too_wide_for_the_terminal_goes_on_below(capsys, monkeypatch):
+    from ofdma_sim.cli._console import print_table
+
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    monkeypatch.setenv("COLUMNS", "40")
+    print_table("T", ["name", *"abcd"], [["\x1b[2Jx", *(f"{n}.000 ± 0.001" for n in range(4))]])
+    printed = capsys.readouterr().out
+    assert all(f"{n}.000 ± 0.001" in printed for n in range(4))
+    assert printed.count("\\x1b[2Jx") == 4
