@@ -136,6 +136,9 @@ class Weights:
     def decode(self, action: ArrayLike, seen: Observation) -> Allocation:
         shares = (_clipped(action, len(seen.weights) + 1) + 1) / 2
         weights, power = shares[:-1] * seen.active, shares[-1] * seen.power
+        # Only ratios count, so a learner's weights can drift down together until all are clipped.
+        if not weights.any():
+            weights = 1.0 * seen.active
         return solve(seen.gains, weights, power, seen.protocol).allocation
 
 

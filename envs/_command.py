@@ -52,7 +52,7 @@ def train(
     """Train an agent, and save it as a controller. Ctrl-C keeps what it has learned."""
     loaded = scenario_from(scenario, settings, allow_code)
     weights = dict(map(_part_and_weight, reward)) if reward else None
-    folder = out or fresh_folder(f"{loaded.name}-{algorithm}")
+    folder = out or fresh_folder(f"{loaded.name}-{algorithm}-seed{seed}")
     # The networks are too small to gain from threads, and a busy machine makes them far slower.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
 

@@ -55,6 +55,7 @@ class _Model:
     def __init__(self, model: Any, origin: Origin) -> None:
         self._policy, self._origin = getattr(model, "policy", model), origin
         self._normaliser = getattr(model, "get_vec_normalize_env", lambda: None)()
+        self._memory = None  # of a recurrent policy
 
     def __call__(self, seen: Observation) -> Allocation:
         self._origin.check_size(seen)
@@ -62,7 +63,9 @@ class _Model:
         features = forms.observation.encode(seen)
         if self._normaliser is not None:
             features = self._normaliser.normalize_obs(features)
-        return forms.action.decode(self._policy.predict(features, deterministic=True)[0], seen)
+        memory = self._memory if seen.block else None
+        action, self._memory = self._policy.predict(features, state=memory, deterministic=True)
+        return forms.action.decode(action, seen)
 
 
 def learned(seen: Observation) -> Allocation:

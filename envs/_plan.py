@@ -69,6 +69,16 @@ def free_folder(out: str | os.PathLike[str], overwrite: bool) -> Path:
     return folder
 
 
+def claim(folder: Path, overwrite: bool) -> None:
+    """Make the folder, and mark it so that a run started at the same moment stays out."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        (folder / PROGRESS).touch(exist_ok=overwrite)
+    except OSError as error:
+        free_folder(folder, overwrite)
+        raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
+
+
 def _one_of(option: str, value: object, names: tuple[str, ...]) -> None:
     if value not in names:
         raise InputError(f"There is no {option} {value!r}. {suggest(value, names)}")

@@ -6,7 +6,7 @@ from contextlib import closing
 from functools import partial
 from typing import Any
 
-from ofdma_sim import InputError, load_scenario
+from ofdma_sim import load_scenario
 from ofdma_sim._interrupts import deferred_interrupt
 from ofdma_sim._plugins import Code
 from ofdma_sim.control._lookup import load_controller
@@ -14,7 +14,7 @@ from ofdma_sim.scenario._load import ScenarioLike
 
 from ._env import FIRST_TRAINING_SEED, AllocationEnv, SchedulingEnv
 from ._extra import needs_extra
-from ._plan import POLICY, check_numbers, choose, free_folder, usual_gamma
+from ._plan import POLICY, check_numbers, choose, claim, free_folder, usual_gamma
 from ._policy import Policy
 from ._policy_file import load_policy
 from ._rewards import RewardLike
@@ -88,10 +88,7 @@ def train(
         envs.seed(FIRST_TRAINING_SEED + _ENVS * seed)  # the model has just seeded them with `seed`
         if start_from is not None:
             copy_weights(start_from, model.policy)
-        try:
-            folder.mkdir(parents=True, exist_ok=True)
-        except OSError as error:
-            raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
+        claim(folder, overwrite)
         with deferred_interrupt() as interrupted:
             checkpoints = Checkpoints(folder, steps, command, interrupted, progress)
             if algorithm == "imitation":

@@ -140,6 +140,12 @@ def test_weights_and_power_go_to_the_solver():
     assert found == ofdma.solve(seen.gains, [1, 0, 0.5], seen.power / 4).allocation
 
 
+def test_weights_that_are_all_zero_count_as_equal():
+    env = make(SCHEDULING)
+    assert decoded(env, [-1, -1, -1, 1]) == decoded(env, [1, 1, 1, 1])
+    assert decoded(env, [1, 1, 1, -1]).total_power == 0
+
+
 def test_an_action_out_of_range_is_clipped_and_left_unchanged():
     env, wild = make(SCHEDULING), np.array([7.0, -3.0, 0.0, 9.0])
     assert decoded(env, wild) == decoded(env, [1, -1, 0, 1])

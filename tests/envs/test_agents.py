@@ -96,6 +96,20 @@ def test_models_that_cannot_be_exported_still_become_controllers(here):
             export_policy(model, "my.npz")
 
 
+def test_a_recurrent_model_remembers_within_a_run_only():
+    states = []
+
+    class Counting:
+        def predict(self, observation, state, deterministic):
+            states.append(state)
+            return np.zeros(4), (state or 0) + 1
+
+    env = make(SCHEDULING, {"blocks": 3})
+    controller = as_controller(Counting(), env)
+    assert wsr_of(env, controller) == wsr_of(env, controller)
+    assert states == [None, 1, 2] * 2
+
+
 def test_the_shared_policy_reloads_with_its_width(here):
     model = trained(PPO, SharedPolicy, make(), policy_kwargs={"width": 8})
     model.save("my.zip")
@@ -162,7 +176,9 @@ def test_the_learned_scheduler_beats_fixed_weights_on_delay():
 @pytest.mark.parametrize("controller", ["learned", "learned-scheduler"])
 @pytest.mark.parametrize("scenario", ready_scenarios())
 def test_the_shipped_policies_run_on_every_ready_scenario(scenario, controller):
-    assert ofdma.simulate(ofdma.load_scenario(scenario, {"blocks": 8}), controller).blocks.wsr.any()
+    short = ofdma.load_scenario(scenario, {"blocks": 12})
+    theirs, chance = (mean_of("mean_wsr", short, name, [0]) for name in (controller, "random"))
+    assert theirs > 0.8 * chance > 0
 
 
 def test_without_pytorch_policies_run_and_training_names_the_extra(here):

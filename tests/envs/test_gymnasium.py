@@ -153,7 +153,7 @@ def test_memory_is_flat_over_a_thousand_resets():
         early, late = held_after(50), held_after(1000)
     finally:
         tracemalloc.stop()
-    assert late - early < 100_000  # one run that stayed would hold a tenth of that
+    assert late - early < 100_000  # 100 bytes a reset
 
 
 @pytest.mark.parametrize(

@@ -108,6 +108,14 @@ def test_a_wrong_option_is_named_before_anything_is_written(here, options, messa
     assert not any(here.iterdir())
 
 
+def test_a_folder_is_taken_before_the_first_checkpoint(tmp_path):
+    def start_another(*_):
+        train(SCENARIO, tmp_path, steps=1)
+
+    with pytest.raises(ofdma.InputError, match="exists"):
+        train(SCENARIO, tmp_path, progress=start_another)
+
+
 def test_the_command_records_itself_and_never_overwrites_unasked(here, monkeypatch, capsys):
     def status(line):
         monkeypatch.setattr(sys, "argv", line.split())
