@@ -16,6 +16,7 @@ from ._errors import InputError, describe, suggest
 Code = str | Callable[..., Any]
 
 _FILE_MODULE_PREFIX = "_ofdma_file_"
+_searched: set[Path] = set()
 
 
 def _in_module(module: str, *names: str) -> dict[str, str]:
@@ -88,7 +89,7 @@ def name_of(code: Code) -> str:
     module = str(named.__module__)
     if module.startswith(_FILE_MODULE_PREFIX) and module in sys.modules:
         module = str(sys.modules[module].__file__)
-    return f"{module}:{named.__qualname__}"
+    return f"{module}:{named.__qualname__}" + ("" if named is code else "(...)")
 
 
 @contextmanager
@@ -124,6 +125,7 @@ def import_file(path: Path) -> ModuleType:
         _search_in(path.parent)
         try:
             spec.loader.exec_module(module)
+            _check_neighbours(path.parent)
         except Exception as error:
             del sys.modules[name]
             raise InputError(f"{path} failed to load: {describe(error)}") from error
@@ -133,6 +135,8 @@ def import_file(path: Path) -> ModuleType:
 
 def _load(reference: str) -> Any:
     where, _, attribute = reference.rpartition(":")
+    if attribute.endswith((")", ">")) or "<locals>" in attribute:
+        raise InputError(f"'{reference}' was made inside a program, so it must be passed in again.")
     found: Any = import_file(Path(where)) if where.endswith(".py") else _import_module(where)
     for part in attribute.split("."):
         if not hasattr(found, part):
@@ -151,6 +155,15 @@ def _import_module(name: str) -> ModuleType:
         raise InputError(f"Module '{name}' failed to import: {describe(error)}") from error
 
 
+def _check_neighbours(folder: Path) -> None:
+    """Python holds one module of a name, so a folder's copy would get the original's helpers."""
+    for own in folder.glob("*.py"):
+        used = Path(getattr(sys.modules.get(own.stem), "__file__", None) or own)
+        if used.parent in _searched and used.is_file() and used.read_bytes() != own.read_bytes():
+            raise InputError(f"{own} and {used} cannot both be imported. Rename one of them.")
+
+
 def _search_in(folder: Path) -> None:
+    _searched.add(folder)
     if str(folder) not in sys.path:
         sys.path.append(str(folder))

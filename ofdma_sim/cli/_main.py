@@ -4,6 +4,7 @@ import contextlib
 import sys
 import warnings
 from collections.abc import Callable
+from functools import cache
 from typing import Annotated
 
 import typer
@@ -36,13 +37,18 @@ def main() -> None:
             stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: note(f"Warning: {message}")
+            warnings.showwarning = lambda message, *_, **__: _warn_once(str(message))
             _app()(prog_name="ofdma-sim")
     except (InputError, SimulationError, OSError, MemoryError) as error:
         note(f"Error: {str(error) or 'out of memory.'}")
         sys.exit(2 if isinstance(error, InputError) else 1)
     except KeyboardInterrupt:
         sys.exit(130)
+
+
+@cache
+def _warn_once(text: str) -> None:
+    note(f"Warning: {text}")
 
 
 def _app() -> typer.Typer:

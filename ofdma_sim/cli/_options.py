@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from .._errors import InputError
+from ._console import note
 
 if TYPE_CHECKING:
     from ..scenario._schema import Scenario
@@ -52,13 +53,17 @@ ClusterOption = Annotated[
 def scenario_from(
     name: str, settings: list[str] | None, allow_code: bool, more: dict[str, Any] | None = None
 ) -> "Scenario":
+    from ..scenario._advice import doubts
     from ..scenario._keys import parse_value
     from ..scenario._load import load_scenario
 
     typed = dict(key_and_text("--set", setting) for setting in settings or ())
     overrides = {key: parse_value(text) for key, text in typed.items()}
     with redirect_stdout(sys.stderr):  # a Python scenario may print
-        return load_scenario(name, overrides | (more or {}), allow_code=allow_code)
+        scenario = load_scenario(name, overrides | (more or {}), allow_code=allow_code)
+    for doubt in doubts(scenario):
+        note(f"Warning: {doubt}")
+    return scenario
 
 
 def key_and_text(flag: str, argument: str) -> tuple[str, str]:

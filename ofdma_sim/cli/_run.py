@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from .._errors import SimulationError
-from ._console import note, progress_bar
+from ._console import progress_bar
 from ._options import (
     AllowCodeOption,
     JsonOption,
@@ -45,9 +45,6 @@ def run(
     chosen = {"controller": controller, "seed": seed}
     given = {key: item for key, item in chosen.items() if item is not None}
     loaded = scenario_from(scenario, settings, allow_code, given)
-    end_ms = loaded.blocks * loaded.system.block_ms
-    if late := sum(event.at_ms >= end_ms for event in loaded.events):
-        note(f"Warning: the run ends at {end_ms:g} ms, before {late} of its events.")
 
     from ..study._simulate import simulate
 
@@ -62,7 +59,7 @@ def run(
                 progress=update,
             )
     except (SimulationError, KeyboardInterrupt) as stop:
-        if partial := getattr(stop, "result", None):
+        if (partial := getattr(stop, "result", None)) and partial.summary["blocks"]:
             present(partial, folder, as_json, figure=False)
         raise
     present(result, folder, as_json, figure)

@@ -1,5 +1,6 @@
 """From a name, a file or a dict to a checked scenario."""
 
+import warnings
 from collections.abc import Mapping
 from functools import lru_cache
 from os import PathLike
@@ -9,12 +10,13 @@ from typing import TYPE_CHECKING, Any
 from .._errors import InputError
 from .._limits import MAX_EVENTS
 from .._plugins import Code, find, folded_name, is_reference, locate
+from ._advice import idle_keys
 from ._changes import event_problems
 from ._code import rewrite_code
 from ._fields import UNSET
 from ._files import extended, find_scenario, located, read_scenario
 from ._keys import flatten
-from ._merging import merged
+from ._merging import merged, without
 from ._plain import as_data
 from ._rules import conflicts
 from ._schema import Event, Scenario
@@ -47,9 +49,12 @@ def load_scenario(
     if not isinstance(overrides, Mapping | None):
         raise InputError(f'overrides must be a dict like {{"seed": 1}}, not {overrides!r}.')
     label, data = _read(source, allow_code)
-    scenario, problems = _checked(merged(data, located(overrides or {}, Path.cwd())))
+    changes = located(overrides or {}, Path.cwd())
+    scenario, problems = _checked(merged(data, changes))
     if scenario is None or problems:
         raise refusal(label, problems)
+    for sentence in idle_keys(scenario, changes):
+        warnings.warn(sentence, stacklevel=2)
     return scenario
 
 
@@ -83,7 +88,10 @@ def _cached_trace(path: Path, axes: str | None, stamp: tuple[int, int]) -> "Trac
 
 def _read(source: ScenarioLike, allow_code: bool) -> tuple[str, dict[str, Any]]:
     if isinstance(source, Scenario):
-        return source.name, as_data(source)
+        data = as_data(source)
+        for key, given in source._displaced.items():
+            data = without(data, key.split(".")) if given is None else merged(data, {key: given})
+        return source.name, data
     if isinstance(source, Mapping):
         return "The scenario", extended(source, Path.cwd(), allow_code)
     if not isinstance(source, str | PathLike):
@@ -144,4 +152,6 @@ def _fitted_to_trace(scenario: Scenario) -> Scenario:
             f"it holds {trace.blocks} blocks, but blocks = {scenario.blocks}. Set blocks to at "
             f"most {trace.blocks}, or channel.trace_loop = true."
         )
-    return Scenario.model_validate(merged(scenario, sizes))
+    given, fitted = flatten(as_data(scenario)), Scenario.model_validate(merged(scenario, sizes))
+    fitted._displaced = {key: given.get(key) for key in sizes}
+    return fitted

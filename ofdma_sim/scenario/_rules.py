@@ -30,6 +30,15 @@ def conflicts(settings: Settings) -> Iterator[str]:
             f"{system.slot_ms:g} ms, or 0 for every block."
         )
 
+    for name, example in (("mobility", "line"), ("traffic", "poisson")):
+        own = {f"user.{index}.{name}": getattr(user, name) for index, user in settings.user.items()}
+        if "model" not in getattr(settings, name).model_fields_set:
+            if not any("model" in table.model_fields_set for table in own.values()):
+                own[name] = getattr(settings, name)
+            for key, table in own.items():
+                yield from _without_model(key, table, example)
+    yield from _without_model("relay.mobility", settings.relay.mobility, "line")
+
     yield from _of_mobility("relay.mobility", settings.relay.mobility)
     yield from _of_user_mobility("mobility", settings.mobility, settings)
     yield from _of_traffic("traffic", settings.traffic, system.frame_ms)
@@ -48,7 +57,6 @@ def conflicts(settings: Settings) -> Iterator[str]:
 
 
 def _of_mobility(key: str, mobility: Mobility) -> Iterator[str]:
-    yield from _without_model(key, mobility, "line")
     if mobility.model == "waypoints" and not mobility.waypoints_m:
         yield f"{key}.waypoints_m: the model needs at least one point, like [[900, 0]]."
 
@@ -60,7 +68,6 @@ def _of_user_mobility(key: str, mobility: Mobility, settings: Settings) -> Itera
 
 
 def _of_traffic(key: str, traffic: Traffic, frame_ms: float) -> Iterator[str]:
-    yield from _without_model(key, traffic, "poisson")
     if traffic.deadline_ms is not None and traffic.deadline_ms < frame_ms:
         yield f"{key}.deadline_ms = {traffic.deadline_ms:g}: at least a frame, {frame_ms:g} ms."
 

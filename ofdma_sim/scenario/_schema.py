@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from pydantic import field_validator, model_validator
+from pydantic import PrivateAttr, field_validator, model_validator
 
 from .._limits import MAX_BLOCKS, MAX_SUBCARRIERS, MAX_USERS
 from .._plugins import Code
@@ -243,6 +243,7 @@ class Scenario(Settings):
     scripts: tuple[Code, ...] = value((), "SimPy generators.", "a list of 'file.py:attr'")
     events: tuple[Event, ...] = value((), "Timed changes.", "tables [[events]]")
     _trace: Any = None  # handed to a worker that cannot open `channel.trace`
+    _displaced: dict[str, Any] = PrivateAttr({})  # by the trace's sizes; None for a default
 
     def to_toml(self) -> str:
         """The scenario with every default written out."""

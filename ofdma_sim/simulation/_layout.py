@@ -55,7 +55,7 @@ class Layout:
         users = settings.users.count
         self._draws = [stream(seed, Purpose.PLACE, user) for user in range(users)]
         self._drawn_places, self._drawn_weights = self._draw(1)
-        self._movement_rngs: dict[int, np.random.Generator] = {}
+        self._bearings: dict[int, tuple[np.random.Generator, float]] = {}
         self._movers: dict[int, _Mover] = {}
         self._mobility: list[Mobility | None] = [None] * (1 + users)
         self.places = np.array([self._home(node) for node in range(1 + users)])
@@ -110,17 +110,15 @@ class Layout:
         if mobility.model == "still":
             self._movers.pop(node, None)
             return
-        settings = self._settings
-        disc = {
-            "center_m": mobility.center_m
-            or (settings.users.center_m if node else settings.relay.position_m),
-            "radius_m": mobility.radius_m or settings.users.radius_m,
+        if node not in self._bearings:  # drawn once, so that a change of speed is no turn
+            rng = stream(self._seed, Purpose.MOVEMENT, node)
+            self._bearings[node] = rng, rng.uniform(0, 360)
+        (rng, heading_deg), settings = self._bearings[node], self._settings
+        usual = {
+            "heading_deg": heading_deg,
+            "center_m": settings.users.center_m if node else settings.relay.position_m,
+            "radius_m": settings.users.radius_m,
         }
-        if node not in self._movement_rngs:
-            self._movement_rngs[node] = stream(self._seed, Purpose.MOVEMENT, node)
-        self._movers[node] = _Mover(
-            self._movement_rngs[node],
-            complex(self.places[node]),
-            settings.system.block_ms / 1000,
-            mobility.model_copy(update=disc),
-        )
+        unset = {key: item for key, item in usual.items() if getattr(mobility, key) is None}
+        block_s, start = settings.system.block_ms / 1000, complex(self.places[node])
+        self._movers[node] = _Mover(rng, start, block_s, mobility.model_copy(update=unset))

@@ -20,8 +20,7 @@ def still(rng: Generator, start_m: Point, block_s: float, settings: Mobility) ->
 
 
 def line(rng: Generator, start_m: Point, block_s: float, settings: Mobility) -> Iterator[Point]:
-    degrees = rng.uniform(0, 360) if settings.heading_deg is None else settings.heading_deg
-    step = cmath.rect(settings.speed_mps * block_s, math.radians(degrees))
+    step = cmath.rect(settings.speed_mps * block_s, math.radians(settings.heading_deg or 0.0))
     return ((start_m[0] + block * step.real, start_m[1] + block * step.imag) for block in count())
 
 

@@ -24,13 +24,23 @@ def poisson(rng: Generator, frame_s: float, settings: Traffic) -> Iterator[float
         yield packet_bits * rng.poisson(packets)
 
 
-def on_off(rng: Generator, frame_s: float, settings: Traffic) -> Iterator[float]:
-    """Exponential bursts and silences, looked at once a frame."""
-    share_on = settings.on_ms / (settings.on_ms + settings.off_ms)
-    memory = math.exp(-1000 * frame_s * (1 / settings.on_ms + 1 / settings.off_ms))
-    burst_bits = settings.rate_mbps * 1e6 * frame_s / share_on
-    chance_on = share_on
-    while True:
-        on = rng.random() < chance_on
-        yield burst_bits * on
-        chance_on = memory * on + (1 - memory) * share_on
+class OnOff:
+    """Exponential bursts and silences, looked at once a frame.
+
+    A burst outlasts a change of `settings`, which is therefore made in place.
+    """
+
+    def __init__(self, rng: Generator, frame_s: float, settings: Traffic) -> None:
+        self._rng, self._frame_s, self.settings = rng, frame_s, settings
+
+    def __iter__(self) -> Iterator[float]:
+        memory, on = 0.0, False
+        while True:
+            now = self.settings
+            share_on = now.on_ms / (now.on_ms + now.off_ms)
+            on = self._rng.random() < memory * on + (1 - memory) * share_on
+            yield on * now.rate_mbps * 1e6 * self._frame_s / share_on
+            memory = math.exp(-1000 * self._frame_s * (1 / now.on_ms + 1 / now.off_ms))
+
+
+on_off = OnOff

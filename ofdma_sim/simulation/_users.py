@@ -1,7 +1,7 @@
 """A user, as a SimPy process: its arrivals, its queue and what reaches it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from .._errors import InputError
 from .._plugins import blamed, find
@@ -13,6 +13,7 @@ from ._nodes import Frame
 from ._outcome import ARRIVED, DROPPED, QUEUED, WAITED
 from ._queue import Queue
 from ._streams import Purpose, stream
+from ._traffic import OnOff
 
 
 class User:
@@ -23,6 +24,7 @@ class User:
         self._rng = stream(cell.seed, Purpose.TRAFFIC, index)
         self._settings: Settings | None = None
         self._traffic: Traffic | None = None
+        self._source: Iterable[float] = ()
 
     def run(self, frame: Frame) -> Process:
         cell, frame_ticks = self._cell, 2 * self._cell.slot_ticks
@@ -30,7 +32,7 @@ class User:
         while True:
             yield cell.clock.at(start, Phase.ARRIVALS)
             if cell.true.settings is not self._settings:
-                self._follow(cell.true.settings)
+                self._follow(cell.true.settings, start // frame_ticks)
             arriving = next(self._arrivals)
             self._take(start // frame_ticks, arriving if self._active else 0.0)
 
@@ -64,21 +66,25 @@ class User:
         else:
             self._cell.backlog[index] = queue.bits
 
-    def _follow(self, settings: Settings) -> None:
+    def _follow(self, settings: Settings, frame: int) -> None:
         self._settings, self._active = settings, settings._user(self._index).active
-        if not self._active:
-            self._cell.outcome._tally[DROPPED, self._index] += self.queue.expire(math.inf)
         if (traffic := settings._traffic_of(self._index)) != self._traffic:
-            self._traffic, self._arrivals = traffic, self._checked_arrivals(traffic)
-            self._steady = traffic.model == "full-buffer"
+            if isinstance(self._source, OnOff) and traffic.model == self._source.settings.model:
+                self._source.settings = traffic
+            else:
+                self._arrivals = self._checked_arrivals(traffic)
+            self._traffic, self._steady = traffic, traffic.model == "full-buffer"
             self._capacity_bits = 8 * (traffic.buffer_bytes or math.inf)
             self._deadline_frames = math.inf
             if traffic.deadline_ms is not None:
                 self._deadline_frames = ticks(traffic.deadline_ms) // ticks(self._frame_ms)
+        too_old = frame + 1 - self._deadline_frames if self._active else math.inf
+        self._cell.outcome._tally[DROPPED, self._index] += self.queue.expire(too_old)
 
     def _checked_arrivals(self, traffic: Traffic) -> Iterator[float]:
         with blamed("Traffic model", traffic.model):
-            for bits in find("traffic", traffic.model)(self._rng, self._frame_ms / 1000, traffic):
+            self._source = find("traffic", traffic.model)(self._rng, self._frame_ms / 1000, traffic)
+            for bits in self._source:
                 if not bits >= 0:
                     raise InputError(f"it yielded {bits!r}; a number of bits is 0 or more.")
                 yield float(bits)

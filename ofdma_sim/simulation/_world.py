@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from .._arrays import Complexes, Floats
 from .._errors import InputError
-from .._plugins import folded_name
 from ..allocation._checks import LARGEST
 from ..allocation._gains import Gains
 from ..radio._propagation import Places, noise_w, watts
@@ -47,11 +46,7 @@ class World:
         if self._trace and self._trace.h_su.shape[1:] != _size(scenario):
             raise InputError(f"{scenario.channel.trace} has changed since the scenario was loaded.")
         self._links = Links(self.settings, scenario.seed)
-        self._mobile = any(
-            key.endswith("mobility.model") and folded_name(str(model)) != "still"
-            for event in scenario.events
-            for key, model in event.set.items()
-        )
+        self._mobile = False
         self._scenario = scenario
 
     def blocks(self) -> Iterator[Conditions]:

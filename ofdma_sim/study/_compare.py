@@ -1,12 +1,16 @@
 """Controllers side by side, on the same channels and arrivals."""
 
-from contextlib import closing
+import inspect
+import pickle
+from contextlib import closing, suppress
 from functools import partial
 from typing import Any
 
+from .._errors import InputError
 from ..scenario._load import ScenarioLike, load_scenario
+from ..scenario._schema import Scenario
 from ._design import Controllers, Seeds, labelled, runs_table, seed_list
-from ._jobs import Job, attempt, figures_of
+from ._jobs import Job, attempt, figures_of, pack
 from ._metrics import LABELS
 from ._portable import Luggage
 from ._run import Progress
@@ -28,7 +32,7 @@ def compare(
 
     Args:
         controllers: a list of what `simulate` takes, or a dict of them by label. Differences are
-            from the first. Give one that keeps state as a class, so that each run has its own.
+            from the first. An object is copied for each run, so that no state carries over.
         seeds: how many, counted up from the scenario's seed, or a list of them.
         workers: local processes. With one, decision times are the least disturbed.
         progress: called with the runs done and the runs in all.
@@ -41,7 +45,7 @@ def compare(
     for label, code in named.items():
         packed, _ = luggage.packed(scenario.model_copy(update={"controller": code}))
         points += [{"controller": label, "seed": seed} for seed in chosen_seeds]
-        jobs += [partial(figures_of, packed, seed) for seed in chosen_seeds]
+        jobs += [partial(_run_afresh, packed, seed) for seed in chosen_seeds]
 
     here = ((number, attempt(job)) for number, job in enumerate(jobs))
     data: dict[int, dict[str, Any]] = {}
@@ -52,3 +56,12 @@ def compare(
                 progress(len(data), len(jobs))
     runs = runs_table(points, [data[number] for number in sorted(data)], list(LABELS))
     return Comparison._of(scenario, comparison_table(runs), runs)
+
+
+def _run_afresh(scenario: Scenario, seed: int) -> dict[str, Any]:
+    """With a copy of a controller object, as a worker would have, if one can be made."""
+    controller: Any = scenario.controller
+    if not (inspect.isfunction(controller) or isinstance(controller, str | type)):
+        with suppress(InputError):
+            scenario = scenario.model_copy(update={"controller": pickle.loads(pack(controller))})
+    return figures_of(scenario, seed)

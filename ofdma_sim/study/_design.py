@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._errors import InputError
 from .._limits import MAX_SWEEP_POINTS
-from .._plugins import Code, name_of
+from .._plugins import Code
 from ..control._lookup import load_controller
 from ..scenario._load import with_seed
 from ..scenario._schema import Scenario
@@ -26,7 +26,9 @@ def labelled(controllers: Controllers) -> dict[str, Code]:
         codes: Any = [controllers] if alone else controllers
         named = {}
         for number, code in enumerate(codes, 1):
-            label = code if isinstance(code, str) else name_of(code).split(":")[-1].split(".")[-1]
+            label = (
+                code if isinstance(code, str) else getattr(code, "__name__", type(code).__name__)
+            )
             named[f"{label} #{number}" if label in named else label] = code
     if not named:
         raise InputError("Give at least one controller.")

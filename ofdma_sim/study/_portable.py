@@ -48,14 +48,13 @@ class Luggage:
 
     def _load(self, kind: str, code: Code) -> tuple[Code, str]:
         found = load_controller(code) if kind == "controllers" else find(kind, code)
-        module = sys.modules.get(getattr(getattr(found, "func", found), "__module__", ""))
-        file = getattr(module, "__file__", None)
-        own = bool(module and file and is_users_file(file))
-        if own and self._by_value:
-            cloudpickle.register_pickle_by_value(module)
+        name = getattr(getattr(found, "func", found), "__module__", "")
+        file = getattr(sys.modules[name], "__file__", "") if _is_users_module(name) else ""
+        if file and self._by_value:
+            cloudpickle.register_pickle_by_value(sys.modules[name])
         text = _essence(found, _DEPTH)
         if isinstance(code, str):
-            files = [*code.split(":"), file if own else ""]
+            files = [*code.split(":"), file]
             text += "".join(
                 file_digest(Path(name)) for name in files if name and Path(name).is_file()
             )
@@ -94,7 +93,7 @@ def _parts(item: Any) -> list[Any]:
     if inspect.ismethod(item):
         return [item.__func__, item.__self__]
     if inspect.isfunction(item):
-        if not is_users_file(item.__code__.co_filename) and item.__module__ != "__main__":
+        if not _is_users_module(item.__module__):
             return [name_of(item), *inspect.getclosurevars(item).nonlocals.values()]
         named = inspect.getclosurevars(item)
         return [
@@ -105,5 +104,19 @@ def _parts(item: Any) -> list[Any]:
             named.globals,
         ]
     if isinstance(item, type):
-        return [part for name, part in vars(item).items() if name[0] != "_" or callable(part)]
-    return [type(item), *getattr(item, "__dict__", {}).values()]
+        own = (base for base in item.__mro__ if _is_users_module(base.__module__))
+        members = (member for base in own for member in vars(base).items())
+        return [
+            name_of(item),
+            *(part for name, part in members if name[0] != "_" or callable(part)),
+        ]
+    if callable(getattr(item, "state_dict", None)) and hasattr(item, "parameters"):  # PyTorch
+        return [type(item), *(tensor.cpu().numpy() for tensor in item.state_dict().values())]
+    slots = (name for base in type(item).__mro__ for name in getattr(base, "__slots__", ()))
+    held = [getattr(item, name, None) for name in slots if not name.startswith("__")]
+    return [type(item), *held, *getattr(item, "__dict__", {}).values()]
+
+
+def _is_users_module(name: str | None) -> bool:
+    file = getattr(sys.modules.get(name or ""), "__file__", None)
+    return name == "__main__" or bool(file and is_users_file(file))

@@ -50,6 +50,12 @@ def simulate(
         run = stack.enter_context(closing(Run(scenario)))
         draft = None if out is None else stack.enter_context(new_folder(out, overwrite))
         if export_channels is not None:
+            if (
+                out is not None
+                and draft
+                and Path(export_channels).resolve().parent == Path(out).resolve()
+            ):
+                export_channels = draft / Path(export_channels).name
             run.export(stack.enter_context(_exporter(export_channels, scenario, overwrite)).append)
         if draft is None:
             memory = InMemory()
@@ -60,12 +66,18 @@ def simulate(
                 run.play(disk.append, progress)
             result = Result(scenario, run.summary(), run.details(), {})
             result._write_texts(draft)
+            if not result.summary["blocks"]:  # nothing to keep, so an earlier result stays
+                _raise_if_stopped(run, read_run(draft, result.summary))
     if out is not None:
         result._tables = read_run(Path(out).expanduser(), result.summary, lazily=True)._tables
+    _raise_if_stopped(run, result)
+    return result
+
+
+def _raise_if_stopped(run: Run, result: Result) -> None:
     if run.stopped_by is not None:
         run.stopped_by.result = result  # type: ignore[union-attr]
         raise run.stopped_by
-    return result
 
 
 def _exporter(path: str | PathLike[str], scenario: Scenario, overwrite: bool) -> Any:

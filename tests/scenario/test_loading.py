@@ -247,3 +247,32 @@ def test_any_values_give_a_clear_error_or_a_valid_scenario(here, keys, in_an_eve
 @given(st.integers(0, len(CLEAN)), st.binary(max_size=4), st.integers(0, 4))
 def test_any_damage_gives_a_clear_error_or_a_valid_scenario(here, place, noise, cut):
     assert_clear_or_valid(CLEAN.encode()[:place] + noise + CLEAN.encode()[place + cut :])
+
+
+def test_another_trace_or_none_undoes_the_sizes_of_the_first(here):
+    short = scenario("paper", channel__trace=flat_trace(here, [1, 2], 1, 1).rename("short.npz"))
+    assert scenario(short, channel__trace=flat_trace(here, [1, 2, 3], 1, 1)).blocks == 3
+    assert scenario(short, channel__trace="none").model_dump() == scenario("paper").model_dump()
+
+
+@pytest.mark.parametrize(
+    ("base", "key", "value"),
+    [
+        ({"channel.trace": "flat.npz"}, "users.count", 2),
+        ({"channel.trace": "flat.npz"}, "relay.position_m.0", 2),
+        ({"channel.profile": "EVA"}, "channel.delay_spread_ns", 30),
+        ({"channel.profile": "EVA"}, "channel.taps", 3),
+        ({}, "system.noise_figure_db", 3),
+        ({"traffic.model": "full-buffer"}, "traffic.rate_mbps", 3),
+        ({"mobility.model": "still"}, "mobility.speed_mps", 3),
+    ],
+)
+def test_an_override_without_effect_warns(here, base, key, value):
+    flat_trace(here, 1, 1, 1)
+    with pytest.warns(UserWarning, match=f"{key} has no effect"):
+        ofdma.load_scenario(base, {key: value})
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_shared_key_may_be_for_the_one_user_with_a_model():
+    assert scenario(user__0__traffic__model="poisson", traffic__rate_mbps=1).traffic.rate_mbps == 1

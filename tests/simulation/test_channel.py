@@ -93,6 +93,7 @@ def test_correlated_fading_keeps_its_mean_power(profile):
     # The standards' own figures: TDL delays are normalised to the RMS spread that is asked for.
     [*((f"TDL-{p}", 300) for p in "ABCDE"), ("EPA", 43), ("EVA", 357), ("ETU", 991)],
 )
+@pytest.mark.filterwarnings("ignore:.* has no effect")
 def test_each_profile_has_its_power_delay_spread_and_frequency_correlation(here, profile, rms_ns):
     taps = taps_of(profile, 6, 1e-6, 300, None)
     delays, powers = np.append(taps.delays_s, 0), np.append(taps.powers, taps.line_of_sight)

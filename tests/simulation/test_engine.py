@@ -80,6 +80,7 @@ def test_one_seed_gives_the_same_channels_and_arrivals_under_every_controller(co
 
 @pytest.mark.parametrize("suffix", ["npz", "mat", "csv"])
 @pytest.mark.parametrize("base", [EVERYTHING, {"extends": "paper"}, {"system": {"power_dbm": 20}}])
+@pytest.mark.filterwarnings("ignore:.* has no effect")
 def test_an_exported_trace_replays_to_the_same_results(here, base, suffix):
     first = ofdma.simulate(scenario(base, blocks=70), export_channels=f"h.{suffix}")
     # With another profile, so that only the trace can give the same channels.
@@ -196,7 +197,9 @@ FIXED = {
 }
 
 
-@pytest.mark.filterwarnings("error", "ignore::ofdma_sim.CoherenceWarning")
+@pytest.mark.filterwarnings(
+    "error", "ignore::ofdma_sim.CoherenceWarning", "ignore:.* has no effect"
+)
 @settings(max_examples=250)
 @given(st.fixed_dictionaries(FIXED, optional=CHANGEABLE))
 def test_any_valid_scenario_runs_feasibly_conserves_bits_and_stays_under_its_bound(keys):

@@ -61,3 +61,15 @@ def test_a_movement_model_of_ones_own():
     assert track(4, mobility__model=spiral) == pytest.approx([100, 100 + 1j, 100 + 4j, 100 + 9j])
     with pytest.raises(ofdma.SimulationError, match="finite .* for every block"):
         track(4, mobility__model=lambda *_: [(0, 0)])
+
+
+def test_a_change_of_speed_is_no_turn():
+    steps = np.diff(
+        track(5, mobility={"model": "line"}, events=[event(2000, mobility__speed_mps=3)])
+    )
+    assert steps / steps[0] == pytest.approx([1, 1, 2, 2])
+
+
+def test_movement_to_come_leaves_the_blocks_before_it_as_they_are():
+    later = run(blocks=9, events=[event(5, user__4__mobility__model="line")])
+    assert later.blocks[:5].equals(run(blocks=5).blocks)

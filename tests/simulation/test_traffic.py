@@ -121,3 +121,18 @@ def test_proportional_fair_has_the_higher_sum_of_log_rates_and_jain_fairness_is_
         jain = 1 / (1 + rates.var(ddof=0) / rates.mean() ** 2)
         assert result.summary["jain_fairness"] == pytest.approx(jain)
     assert max(utility, key=utility.get) == "proportional-fair"
+
+
+def test_bursts_outlast_a_change_of_load(here):
+    traffic = {"model": "on-off", "rate_mbps": 0.001}
+    ramp = [event(ms, traffic__rate_mbps=0.001 * ms) for ms in range(1, 300)]
+    steady, rising = (pipe(here, 300, traffic, events=e).users.arrived_bits for e in ([], ramp))
+    assert steady.any() and rising[1:].tolist() == pytest.approx(
+        (steady * steady.index)[1:].tolist()
+    )
+
+
+def test_a_new_deadline_holds_for_bits_already_queued(here):
+    events = [event(50, traffic__deadline_ms=5)]
+    users = pipe(here, 52, {"model": "constant", "rate_mbps": 0.1}, events=events).users
+    assert users.delay_ms[49] > 30 and users.delay_ms[50:].tolist() == [5, 5]

@@ -53,3 +53,24 @@ def test_a_failing_controller_is_reported_beside_the_others(short):
 def test_wrong_seeds_are_refused(short, seeds):
     with pytest.raises(ofdma.InputError, match="seed|limit"):
         ofdma.compare(short, ["optimal"], seeds)
+
+
+def test_an_object_starts_each_run_afresh(short):
+    class Tiring:
+        calls = 0
+
+        def __call__(self, seen):
+            self.calls += 1
+            return ofdma.solve(seen.gains, seen.weights, seen.power / self.calls).allocation
+
+    table = ofdma.compare(short, [Tiring(), Tiring], seeds=3).table
+    assert table.mean_wsr[0] == table.mean_wsr[1]
+
+
+def test_two_folders_with_different_helpers_of_one_name_are_refused(here, short):
+    for folder, share in (("v1", 1), ("v2", 0.1)):
+        (here / folder).mkdir()
+        (here / folder / "twin_helper.py").write_text(f"SHARE = {share}")
+        (here / folder / "c.py").write_text("from twin_helper import SHARE\nf = print")
+    with pytest.raises(ofdma.InputError, match="cannot both be imported"):
+        ofdma.compare(short, ["v1/c.py:f", "v2/c.py:f"])

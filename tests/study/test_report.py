@@ -89,7 +89,8 @@ def test_plots_show_the_results_numbers_on_the_axes_they_are_given(here):
 def test_a_report_of_an_odd_run(here, keys):
     try:
         ofdma.simulate(scenario(**keys), out="out")
-    except ofdma.SimulationError:
+    except ofdma.SimulationError as error:
+        error.result.save("out")
         assert "Partial result" in Page(ofdma.report("out")).texts
     else:
         assert len(Page(ofdma.report("out")).links) >= 4

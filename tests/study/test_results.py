@@ -1,4 +1,5 @@
 import json
+import operator
 import pickle
 import shutil
 import tracemalloc
@@ -120,3 +121,16 @@ def test_stored_results_of_format_1_open_and_report(here, kind):
     shutil.copytree(FIXTURES / kind, kind)
     assert ofdma.load_result(kind).summary["kind"] == kind
     assert ofdma.report(kind).read_text(encoding="utf-8").count("<img") >= 4
+
+
+def test_a_run_that_finishes_no_block_replaces_nothing(here):
+    ofdma.simulate({"blocks": 2}, out="out", export_channels="out/h.npz")
+    with pytest.raises(ofdma.SimulationError, match="Block 0"):
+        ofdma.simulate("paper", lambda seen: None, out="out", overwrite=True)
+    assert len(ofdma.load_result("out").blocks) == ofdma.load_trace("out/h.npz").blocks == 2
+
+
+def test_a_controller_object_is_not_rebuilt_with_other_settings_from_its_name(here):
+    ofdma.simulate({"blocks": 1}, operator.attrgetter("optimum.allocation"), out="out")
+    with pytest.raises(ofdma.InputError, match="passed in again"):
+        ofdma.simulate(ofdma.load_scenario("out", allow_code=True))

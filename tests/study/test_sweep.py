@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -216,3 +217,22 @@ def test_a_cluster_without_workers_or_without_a_scheduler_is_an_error(here, monk
             sweep("out", "optimal", cluster=address)
     with pytest.raises(ofdma.InputError, match="No Dask scheduler answers"):
         sweep("out", "optimal", cluster=address)
+
+
+def test_another_base_class_or_slot_is_a_different_study(here):
+    @dataclass(slots=True)
+    class Spending:
+        share: float
+
+        def __call__(self, seen):
+            return ofdma.solve(seen.gains, seen.weights, self.share * seen.power).allocation
+
+    class Derived(Spending):
+        pass
+
+    sweep("out", Derived(1.0))
+    with pytest.raises(ofdma.InputError, match="code of a controller"):
+        sweep("out", Derived(0.1))
+    Spending.__call__ = lambda self, seen: seen.optimum.allocation
+    with pytest.raises(ofdma.InputError, match="code of a controller"):
+        sweep("out", Derived(1.0))
