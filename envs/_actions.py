@@ -138,7 +138,7 @@ class Weights:
         weights, power = shares[:-1] * seen.active, shares[-1] * seen.power
         # Only ratios count, so a learner's weights can drift down together until all are clipped.
         if not weights.any():
-            weights = 1.0 * seen.active
+            weights = seen.active.astype(np.float64)
         return solve(seen.gains, weights, power, seen.protocol).allocation
 
 

@@ -10,11 +10,13 @@ import numpy as np
 import pytest
 import torch
 from env_helpers import ALLOCATION, FORMS, SCHEDULING, SMALL, infos, make, play
+from running import observations
 from stable_baselines3 import A2C, PPO, SAC, TD3
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 import ofdma_sim as ofdma
 from ofdma_envs import SharedPolicy, as_controller, export_policy, load_policy
+from ofdma_sim.control._lookup import load_controller
 from ofdma_sim.scenario._files import ready_scenarios
 
 torch.set_num_threads(1)
@@ -173,12 +175,20 @@ def test_the_learned_scheduler_beats_fixed_weights_on_delay():
     assert learned < fixed / 2
 
 
-@pytest.mark.parametrize("controller", ["learned", "learned-scheduler"])
 @pytest.mark.parametrize("scenario", ready_scenarios())
-def test_the_shipped_policies_run_on_every_ready_scenario(scenario, controller):
-    short = ofdma.load_scenario(scenario, {"blocks": 12})
-    theirs, chance = (mean_of("mean_wsr", short, name, [0]) for name in (controller, "random"))
-    assert theirs > 0.8 * chance > 0
+def test_the_shipped_policies_are_sound_on_every_ready_scenario(scenario):
+    short, learned = ofdma.load_scenario(scenario, {"blocks": 12}), load_controller("learned")
+    promised, best = np.transpose(
+        [
+            (ofdma.score(seen.gains, seen.weights, learned(seen)), seen.optimum.wsr)
+            for seen in observations(short)
+        ]
+    )
+    assert promised.sum() > 0.93 * best.sum()  # whatever the queues hold, as for its teacher
+    scheduled, chance = (
+        mean_of("mean_wsr", short, c, [0]) for c in ("learned-scheduler", "random")
+    )
+    assert scheduled > 0.8 * chance > 0
 
 
 def test_without_pytorch_policies_run_and_training_names_the_extra(here):
