@@ -7,8 +7,9 @@ from gymnasium.spaces import Box, MultiDiscrete
 from numpy.typing import ArrayLike, NDArray
 
 from ofdma_sim import Allocation, InputError, Observation, Scenario, solve
+from ofdma_sim._arrays import Floats, Ints
 from ofdma_sim._jit import kernel
-from ofdma_sim.allocation._checks import Floats, Ints, real_array
+from ofdma_sim.allocation._checks import real_array
 from ofdma_sim.allocation._complete import fill
 from ofdma_sim.allocation._pair_gain import second_hop
 from ofdma_sim.allocation._protocols import BP2, CODES, DIRECT

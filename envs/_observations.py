@@ -7,8 +7,8 @@ from gymnasium.spaces import Box
 from numpy.typing import NDArray
 
 from ofdma_sim import Observation, Scenario
+from ofdma_sim._arrays import Floats
 from ofdma_sim._jit import kernel
-from ofdma_sim.allocation._checks import Floats
 from ofdma_sim.allocation._protocols import BP2, CODES, DIRECT, PROPOSED
 
 USER_ROWS, SYSTEM_ENTRIES = 5, 4

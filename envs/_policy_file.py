@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from ofdma_sim import InputError
 from ofdma_sim._atomic import atomic_file
-from ofdma_sim.radio._trace_npz import npz_variables
+from ofdma_sim.radio.traces._npz import npz_variables
 
 from ._policy import FORMAT_VERSION, Header, Policy
 

@@ -9,9 +9,9 @@ from .allocation._score import score as score
 from .allocation._solution import Solution as Solution
 from .allocation._solve import solve as solve
 from .control._observation import Observation as Observation
-from .radio._trace import Trace as Trace
-from .radio._trace_files import load_trace as load_trace
 from .radio._waveform import measure_snr as measure_snr
+from .radio.traces._files import load_trace as load_trace
+from .radio.traces._trace import Trace as Trace
 from .scenario._load import load_scenario as load_scenario
 from .scenario._schema import Scenario as Scenario
 from .simulation._engine import Simulation as Simulation

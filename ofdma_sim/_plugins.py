@@ -59,7 +59,7 @@ def locate(kind: str, name: str) -> str:
     """The `module:attr` for a name, without importing it."""
     if is_reference(name):
         return name
-    name = folded_name(name)
+    typed, name = name, folded_name(name)
     if name in _BUILT_IN.get(kind, ()):
         return _BUILT_IN[kind][name]
     if name in registered(kind):
@@ -67,9 +67,11 @@ def locate(kind: str, name: str) -> str:
     if name.endswith(".py"):
         raise InputError(f"'{name}' names a file but nothing in it: write '{name}:function'.")
     hint = suggest(name, registered(kind)) if registered(kind) else ""
+    if kind == "controllers" and "." in name and (prefixes := registered("controller_loaders")):
+        hint = f"A saved agent's file takes a prefix: {', '.join(f'{p}:' for p in prefixes)}."
     what = kind.removesuffix("s") if kind.endswith("s") else f"{kind} model"
     raise InputError(
-        f"There is no {what} '{name}'. {hint} Your own is 'module:attr' or 'file.py:attr'."
+        f"There is no {what} '{typed}'. {hint} Your own is 'module:attr' or 'file.py:attr'."
     )
 
 

@@ -39,7 +39,7 @@ def solve(
     import numpy as np
 
     from .._atomic import check_writable
-    from ..radio._trace_files import load_trace
+    from ..radio.traces._files import load_trace
 
     if out:
         check_writable(out, overwrite)

@@ -1,5 +1,8 @@
 """From whatever names a controller to one that is ready for a run."""
 
+from pathlib import Path
+
+from .._errors import InputError, suggest
 from .._plugins import Code, blamed, find, registered
 from ._observation import Controller
 
@@ -13,6 +16,9 @@ def load_controller(code: Code) -> Controller:
         prefix, colon, rest = code.partition(":")
         if colon and prefix in registered("controller_loaders"):
             return find("controller_loaders", prefix)(rest)
+        if len(prefix) > 1 and "." in rest and Path(rest.partition(":")[0]).is_file():
+            hint = suggest(prefix, registered("controller_loaders"))
+            raise InputError(f"'{prefix}:' is not a prefix for controllers. {hint}")
     return find("controllers", code)
 
 

@@ -10,7 +10,7 @@ from scipy.signal import oaconvolve
 from .._errors import InputError
 from ..allocation._allocation import Allocation
 from ..allocation._feasibility import broken_rule
-from ._trace import Trace
+from .traces._trace import Trace
 
 Samples = NDArray[np.complex128]
 

@@ -23,7 +23,7 @@ from ._schema import Event, Scenario
 from ._validation import refusal, validated
 
 if TYPE_CHECKING:
-    from ..radio._trace import Trace
+    from ..radio.traces._trace import Trace
 
 ScenarioLike = str | PathLike[str] | Mapping[str, Any] | Scenario
 
@@ -81,7 +81,7 @@ def trace_of(scenario: Scenario) -> "Trace | None":
 
 @lru_cache(maxsize=1)
 def _cached_trace(path: Path, axes: str | None, stamp: tuple[int, int]) -> "Trace":
-    from ..radio._trace_files import load_trace
+    from ..radio.traces._files import load_trace
 
     return load_trace(path, axes)
 

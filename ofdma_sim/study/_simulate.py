@@ -81,7 +81,7 @@ def _raise_if_stopped(run: Run, result: Result) -> None:
 
 
 def _exporter(path: str | PathLike[str], scenario: Scenario, overwrite: bool) -> Any:
-    from ..radio._trace_writer import TraceWriter
+    from ..radio.traces._writer import TraceWriter
 
     check_writable(path, overwrite)
     return TraceWriter(path, scenario.users.count, scenario.system.subcarriers, scenario.blocks)

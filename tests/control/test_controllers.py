@@ -73,6 +73,8 @@ def test_a_class_is_instantiated_anew_for_each_run():
         ("gone.py:mine", "no file .*gone.py"),
         ("broken.py:mine", "ZeroDivisionError.*broken.py, line 2"),
         ("no_such_module:mine", "No module named"),
+        ("agent.npz", "takes a prefix: .*policy:"),
+        ("alocator:mine.py:mine", "Did you mean 'allocator'"),
         (5, "must be callable"),
     ],
 )

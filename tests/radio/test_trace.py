@@ -10,7 +10,7 @@ import scipy.io
 
 from ofdma_sim import InputError, Trace, load_trace
 from ofdma_sim._atomic import atomic_file
-from ofdma_sim.radio._trace_writer import TraceWriter
+from ofdma_sim.radio.traces._writer import TraceWriter
 
 SUFFIXES = [".npz", ".mat", ".csv"]
 
@@ -102,7 +102,7 @@ def test_save_overwrites_only_when_told(tmp_path):
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_an_interrupted_writer_keeps_its_blocks(tmp_path, suffix, monkeypatch):
-    monkeypatch.setattr("ofdma_sim.radio._trace_writer._CHUNK_BYTES", 500)  # two blocks
+    monkeypatch.setattr("ofdma_sim.radio.traces._writer._CHUNK_BYTES", 500)  # two blocks
     path, links = tmp_path / f"h{suffix}", random_links(5)
     with pytest.raises(KeyboardInterrupt), TraceWriter(path, 2, 3) as writer:
         for block in links:
@@ -120,7 +120,7 @@ def test_a_writer_with_no_blocks_leaves_no_file(tmp_path):
 
 @pytest.mark.parametrize(("suffix", "blocks"), [(".npz", 4000), (".csv", 150)])
 def test_the_writers_memory_is_flat(tmp_path, suffix, blocks, monkeypatch):
-    monkeypatch.setattr("ofdma_sim.radio._trace_writer._CHUNK_BYTES", 2**13)
+    monkeypatch.setattr("ofdma_sim.radio.traces._writer._CHUNK_BYTES", 2**13)
     block = random_links(1, 1, 32)
 
     def peak(count):

@@ -16,8 +16,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ofdma_sim import InputError, load_trace
-from ofdma_sim.radio._trace_mat5 import mat5_variables
-from ofdma_sim.radio._trace_mat73 import mat73_variables
+from ofdma_sim.radio.traces._mat5 import mat5_variables
+from ofdma_sim.radio.traces._mat73 import mat73_variables
 
 AXES = ("block", "user", "subcarrier")
 QUICK = settings(max_examples=80, deadline=None, derandomize=True, database=None)

@@ -127,10 +127,10 @@ def test_a_long_file_with_a_late_fault(load):
 
 
 def test_limits(load, monkeypatch):
-    monkeypatch.setattr("ofdma_sim.radio._trace_csv._MAX_ROWS", 3)
+    monkeypatch.setattr("ofdma_sim.radio.traces._csv._MAX_ROWS", 3)
     with pytest.raises(InputError, match="limit of 3 rows"):
         load(CLEAN)
-    monkeypatch.setattr("ofdma_sim.radio._trace_table.MAX_TRACE_BYTES", 100)
+    monkeypatch.setattr("ofdma_sim.radio.traces._table.MAX_TRACE_BYTES", 100)
     with pytest.raises(InputError, match="larger than the limit"):
         load(CLEAN)
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import InputError
-from ._trace_format import LINKS, Place, check_amplitudes, complex_of, refuse_where
+from ..._errors import InputError
+from ._format import LINKS, Place, check_amplitudes, complex_of, refuse_where
 
 # What is left of a name without its link, case and punctuation.
 _GAIN = "(g|gains?|powergains?|snr)"

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from .._errors import InputError
+from ..._errors import InputError
 
 _SPACED_SIGN = re.compile(r"[^\S\n]*([+-])[^\S\n]*")
 # Python reads "j" as 1j and "(5)" as 5, which in a spreadsheet is -5.

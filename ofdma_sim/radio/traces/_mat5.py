@@ -17,8 +17,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ._trace_arrays import Variable, unreadable
-from ._trace_format import complex_of
+from ._arrays import Variable, unreadable
+from ._format import complex_of
 
 _MATRIX, _COMPRESSED = 14, 15
 _NUMBERS = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8"}

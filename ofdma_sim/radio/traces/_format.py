@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._errors import InputError
-from .._limits import MAX_SUBCARRIERS, MAX_TRACE_BYTES, MAX_USERS
+from ..._errors import InputError
+from ..._limits import MAX_SUBCARRIERS, MAX_TRACE_BYTES, MAX_USERS
 
 LINKS = ("sr", "su", "ru")
 AXES = ("block", "user", "subcarrier")

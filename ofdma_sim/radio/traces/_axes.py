@@ -10,8 +10,8 @@ from itertools import combinations, permutations
 
 import numpy as np
 
-from .._errors import InputError, suggest
-from ._trace_format import AXES
+from ..._errors import InputError, suggest
+from ._format import AXES
 
 Shape = tuple[int, ...]
 Order = tuple[str, ...]

@@ -4,14 +4,14 @@ import os
 from pathlib import Path
 from typing import BinaryIO
 
-from .._errors import InputError, errors_about
+from ..._errors import InputError, errors_about
+from ._arrays import trace_from
+from ._axes import Order, parse_axes
+from ._csv import read_csv
+from ._mat5 import mat5_variables
+from ._mat73 import mat73_variables
+from ._npz import npz_variables
 from ._trace import Trace
-from ._trace_arrays import trace_from
-from ._trace_axes import Order, parse_axes
-from ._trace_csv import read_csv
-from ._trace_mat5 import mat5_variables
-from ._trace_mat73 import mat73_variables
-from ._trace_npz import npz_variables
 
 _FORMATS = "Channels are read from .npz, .mat (v5 to v7.3) and CSV files."
 _HDF5 = b"\x89HDF\r\n\x1a\n"

@@ -7,8 +7,8 @@ from zipfile import ZipFile, ZipInfo
 import numpy as np
 from numpy.lib import format as npy
 
-from .._errors import InputError
-from ._trace_arrays import Variable, unreadable
+from ..._errors import InputError
+from ._arrays import Variable, unreadable
 
 _MAX_TEXT_BYTES = 4096  # room for `axes`
 

@@ -5,14 +5,14 @@ from typing import BinaryIO
 
 import numpy as np
 
-from .._errors import InputError
-from .._limits import MAX_BLOCKS, MAX_SUBCARRIERS, MAX_TRACE_BYTES, MAX_USERS
+from ..._errors import InputError
+from ..._limits import MAX_BLOCKS, MAX_SUBCARRIERS, MAX_TRACE_BYTES, MAX_USERS
+from ._axes import axis_named
+from ._format import AXES, VERSION_NAME, Place, check_size, check_version, refuse_where
+from ._names import NAMING, Meaning, find_channels, fold, meaning_of, to_amplitudes
+from ._numbers import NumberReader
+from ._table import Table
 from ._trace import Trace
-from ._trace_axes import axis_named
-from ._trace_format import AXES, VERSION_NAME, Place, check_size, check_version, refuse_where
-from ._trace_names import NAMING, Meaning, find_channels, fold, meaning_of, to_amplitudes
-from ._trace_numbers import NumberReader
-from ._trace_table import Table
 
 _LIMITS = {"block": MAX_BLOCKS, "user": MAX_USERS, "subcarrier": MAX_SUBCARRIERS}
 _MAX_ROWS = MAX_TRACE_BYTES // 128  # about what a row takes while it is read and sorted

@@ -10,9 +10,9 @@ from typing import BinaryIO
 
 import numpy as np
 
-from .._errors import InputError
-from .._limits import MAX_TRACE_BYTES
-from .._text import encoding_of
+from ..._errors import InputError
+from ..._limits import MAX_TRACE_BYTES
+from ..._text import encoding_of
 
 _DELIMITERS = ",;\t| "
 _MAX_LINES_ABOVE_HEADER = 200

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 
-from .._errors import InputError
-from .._limits import MAX_TRACE_BYTES
-from ._trace_arrays import Variable, unreadable
-from ._trace_format import complex_of
-from ._trace_mat5 import text_of
+from ..._errors import InputError
+from ..._limits import MAX_TRACE_BYTES
+from ._arrays import Variable, unreadable
+from ._format import complex_of
+from ._mat5 import text_of
 
 if TYPE_CHECKING:
     import h5py

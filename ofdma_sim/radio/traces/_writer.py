@@ -11,10 +11,10 @@ from zipfile import ZipFile
 import numpy as np
 from numpy.lib import format as npy
 
-from .._atomic import atomic_file
-from .._errors import InputError
-from .._limits import MAX_TRACE_BYTES
-from ._trace_format import AXES, LINKS, VERSION, VERSION_NAME, check_size, link_rows
+from ..._atomic import atomic_file
+from ..._errors import InputError
+from ..._limits import MAX_TRACE_BYTES
+from ._format import AXES, LINKS, VERSION, VERSION_NAME, check_size, link_rows
 
 _NOTES = {"axes": ",".join(AXES), VERSION_NAME: VERSION}
 _CHUNK_BYTES = 2**20

@@ -8,10 +8,10 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from .._atomic import check_writable
-from .._errors import InputError
-from ._trace_format import check_amplitudes, check_size, index_in, link_rows
-from ._trace_writer import TraceWriter
+from ..._atomic import check_writable
+from ..._errors import InputError
+from ._format import check_amplitudes, check_size, index_in, link_rows
+from ._writer import TraceWriter
 
 
 @dataclass(frozen=True, eq=False, init=False, repr=False)

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import InputError
+from ..._errors import InputError
+from ._axes import HOW_TO_STATE, Order, arrange, find_axes, parse_axes, squeezed
+from ._format import AXES, VERSION_NAME, Place, check_size, check_version, index_in
+from ._names import Meaning, find_channels, to_amplitudes
 from ._trace import Trace
-from ._trace_axes import HOW_TO_STATE, Order, arrange, find_axes, parse_axes, squeezed
-from ._trace_format import AXES, VERSION_NAME, Place, check_size, check_version, index_in
-from ._trace_names import Meaning, find_channels, to_amplitudes
 
 _MAX_NOTE_ENTRIES = 256
 _STRUCT_HINT = " For the fields of a struct s, use save(file, '-struct', 's')."

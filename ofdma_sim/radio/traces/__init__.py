@@ -1,0 +1,1 @@
+"""Channel files. Private: programs import from `ofdma_sim`."""
