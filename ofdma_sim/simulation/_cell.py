@@ -11,7 +11,7 @@ from .._arrays import Complexes
 from ..allocation._allocation import Allocation
 from ..allocation._gains import Gains
 from ..scenario._schema import Scenario, Settings, ticks
-from ._clock import Clock, Phase
+from ._clock import Clock, Moment, Phase
 from ._outcome import TALLY_ROWS, Outcome, close_block
 from ._world import Conditions, World
 
@@ -48,6 +48,7 @@ class Cell:
         self.world = World(scenario)
         nothing = np.zeros((1 + 2 * self.users, self.subcarriers))
         self.known = Report(nothing.astype(complex), Gains._trusted(nothing), 0)
+        self.knows_the_truth = scenario._perfect_csi  # then no process need carry reports
         self.grant = Grant(Allocation.idle(self.subcarriers), self.world.settings)
         self.backlog = np.zeros(self.users)
         self.waited_ms = np.zeros(self.users)
@@ -62,8 +63,10 @@ class Cell:
         """Movement and the new channel, at the start of each block."""
         blocks, settings = self.world.blocks(), None
         for block in count():
-            yield self.clock.at(block * self.block_ticks, Phase.CHANNEL)
+            yield Moment(self.clock, block * self.block_ticks, Phase.CHANNEL)
             self.true = true = next(blocks)
+            if self.knows_the_truth:
+                self.known = Report(true.channel, true.gains, block * self.block_ticks)
             tally = np.zeros((TALLY_ROWS, self.users))
             self.outcome = Outcome(block, true.weights, true.power, true.active, true.places, tally)
             if true.settings is not settings:

@@ -47,7 +47,7 @@ class Simulation:
             play_events(cell, self._live),
             *(play_script(script, self._live) for script in scenario.scripts),
             cell.turn_blocks(),
-            report_channels(cell),
+            *([] if cell.knows_the_truth else [report_channels(cell)]),
             source(cell, frame),
             relay(cell, frame),
             *(user.run(frame) for user in self._users),
@@ -78,14 +78,16 @@ class Simulation:
             raise SimulationError(f"The run has ended after its {self._block} blocks.")
         cell, seen = self._cell, self.observation
         self._decided = self._checked(allocation)
-        grant = Grant(self._decided, cell.true.settings)
         if self._latency:
+            # A copy, as the controller may reuse its arrays before this one has had its time.
+            kept = Allocation._trusted(allocation._indices.copy(), allocation._powers.copy())
+            grant = Grant(kept, cell.true.settings)
             arrival = cell.clock.at(
                 self._block * cell.block_ticks + self._latency, Phase.CONTROLLER
             )
             arrival.callbacks.append(partial(self._enforce, grant))
         else:
-            self._enforce(grant)
+            cell.grant = Grant(self._decided, cell.true.settings)
         self._run_through((self._block + 1) * cell.block_ticks - 1, Phase.DELIVERY)
         outcome = cell.end_block()
         if self._bound:
@@ -106,7 +108,7 @@ class Simulation:
             "Start another with the same scenario and seed, and repeat the steps."
         )
 
-    def _enforce(self, grant: Grant, _: object = None) -> None:
+    def _enforce(self, grant: Grant, _: object) -> None:
         self._cell.grant = grant
 
     def _run_through(self, tick: int, phase: int) -> None:
@@ -151,8 +153,7 @@ class Simulation:
         protocol = true.settings.system.protocol
         if rule := broken_rule(allocation, cell.subcarriers, cell.users, true.power, protocol):
             raise SimulationError(f"Block {self._block}: the allocation is infeasible: {rule}")
-        # A copy, as a controller may reuse its arrays while this one is still in force.
-        return Allocation._trusted(allocation._indices.copy(), allocation._powers.copy())
+        return allocation
 
     def _bound_for(self, outcome: Outcome, seen: Observation) -> float:
         true = self._cell.true

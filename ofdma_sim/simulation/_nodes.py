@@ -8,7 +8,7 @@ from ..allocation._score import codeword_snr
 from ..radio._adaptation import LinkAdaptation
 from ..radio._reception import CODEWORDS, FAILED, relay_forwards, users_decode
 from ._cell import Cell, Grant, Process
-from ._clock import Phase
+from ._clock import Moment, Phase
 from ._outcome import add_frame
 
 _BOLDEST_BACKOFF_DB = -10.0
@@ -32,15 +32,15 @@ def source(cell: Cell, frame: Frame) -> Process:
     symbols, slot_s = system._frame_bits // 2, system.frame_ms / 2000
     loads, counts = frame.loads, frame.counts
     # On the true channel nothing fails, and a loop that hunted for failures would make them.
-    least_db = 0.0 if cell.scenario._perfect_csi else _BOLDEST_BACKOFF_DB
+    least_db = 0.0 if cell.knows_the_truth else _BOLDEST_BACKOFF_DB
     for start in cell.frame_starts():
-        yield clock.at(start, Phase.SLOT_1)
+        yield Moment(clock, start, Phase.SLOT_1)
         frame.allocation, known = _in_force(cell), cell.known
         indices, powers = frame.allocation._indices, frame.allocation._powers
         expected = codeword_snr(known.gains._links, indices, powers)
         adaptation.load(expected, indices, cell.backlog, symbols, loads)
 
-        yield clock.at(start + cell.slot_ticks, Phase.SLOT_2)
+        yield Moment(clock, start + cell.slot_ticks, Phase.SLOT_2)
         channel = cell.true.channel
         sent = users_decode(channel, known.channel, indices, powers, frame.forwarded, loads, counts)
         add_frame(cell.outcome._tally, counts, cell.backlog, adaptation.backoff_db)
@@ -54,7 +54,7 @@ def relay(cell: Cell, frame: Frame) -> Process:
     """Forwards in the second slot what it decoded in the first."""
     slot_s = cell.scenario.system.frame_ms / 2000
     for start in cell.frame_starts():
-        yield cell.clock.at(start + cell.slot_ticks, Phase.RELAY_DECODING)
+        yield Moment(cell.clock, start + cell.slot_ticks, Phase.RELAY_DECODING)
         allocation = frame.allocation
         sent, cell.outcome.relay_pairs = relay_forwards(
             cell.true.channel, allocation._indices, allocation._powers, frame.loads, frame.forwarded
