@@ -1,28 +1,36 @@
 """Runs `ofdma-sim` as a user does, and measures it."""
 
+import math
 import os
 import subprocess
 import sys
 import time
 from typing import NamedTuple
 
+# The process reports its own peak: what its parent is told includes the parent's size at the fork.
+_MAIN = """
+import atexit, os
+if os.path.exists("/proc/self/status"):
+    atexit.register(lambda: print(open("/proc/self/status").read()))
+from ofdma_sim.cli._main import main
+main()
+"""
+
 
 class Cost(NamedTuple):
     seconds: float
     peak_mb: float
+    """NaN except on Linux."""
 
 
 def cost_of(arguments: str, folder: str, status: int = 0, **variables: str) -> Cost:
     start = time.perf_counter()
-    with subprocess.Popen(
-        [sys.executable, "-m", "ofdma_sim", *arguments.split()],
-        cwd=folder,
-        env=os.environ | variables,
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-    ) as process:
-        _, ended, usage = os.wait4(process.pid, 0)
-    if os.waitstatus_to_exitcode(ended) != status:
-        raise RuntimeError(f"ofdma-sim {arguments} failed")
-    unit = 1 if sys.platform == "darwin" else 1024
-    return Cost(time.perf_counter() - start, usage.ru_maxrss * unit / 1e6)
+    line = [sys.executable, "-c", _MAIN, *arguments.split()]
+    done = subprocess.run(
+        line, cwd=folder, env=os.environ | variables, capture_output=True, text=True
+    )
+    seconds = time.perf_counter() - start
+    if done.returncode != status:
+        raise RuntimeError(f"ofdma-sim {arguments} failed: {done.stderr}")
+    peak_kib = done.stdout.partition("VmHWM:")[2].split()
+    return Cost(seconds, int(peak_kib[0]) * 1024 / 1e6 if peak_kib else math.nan)

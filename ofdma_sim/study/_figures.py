@@ -62,11 +62,19 @@ def panels_of(result: Any) -> dict[str, Panel]:
 def overview(result: Any) -> Figure:
     panels = panels_of(result)
     rows = max(1, -(-len(panels) // 2))
-    figure = Figure((2 * PANEL_INCHES[0], rows * PANEL_INCHES[1]), layout="constrained")
+    figure = Figure((2 * PANEL_INCHES[0], rows * PANEL_INCHES[1]))
+    if result.summary["kind"] == "run":  # its labels are of known size, which spares a second pass
+        margins = {"top": 1 - 0.18 / rows, "bottom": 0.15 / rows, "hspace": 0.34, "wspace": 0.17}
+        figure.subplots_adjust(left=0.06, right=0.975, **margins)
+    else:
+        figure.set_layout_engine("constrained")
     for place, (title, draw) in enumerate(panels.items(), 1):
         draw(ax=figure.add_subplot(rows, 2, place)).set_title(title, loc="left")
     controller = result.summary.get("controller")
-    figure.suptitle(literal(result.summary["scenario"] + (f", {controller}" if controller else "")))
+    figure.suptitle(
+        literal(result.summary["scenario"] + (f", {controller}" if controller else "")),
+        y=1 - 0.03 / rows,
+    )
     return figure
 
 

@@ -12,7 +12,7 @@ from ..scenario._files import parse_toml
 from ..scenario._schema import Scenario
 from ..scenario._validation import refusal, validated
 from ._store import DETAILS, SCENARIO, SUMMARY, Folder, as_json, new_folder, read_json, write_texts
-from ._tables import Stored, open_table, whole
+from ._tables import Stored, as_array, open_table, whole
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -98,7 +98,7 @@ class Result:
         else:
             parts = (table.read_row_group(group, columns) for group in range(table.num_row_groups))
         for part in parts:
-            yield {name: part[name].to_numpy(zero_copy_only=False) for name in columns}
+            yield {name: as_array(part[name]) for name in columns}
 
 
 def read_run(folder: Path, summary: dict[str, Any], lazily: bool = False) -> Result:
