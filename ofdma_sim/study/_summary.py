@@ -1,5 +1,6 @@
 """A run's summary, from sums that are kept up as its records pass."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -77,7 +78,8 @@ class Totals:
 
 
 def _ratio(part: float, whole: float) -> float | None:
-    return float(part / whole) if whole else None
+    ratio = float(part) / float(whole) if whole else math.inf
+    return ratio if math.isfinite(ratio) else None
 
 
 def _percentile(values: NDArray, weights: NDArray, percent: int) -> float | None:

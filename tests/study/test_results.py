@@ -134,3 +134,8 @@ def test_a_controller_object_is_not_rebuilt_with_other_settings_from_its_name(he
     ofdma.simulate({"blocks": 1}, operator.attrgetter("optimum.allocation"), out="out")
     with pytest.raises(ofdma.InputError, match="passed in again"):
         ofdma.simulate(ofdma.load_scenario("out", allow_code=True))
+
+
+def test_a_figure_that_overflows_is_undefined_and_still_saves(here):
+    run(blocks=1, system__power_db=73, traffic={"model": "constant", "rate_mbps": 1e-310}).save("o")
+    assert ofdma.load_result("o").summary["energy_per_bit"] is None
