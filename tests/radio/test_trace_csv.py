@@ -168,4 +168,5 @@ def test_any_edit_gives_a_clear_error_or_a_valid_trace(load, edits):
         assert np.isfinite(abs(load(content)._links) ** 2).all()
     except InputError as error:
         assert "h.csv" in str(error)
-        assert "damaged" not in str(error)  # which would be some other exception, caught
+        # In what is read as CSV, "damaged" would be some other exception, caught.
+        assert content.startswith((b"\x89HDF", b"PK")) or "damaged" not in str(error)
