@@ -169,4 +169,6 @@ def test_any_edit_gives_a_clear_error_or_a_valid_trace(load, edits):
     except InputError as error:
         assert "h.csv" in str(error)
         # In what is read as CSV, "damaged" would be some other exception, caught.
-        assert content.startswith((b"\x89HDF", b"PK")) or "damaged" not in str(error)
+        assert content[:4] in (b"\x89HDF", b"PK\x03\x04", b"PK\x05\x06") or "damaged" not in str(
+            error
+        )
