@@ -43,4 +43,4 @@ def event_problems(settings: Settings, events: Sequence[Event]) -> Iterator[str]
     """What would go wrong if the events were played out."""
     for event in in_time_order(events):
         settings, problems = changed(settings, event.set)
-        yield from (f"event at {event.at_ms:g} ms: {problem}" for problem in problems)
+        yield from (f"event at {event.at_ms:.15g} ms: {problem}" for problem in problems)

@@ -36,7 +36,7 @@ class Checkpoints:
         if self.folder.exists() and not self.folder.is_dir():
             raise InputError(f"{self.folder} is a file; a study needs a folder.")
         if (self.folder / STUDY).is_file():
-            if overwrite:
+            if overwrite or not any(self.folder.glob(f"{_POINTS}/[!.]*")):
                 self._clear()
             else:
                 self._check_same_study()

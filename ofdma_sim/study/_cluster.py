@@ -1,10 +1,12 @@
 """Runs jobs on a Dask cluster, whose scheduler hands a dead worker's jobs to another."""
 
 import importlib.metadata
+import logging
 import pickle
 import time
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from queue import Empty, SimpleQueue
 from typing import Any
@@ -23,7 +25,7 @@ _MAX_SUBMITTED = 4096
 def run_on_cluster(
     jobs: Iterable[tuple[int, bytes]], address: str, traces: dict[str, Any]
 ) -> Finished:
-    with _connect(address) as client:
+    with _without_its_log(), _connect(address) as client:
         _check_workers(client, address)
         with warnings.catch_warnings():
             # As a task, not scattered: the scheduler can then replace it when its worker dies.
@@ -43,6 +45,17 @@ def run_on_cluster(
                 _await_a_worker(client, address)
                 continue
             yield running.pop(future), _data(future, client, address)
+
+
+@contextmanager
+def _without_its_log() -> Iterator[None]:
+    """Dask's client logs tracebacks where we give a message."""
+    log = logging.getLogger("distributed.client")
+    was, log.disabled = log.disabled, True
+    try:
+        yield
+    finally:
+        log.disabled = was
 
 
 def _connect(address: str) -> Any:

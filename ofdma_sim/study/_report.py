@@ -40,7 +40,7 @@ def report(folder: Folder, out: Folder | None = None, *, overwrite: bool = False
 def _page(result: Any) -> str:
     summary = result.summary
     changes = [
-        (f"{change['at_ms']:g}", key, json.dumps(new, ensure_ascii=False))
+        (f"{change['at_ms']:.15g}", key, json.dumps(new, ensure_ascii=False))
         for change in getattr(result, "changes", ())
         for key, new in change["set"].items()
     ]

@@ -236,3 +236,8 @@ def test_another_base_class_or_slot_is_a_different_study(here):
     Spending.__call__ = lambda self, seen: seen.optimum.allocation
     with pytest.raises(ofdma.InputError, match="code of a controller"):
         sweep("out", Derived(1.0))
+
+
+def test_a_folder_with_no_finished_point_is_free_for_another_study(here):
+    assert sweep("out", lambda seen: None).summary["partial"]
+    assert not sweep("out", "greedy").summary["partial"]
