@@ -25,12 +25,16 @@ from ._options import (
 )
 from ._results import present
 
+# So that `--controller a b` and `--vary a=1 b=2` read as if the flag were repeated.
+_Further = Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")]
+
 _USUAL_CONTROLLERS = ["optimal", "greedy", "direct", "round-robin"]
 _RESUME = "Interrupted. The finished points are kept; the same command goes on from them."
 
 
 def compare(
     scenario: ScenarioArgument,
+    further: _Further = None,
     controllers: ControllersOption = None,
     seeds: SeedsOption = 10,
     settings: SetOption = None,
@@ -42,7 +46,7 @@ def compare(
 ) -> None:
     """Run controllers on the same channels and arrivals. Differences are from the first."""
     loaded = scenario_from(scenario, settings, allow_code)
-    _check_names(controllers)
+    controllers = _names([*(controllers or ()), *(further or ())])
 
     from ..study._compare import compare
     from ..study._store import check_free
@@ -60,6 +64,7 @@ def compare(
 def sweep(
     scenario: ScenarioArgument,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to save, or to resume from.")],
+    further: _Further = None,
     vary: Annotated[
         list[str] | None,
         typer.Option(metavar="KEY=A,B,C", help="A scenario key and its values; repeatable."),
@@ -74,11 +79,12 @@ def sweep(
     allow_code: AllowCodeOption = False,
 ) -> None:
     """Run a grid of scenario keys, controllers and seeds. Run it again to resume."""
-    grid = _grid(vary or [])
+    words = further or []
+    grid = _grid([*(vary or ()), *(word for word in words if "=" in word)])
     # With the first point's values, as --set may make sense only together with a varied key.
     first = {key: values[0] for key, values in grid.items() if key != "seed"}
     loaded = scenario_from(scenario, settings, allow_code, first)
-    _check_names(controllers)
+    controllers = _names([*(controllers or ()), *(word for word in words if "=" not in word)])
 
     from ..study._sweep import sweep
 
@@ -155,9 +161,12 @@ def _grid(arguments: list[str]) -> dict[str, list[Any]]:
     return grid
 
 
-def _check_names(controllers: list[str] | None) -> None:
-    for name in controllers or ():
+def _names(typed: list[str]) -> list[str] | None:
+    """The controllers, of which plain names may also stand between commas."""
+    names = [name for text in typed for name in ([text] if ":" in text else text.split(","))]
+    for name in names:
         locate("controllers", name)
+    return names or None
 
 
 def _fail_if_any(study: Any) -> None:

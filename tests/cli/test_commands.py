@@ -153,3 +153,12 @@ def test_doubtful_scenarios_get_a_warning(cli):
     assert "before 2 of its events" in cli("show", "relay-failure", "--set", "blocks=5").err
     assert "drawn anew" in cli("show", "paper", "--set", "csi.delay_ms=1").err
     assert cli("show", "stale-csi").err == ""
+
+
+def test_one_flag_may_take_several_controllers_or_keys(cli):
+    short = ("paper", "--set", "blocks=1", "--seeds", 1, "--workers", 1, "--json")
+    compared = json.loads(cli("compare", *short, "--controller", "bp1,bp2", "direct").out)
+    assert compared["controllers"] == ["bp1", "bp2", "direct"]
+    vary = ("--vary", "users.count=1,2", "system.power_db=0", "-c", "bp1", "bp2", "--out", "o")
+    swept = json.loads(cli("sweep", *short, *vary).out)
+    assert (swept["varied"], swept["runs"]) == (["users.count", "system.power_db"], 4)
