@@ -26,7 +26,7 @@ from ._options import (
 from ._results import present
 
 # So that `--controller a b` and `--vary a=1 b=2` read as if the flag were repeated.
-_Further = Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")]
+_Further = Annotated[list[str] | None, typer.Argument(hidden=True, metavar="MORE")]
 
 _USUAL_CONTROLLERS = ["optimal", "greedy", "direct", "round-robin"]
 _RESUME = "Interrupted. The finished points are kept; the same command goes on from them."

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .._errors import InputError, errors_about, suggest
-from .._limits import MAX_SCENARIO_BYTES
+from .._limits import MAX_EVENTS, MAX_SCENARIO_BYTES
 from .._plugins import Code, anchored, import_file, is_reference
 from .._text import UNDECODABLE, decode
 from ._code import rewrite_code
@@ -118,6 +118,8 @@ def parse_toml(path: Path) -> dict[str, Any]:
     if len(content) > MAX_SCENARIO_BYTES:
         raise InputError(f"{path} is over the limit of {MAX_SCENARIO_BYTES >> 20} MiB.")
     text = decode(content)
+    if f"\n{text}".count("\n[[events]]") > MAX_EVENTS:  # parsing so many would take seconds
+        raise InputError(f"{path} has more events than the limit of {MAX_EVENTS}.")
     try:
         data = tomllib.loads(text)
     except (ValueError, RecursionError) as error:

@@ -177,6 +177,7 @@ def test_a_cycle_of_extends_is_named(here):
 def test_too_many_events_and_too_large_a_file_are_refused(here):
     with pytest.raises(ofdma.InputError, match="100001 events are over the limit"):
         scenario(events=[event(0)] * 100_001)
+    assert "more events than the limit" in refusal("[[events]]\n" * 100_001)
     assert "over the limit of 16 MiB" in refusal(b"#" * (2**24 + 1))
 
 
