@@ -15,7 +15,7 @@ from scipy.optimize import linear_sum_assignment
 from .._arrays import Floats, Ints
 from ._allocation import Allocation
 from ._gains import Gains
-from ._pair_gain import best_pair_gain, pair_gain, second_hop
+from ._pair_gain import best_pair_snr, pair_gain, second_hop
 from ._protocols import Protocol
 from ._solution import Solution
 
@@ -143,7 +143,7 @@ def _value(weight: Floats, level: Floats, floor: Floats) -> Floats:
 
 
 def _any_channel(gains: Gains, weights: Floats, protocol: Protocol) -> bool:
-    return bool(np.maximum(gains.su, best_pair_gain(gains, protocol))[weights > 0].any())
+    return bool(np.maximum(gains.su, best_pair_snr(gains, 1.0, protocol))[weights > 0].any())
 
 
 def _realise(

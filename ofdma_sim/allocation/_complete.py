@@ -13,6 +13,10 @@ from ._gains import Gains, links_of
 from ._protocols import CODES, PROPOSED, Protocol, protocol_code
 from ._water import pour
 
+# Of a pair's power, for each slot. It is too little to show in a sum, and keeps the power of a far
+# stronger hop from rounding to zero, which would break the pair.
+_LEAST_SHARE = 1e-100
+
 
 def water_fill(
     gains: Gains,
@@ -139,5 +143,9 @@ def _best_split(
     hop = source + relay
     if sr <= su or hop <= su:
         return (sr if sr < su else su), 1.0, 0.0, 0.0
-    first, second = hop / (sr - su + hop), (sr - su) / (sr - su + hop)
-    return sr * first, first, second * (source / hop), second * (relay / hop)
+    total = sr - su + hop
+    first, second = hop / total, (sr - su) / total
+    gain = sr * first if sr < hop else hop * (sr / total)
+    first = first if first > _LEAST_SHARE else _LEAST_SHARE
+    second = second if second > _LEAST_SHARE else _LEAST_SHARE
+    return gain, first, second * (source / hop), second * (relay / hop)

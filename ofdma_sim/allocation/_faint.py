@@ -7,7 +7,7 @@ import numpy as np
 from .._arrays import Floats
 from ._complete import split
 from ._gains import Gains
-from ._pair_gain import best_pair_gain, second_hop
+from ._pair_gain import best_pair_snr, second_hop
 from ._protocols import Protocol
 from ._solution import Solution
 
@@ -20,11 +20,11 @@ def with_strongest_channel(
     As ln(1 + x) ≤ x, no WSR exceeds power·max(w·G) / ln 4, and the channel with that w·G nearly
     reaches it.
     """
-    relayed = best_pair_gain(gains, protocol)
-    gain = np.maximum(gains.su, relayed)
-    merit = (weights / weights.max())[:, None] * gain
+    direct, relayed = gains.su * power, best_pair_snr(gains, power, protocol)
+    best = np.maximum(direct, relayed)
+    merit = weights[:, None] * best
     user, k = map(int, np.unravel_index(merit.argmax(), merit.shape))
-    snr = power * float(gain[user, k])
+    snr = float(best[user, k])
     wsr = float(weights[user]) * math.log1p(snr) / math.log(4)
     bound = min(found.bound, float(weights[user]) * snr / math.log(4) * (1 + 1e-14))
     if wsr <= found.wsr:
@@ -32,7 +32,7 @@ def with_strongest_channel(
 
     indices, powers = np.full((3, gains.sr.size), -1, np.int64), np.zeros((2, gains.sr.size))
     indices[1, k], powers[0, k] = user, power
-    if relayed[user, k] > gains.su[user, k]:
+    if relayed[user, k] > direct[user, k]:
         partner = k if protocol == "bp2" else second_hop(gains, protocol)[user].argmax()
         indices[0, k], indices[2, partner] = partner, user
     return Solution(wsr, max(bound, wsr), found.iterations, split(gains, protocol, indices, powers))

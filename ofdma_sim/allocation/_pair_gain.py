@@ -20,14 +20,15 @@ def pair_gain(sr: Floats, su_first: Floats, second_hop: Floats) -> Floats:
     It is sr·S / (sr − su + S) where min(sr, S) > su. Elsewhere the second slot cannot help, and
     it is min(sr, su).
     """
-    helps = np.minimum(sr, second_hop) > su_first
-    first_share = np.divide(
-        second_hop, sr - su_first + second_hop, out=np.zeros(helps.shape), where=helps
-    )
-    return np.where(helps, sr * first_share, np.minimum(sr, su_first))
+    weaker, stronger = np.minimum(sr, second_hop), np.maximum(sr, second_hop)
+    helps = weaker > su_first
+    # From ½ to 1, so that nothing underflows however far apart the hops are.
+    share = np.divide(stronger, sr - su_first + second_hop, out=np.zeros(helps.shape), where=helps)
+    return np.where(helps, weaker * share, np.minimum(sr, su_first))
 
 
-def best_pair_gain(gains: Gains, protocol: Protocol) -> Floats:
-    """The gain [U, K] of each first-slot subcarrier with the best partner that it may have."""
+def best_pair_snr(gains: Gains, power: float, protocol: Protocol) -> Floats:
+    """The SNR [U, K] of each first-slot subcarrier with `power` and its best allowed partner."""
     hop = second_hop(gains, protocol)
-    return pair_gain(gains.sr, gains.su, hop if protocol == "bp2" else hop.max(axis=1)[:, None])
+    best_hop = hop if protocol == "bp2" else hop.max(axis=1)[:, None]
+    return pair_gain(gains.sr * power, gains.su * power, best_hop * power)

@@ -198,6 +198,18 @@ def test_from_the_lowest_snr_to_the_highest(protocol, direct_link):
         previous = solution.wsr
 
 
+@pytest.mark.parametrize("protocol", ["proposed", "bp1", "bp2"])
+@pytest.mark.parametrize("power", [1.0, 1e59])
+@pytest.mark.parametrize(("sr", "ru"), [(1e-258, 4e65), (4e65, 1e-258), (1e100, 1e-300)])
+def test_a_pair_of_hops_far_apart_has_the_rate_of_the_weaker(protocol, power, sr, ru):
+    gains, weights = ofdma.Gains([sr], [[0]], [[ru]]), [1e90]
+    expected = pytest.approx(1e90 * (power * min(sr, ru)) / math.log(4), rel=1e-12, abs=0)
+    solution = ofdma.solve(gains, weights, power, protocol)
+    check_solution(solution, gains, weights, power, protocol)
+    assert solution.wsr == expected
+    assert ofdma.score(gains, weights, solution.allocation) == expected
+
+
 @settings(max_examples=200)
 @given(st.data(), st.integers(1, 5), st.integers(1, 3), st.sampled_from(PROTOCOLS))
 def test_any_accepted_input_gives_a_valid_answer(data, subcarriers, users, protocol):
