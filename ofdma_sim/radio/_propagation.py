@@ -28,7 +28,9 @@ def close_in_loss_db(distance_m: float, carrier_hz: float, exponent: float) -> f
 
 def in_disc(center: complex, radius_m: float, uniforms: Floats) -> Places:
     """Places spread evenly over a disc, from uniforms [..., 2]."""
-    return center + radius_m * np.sqrt(uniforms[..., 0]) * np.exp(2j * np.pi * uniforms[..., 1])
+    distance = radius_m * np.sqrt(uniforms[..., 0])
+    direction = np.exp(2j * np.pi * uniforms[..., 1])
+    return np.asarray(center + distance * direction, np.complex128)
 
 
 class Shadowing:
