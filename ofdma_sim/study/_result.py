@@ -102,8 +102,12 @@ class Result:
 
 
 def read_run(folder: Path, summary: dict[str, Any], lazily: bool = False) -> Result:
-    tables = {name: open_table(folder, name, lazily) for name in _TABLES}
+    tables = stored_tables(folder, lazily)
     return Result(stored_scenario(folder), summary, read_json(folder / DETAILS), tables)
+
+
+def stored_tables(folder: Path, lazily: bool) -> dict[str, Stored]:
+    return {name: open_table(folder, name, lazily) for name in _TABLES}
 
 
 def stored_scenario(folder: Path) -> Scenario:

@@ -9,7 +9,7 @@ from .._atomic import check_writable
 from .._plugins import Code, anchored
 from ..scenario._load import ScenarioLike, load_scenario, with_seed
 from ..scenario._schema import Scenario
-from ._result import Result, read_run
+from ._result import Result, read_run, stored_tables
 from ._run import Progress, Run
 from ._store import Folder, new_folder
 from ._tables import InMemory, OnDisk
@@ -69,7 +69,7 @@ def simulate(
             if not result.summary["blocks"]:  # nothing to keep, so an earlier result stays
                 _raise_if_stopped(run, read_run(draft, result.summary))
     if out is not None:
-        result._tables = read_run(Path(out).expanduser(), result.summary, lazily=True)._tables
+        result._tables = stored_tables(Path(out).expanduser(), lazily=True)
     _raise_if_stopped(run, result)
     return result
 
