@@ -135,6 +135,14 @@ class Allocation:
         )
 
 
+def check_is_allocation(allocation: object) -> None:
+    if not isinstance(allocation, Allocation):
+        raise InputError(
+            "allocation must be an Allocation, such as solve(...).allocation, "
+            f"not {type(allocation).__name__}."
+        )
+
+
 def _check_shapes(shapes: list[tuple[int, ...]]) -> None:
     for name, shape in zip(NAMES, shapes, strict=True):
         if len(shape) != 1 or not 1 <= shape[0] <= MAX_SUBCARRIERS:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._arrays import Floats, Ints
 from .._errors import InputError
 from .._jit import kernel
-from ._allocation import POWER_NAMES, Allocation
+from ._allocation import POWER_NAMES, Allocation, check_is_allocation
 from ._checks import LARGEST, check_range, checked_weights
 from ._feasibility import broken_rule
 from ._gains import Gains, links_of
@@ -26,11 +26,7 @@ def score(gains: Gains, weights: ArrayLike, allocation: Allocation) -> float:
     links = links_of(gains)
     users, subcarriers = gains.su.shape
     weights = checked_weights(weights, users)
-    if not isinstance(allocation, Allocation):
-        raise InputError(
-            "allocation must be an Allocation, such as solve(...).allocation, "
-            f"not {type(allocation).__name__}."
-        )
+    check_is_allocation(allocation)
     if rule := broken_rule(allocation, subcarriers, users, math.inf, "proposed"):
         raise InputError(f"allocation is infeasible. {rule}")
     if allocation._powers.max() > 2 * LARGEST:  # the largest budget, with room for rounding

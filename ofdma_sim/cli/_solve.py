@@ -86,10 +86,10 @@ def _weights(text: str | None, users: int) -> list[float]:
 
 
 def _columns(solution: Any) -> dict[str, Any]:
-    from ..allocation._allocation import INDEX_NAMES, POWER_NAMES
+    from ..allocation._allocation import NAMES
 
     allocation = solution.allocation
-    arrays = {name: getattr(allocation, name) for name in (*INDEX_NAMES, *POWER_NAMES)}
+    arrays = {name: getattr(allocation, name) for name in NAMES}
     return {"subcarrier": range(allocation.partner.size), **arrays}
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.signal import oaconvolve
 
 from .._errors import InputError
-from ..allocation._allocation import Allocation
+from ..allocation._allocation import Allocation, check_is_allocation
 from ..allocation._feasibility import broken_rule
 from .traces._trace import Trace
 
@@ -157,11 +157,7 @@ class _Frame:
 
 
 def _check_frame(allocation: Allocation, channel: Trace, known: Trace) -> None:
-    if not isinstance(allocation, Allocation):
-        raise InputError(
-            "allocation must be an Allocation, such as solve(...).allocation, "
-            f"not {type(allocation).__name__}."
-        )
+    check_is_allocation(allocation)
     for name, trace in (("channel", channel), ("known", known)):
         if not isinstance(trace, Trace):
             raise InputError(

@@ -11,6 +11,7 @@ from .._limits import MAX_EVENTS, MAX_SCENARIO_BYTES
 from .._plugins import Code, anchored, import_file, is_reference
 from .._text import UNDECODABLE, decode
 from ._code import rewrite_code
+from ._fields import UNSET
 from ._keys import flatten
 from ._merging import merged
 from ._schema import FORMAT_VERSION
@@ -104,7 +105,7 @@ def located(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         return anchored(code, folder) if isinstance(code, str) else code
 
     flat = rewrite_code(flatten(data), anchor)
-    if isinstance(trace := flat.get("channel.trace"), str) and trace.casefold() != "none":
+    if isinstance(trace := flat.get("channel.trace"), str) and trace.casefold() != UNSET:
         flat["channel.trace"] = str(path_from(folder, trace))
     return flat
 

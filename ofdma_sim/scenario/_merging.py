@@ -24,9 +24,10 @@ def merged(base: Any, changes: Mapping[str, Any]) -> dict[str, Any]:
 
 def without(node: Any, path: Sequence[Any]) -> Any:
     """A copy of `node` less the key at `path`, if that is there."""
-    if not isinstance(node, Mapping | Table) or (name := str(path[0])) not in (
-        node := _opened(node)
-    ):
+    if not isinstance(node, Mapping | Table):
+        return node
+    name, node = str(path[0]), _opened(node)
+    if name not in node:
         return node
     if len(path) > 1 and isinstance(node[name], Mapping | Table):
         node[name] = without(node[name], path[1:])

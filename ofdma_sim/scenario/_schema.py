@@ -7,7 +7,7 @@ from pydantic import PrivateAttr, field_validator, model_validator
 from .._limits import MAX_BLOCKS, MAX_SUBCARRIERS, MAX_USERS
 from .._plugins import Code
 from ..allocation._protocols import Protocol
-from ._fields import POINT, Options, Point, Table, Weight, number, partial, value
+from ._fields import POINT, UNSET, Options, Point, Table, Weight, number, partial, value
 from ._keys import flatten
 
 FORMAT_VERSION = 1
@@ -44,7 +44,7 @@ class System(Table):
     @model_validator(mode="before")
     @classmethod
     def _dbm_displaces_the_default(cls, given: Any) -> Any:
-        if isinstance(given, dict) and given.get("power_dbm") not in (None, "none"):
+        if isinstance(given, dict) and given.get("power_dbm") not in (None, UNSET):
             return {"power_db": None} | given
         return given
 
@@ -68,6 +68,10 @@ class System(Table):
     def _frame_bits(self) -> int:
         """Bits a frame carries at a rate of one bit per OFDM symbol."""
         return 2 * self.symbols_per_slot * self.subcarriers_per_unit
+
+    @property
+    def _block_bits(self) -> int:
+        return self._frame_bits * self.frames_per_block
 
 
 class Mobility(Table):

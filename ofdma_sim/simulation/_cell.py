@@ -43,7 +43,7 @@ class Cell:
         self.users, self.subcarriers = scenario.users.count, scenario.system.subcarriers
         self.slot_ticks = ticks(scenario.system.slot_ms)
         self.block_ticks = scenario.system._block_ticks
-        self.block_bits = scenario.system._frame_bits * scenario.system.frames_per_block
+        self.block_bits = scenario.system._block_bits
         self.clock = Clock()
         self.world = World(scenario)
         nothing = np.zeros((1 + 2 * self.users, self.subcarriers))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..scenario._schema import System
+from ..scenario._schema import TICKS_PER_MS, System
 from . import _outcome as rows
 from ._outcome import Outcome
 from ._queue import Queue
@@ -34,7 +34,7 @@ def tabulate(outcomes: Sequence[Outcome], system: System, users: int) -> tuple[C
     }
     per_block = {
         "block": block,
-        "time_ms": block * system._block_ticks / 1e6,
+        "time_ms": block * system._block_ticks / TICKS_PER_MS,
         "wsr": gather("wsr"),
         "wsr_bound": gather("wsr_bound"),
         "relay_pairs": gather("relay_pairs", dtype=np.int64),
@@ -51,7 +51,7 @@ def tabulate(outcomes: Sequence[Outcome], system: System, users: int) -> tuple[C
         "user": np.tile(np.arange(users, dtype=np.int64), len(outcomes)),
         "active": gather("_active", users, dtype=bool),
         "weight": gather("weights", users),
-        "rate": delivered / (system._frame_bits * system.frames_per_block),
+        "rate": delivered / system._block_bits,
         **counts,
         "delay_ms": np.divide(waited, delivered, np.full_like(waited, np.nan), where=waited > 0),
         "backoff_db": tally[rows.BACKOFF],

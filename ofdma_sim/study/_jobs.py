@@ -54,7 +54,7 @@ def attempt_packed(packed: bytes, traces: dict[str, Any] | None = None) -> dict[
         return {"error": f"The worker lacks the module '{error.name}'. Install it there."}
     except Exception as error:
         return {"error": f"The worker could not load the job: {describe(error)}"}
-    for argument in getattr(job, "args", ()) if traces else ():
-        if isinstance(argument, Scenario) and traces and argument.channel.trace:
+    for argument in getattr(job, "args", ()):
+        if traces and isinstance(argument, Scenario) and argument.channel.trace:
             argument._trace = traces[argument.channel.trace]
     return attempt(job)

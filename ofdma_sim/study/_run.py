@@ -9,7 +9,7 @@ from typing import Any
 from .._errors import SimulationError, describe
 from .._interrupts import deferred_interrupt
 from .._plugins import name_of
-from ..allocation._allocation import INDEX_NAMES, POWER_NAMES
+from ..allocation._allocation import NAMES
 from ..control._lookup import start_controller
 from ..scenario._plain import storable
 from ..scenario._schema import Scenario
@@ -84,10 +84,9 @@ class Run:
 
     def details(self) -> dict[str, Any]:
         last, log = self._simulation._decided, self._simulation._live._log
-        names = (*INDEX_NAMES, *POWER_NAMES)
         return {
             "decision_us": self.decision_us,
-            "allocation": last and {name: getattr(last, name).tolist() for name in names},
+            "allocation": last and {name: getattr(last, name).tolist() for name in NAMES},
             "changes": [{"at_ms": at_ms, "set": storable(changes)} for at_ms, changes in log],
         }
 

@@ -91,6 +91,6 @@ def _compile_kernels() -> None:
     from ..scenario._load import load_scenario
     from ._jobs import figures_of
 
-    tiny = {"blocks": 1, "controller": "greedy", "channel": {"sr": {"doppler_hz": 1}}}
+    tiny = {"blocks": 1, "channel": {"sr": {"doppler_hz": 1}}}
     for controller in ("greedy", "round-robin"):
         figures_of(load_scenario(tiny | {"controller": controller}), 0)
