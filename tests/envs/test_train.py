@@ -2,7 +2,6 @@
 
 import csv
 import signal
-import sys
 
 import numpy as np
 import pytest
@@ -13,7 +12,6 @@ from stable_baselines3 import PPO
 import ofdma_envs._env
 import ofdma_sim as ofdma
 from ofdma_envs import load_policy, train
-from ofdma_sim.cli._main import main
 
 torch.set_num_threads(1)
 SCENARIO = ofdma.load_scenario("learning", SMALL | {"blocks": 100})
@@ -116,22 +114,20 @@ def test_a_folder_is_taken_before_the_first_checkpoint(tmp_path):
         train(SCENARIO, tmp_path, progress=start_another)
 
 
-def test_the_command_records_itself_and_never_overwrites_unasked(here, monkeypatch, capsys):
-    def status(line):
-        monkeypatch.setattr(sys, "argv", line.split())
-        with pytest.raises(SystemExit) as ended:
-            main()
-        return ended.value.code
-
+def test_the_command_records_itself_and_never_overwrites_unasked(cli, monkeypatch):
     line = "ofdma-sim train learning --set system.subcarriers=4 --algorithm imitation --steps 32"
     line += " --teacher greedy --out mine"
+    arguments = line.split()[1:]
     monkeypatch.setenv("OMP_NUM_THREADS", "1")
-    assert status(line) == 0
-    assert "-c policy:mine/policy.npz --set=system.subcarriers=4" in capsys.readouterr().err
-    assert status(f"{line} --seed 1") == 2
-    assert "--overwrite" in capsys.readouterr().err
+    printed = cli(*arguments)
+    assert printed.status == 0
+    assert "-c policy:mine/policy.npz --set=system.subcarriers=4" in printed.err
+    printed = cli(*arguments, "--seed", 1)
+    assert printed.status == 2
+    assert "--overwrite" in printed.err
     assert load_policy("mine/policy.npz").command == line
-    assert status(f"{line} --overwrite --reward wsr") == 2
-    assert "expected PART=WEIGHT" in capsys.readouterr().err
-    assert status(f"{line} --overwrite --reward regret=1") == 0
+    printed = cli(*arguments, "--overwrite", "--reward", "wsr")
+    assert printed.status == 2
+    assert "expected PART=WEIGHT" in printed.err
+    assert cli(*arguments, "--overwrite", "--reward", "regret=1").status == 0
     assert load_policy("mine/policy.npz").command.endswith("regret=1")

@@ -21,7 +21,7 @@ LINKS = [
 ]
 HEADER, *ROWS = CLEAN.splitlines(keepends=True)
 BODY = "".join(ROWS)
-QUICK = settings(max_examples=100, deadline=None, derandomize=True, database=None)
+QUICK = settings(max_examples=100)
 
 
 @pytest.fixture(scope="module")
