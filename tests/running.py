@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import tracemalloc
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,20 @@ def flat_trace(folder, sr, su, ru):
 
 def event(at_ms, **keys):
     return {"at_ms": at_ms, "set": {k.replace("__", "."): v for k, v in keys.items()}}
+
+
+def peak_bytes(work):
+    """The lower of two runs: now and then CPython rebuilds its megabytes of interned strings."""
+
+    def once():
+        tracemalloc.start()
+        try:
+            work()
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    return min(once(), once())
 
 
 class Printed(NamedTuple):

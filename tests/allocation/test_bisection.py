@@ -1,5 +1,4 @@
 import math
-import tracemalloc
 
 import numpy as np
 import pytest
@@ -10,6 +9,7 @@ from allocation_helpers import (
     paper_system,
     small_system,
 )
+from running import peak_bytes
 
 import ofdma_sim as ofdma
 from ofdma_sim.allocation import _bisection
@@ -54,11 +54,7 @@ def test_memory_is_capped_and_the_answer_stays(monkeypatch, table_bytes):
     whole = ofdma.solve(*system, method="bisection")
     monkeypatch.setattr(_bisection, "MAX_TABLE_BYTES", table_bytes)
     monkeypatch.setattr(_bisection, "BLOCK_ENTRIES", 3 * 48**2)
-    tracemalloc.start()
-    try:
-        in_blocks = ofdma.solve(*system, method="bisection")
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+    in_blocks = ofdma.solve(*system, method="bisection")
+    peak = peak_bytes(lambda: ofdma.solve(*system, method="bisection"))
     assert in_blocks == whole
     assert (peak < 8 * 100 * 48**2) == (table_bytes == 0)

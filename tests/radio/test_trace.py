@@ -2,11 +2,11 @@
 
 import csv
 import pickle
-import tracemalloc
 
 import numpy as np
 import pytest
 import scipy.io
+from running import peak_bytes
 
 from ofdma_sim import InputError, Trace, load_trace
 from ofdma_sim._atomic import atomic_file
@@ -123,14 +123,13 @@ def test_the_writers_memory_is_flat(tmp_path, suffix, blocks, monkeypatch):
     monkeypatch.setattr("ofdma_sim.radio.traces._writer._CHUNK_BYTES", 2**13)
     block = random_links(1, 1, 32)
 
-    def peak(count):
-        tracemalloc.start()
+    def write(count):
         with TraceWriter(tmp_path / f"h{suffix}", 1, 32) as writer:
             for _ in range(count):
                 writer.append(block)
-        _, most = tracemalloc.get_traced_memory()
-        tracemalloc.stop()
-        return most
+
+    def peak(count):
+        return peak_bytes(lambda: write(count))
 
     assert peak(blocks) - peak(blocks // 10) < blocks * block.nbytes / 4
 

@@ -4,7 +4,6 @@ import io
 import itertools
 import struct
 import sys
-import tracemalloc
 import zipfile
 from pathlib import Path
 
@@ -14,13 +13,14 @@ import pytest
 import scipy.io
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from running import peak_bytes
 
 from ofdma_sim import InputError, load_trace
 from ofdma_sim.radio.traces._mat5 import mat5_variables
 from ofdma_sim.radio.traces._mat73 import mat73_variables
 
 AXES = ("block", "user", "subcarrier")
-QUICK = settings(max_examples=80, deadline=None, derandomize=True, database=None)
+QUICK = settings(max_examples=80)
 
 
 def channels(blocks=5, users=2, subcarriers=3):
@@ -356,12 +356,12 @@ def headers_only(path, sr, su):
 )
 def test_limits_are_checked_before_memory_is_taken(tmp_path, name, sizes, message):
     headers_only(tmp_path / name, sizes[::2], sizes)
-    tracemalloc.start()
-    with pytest.raises(InputError, match=message):
-        load_trace(tmp_path / name)
-    _, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    assert peak < 2**20
+
+    def refuse():
+        with pytest.raises(InputError, match=message):
+            load_trace(tmp_path / name)
+
+    assert peak_bytes(refuse) < 2**20
 
 
 def test_a_struct_gets_a_hint(tmp_path):
