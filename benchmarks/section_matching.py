@@ -9,9 +9,9 @@ from scipy.optimize import linear_sum_assignment
 from systems import System, sample
 
 import ofdma_sim as ofdma
-from ofdma_sim._jit import kernel
-from ofdma_sim.allocation._matching import MATE, MAX_VALUE, PRICE, SIDE_ROWS, UNIT, match
-from ofdma_sim.allocation._pair_gain import pair_gain
+from ofdma_sim.model.pair_gain import pair_gain
+from ofdma_sim.solvers.dual.matching import MATE, MAX_VALUE, PRICE, SIDE_ROWS, UNIT, match
+from ofdma_sim.support.jit import kernel
 
 CASES = [(32, 5, 20, 200), (128, 5, 20, 40), (273, 20, 30, 20), (1024, 20, 35, 4)]  # K, U, dB, N
 LEVEL_STEP = 1.03  # a warm start has the prices of a level this much higher

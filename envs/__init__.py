@@ -7,7 +7,10 @@ listed in `__init__.pyi`. Each is imported on first use, so that neither Numba n
 import gymnasium as _gymnasium
 import lazy_loader as _lazy_loader
 
+from ofdma_sim.support import aliases as _aliases
+
 __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
+_aliases.keep_old_modules(__name__)
 
 _gymnasium.register("OfdmaAllocation-v0", entry_point="ofdma_envs:AllocationEnv")
 _gymnasium.register("OfdmaScheduling-v0", entry_point="ofdma_envs:SchedulingEnv")

@@ -6,9 +6,12 @@ The public names are those listed in `__init__.pyi`. Each is imported on first u
 
 import lazy_loader as _lazy_loader
 
+from .support import aliases as _aliases
+
 __version__ = "0.1.0"
 
 _load, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
+_aliases.keep_old_modules(__name__)
 
 
 def __getattr__(name: str) -> object:

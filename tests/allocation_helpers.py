@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 import ofdma_sim as ofdma
-from ofdma_sim.allocation._feasibility import broken_rule
+from ofdma_sim.model.feasibility import broken_rule
 
 
 class System(NamedTuple):

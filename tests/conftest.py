@@ -35,7 +35,7 @@ def cli(here, monkeypatch, capsys):
     """Runs `ofdma-sim` in this process, in an empty folder."""
     from running import Printed
 
-    from ofdma_sim.cli._main import main
+    from ofdma_sim.cli.main import main
 
     def run(*arguments):
         monkeypatch.setattr("sys.argv", ["ofdma-sim", *map(str, arguments)])

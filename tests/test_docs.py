@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 
 import ofdma_sim as ofdma
-from ofdma_sim._plugins import registered
-from ofdma_sim.scenario._fields import expected, table_in
-from ofdma_sim.scenario._schema import Scenario
+from ofdma_sim.scenario.fields import expected, table_in
+from ofdma_sim.scenario.schema import Scenario
+from ofdma_sim.support.plugins import registered
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -1,1 +1,1 @@
-"""The commands. Private: programs import from `ofdma_sim`."""
+"""The commands. Each imports what it needs only when it runs."""

@@ -1,1 +1,1 @@
-"""Observations and controllers. Private: programs import from `ofdma_sim`."""
+"""What a controller is told, and the built-in controllers."""

@@ -1,1 +1,1 @@
-"""The scenario schema and its loading. Private: programs import from `ofdma_sim`."""
+"""The keys of a scenario, and how a file becomes a checked `Scenario`."""

@@ -1,1 +1,1 @@
-"""The SimPy engine. Private: programs import from `ofdma_sim`."""
+"""The SimPy processes of one run, and the `Simulation` that steps them."""

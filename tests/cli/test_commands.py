@@ -139,7 +139,7 @@ def test_help_and_scenario_errors_load_nothing_heavy(here, arguments):
 
 
 def test_a_table_too_wide_for_the_terminal_goes_on_below(capsys, monkeypatch):
-    from ofdma_sim.cli._console import print_table
+    from ofdma_sim.cli.console import print_table
 
     monkeypatch.setattr("sys.stdout.isatty", lambda: True)
     monkeypatch.setenv("COLUMNS", "40")

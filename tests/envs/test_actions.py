@@ -12,8 +12,8 @@ from hypothesis.extra.numpy import arrays
 
 import ofdma_sim as ofdma
 from ofdma_envs import as_controller
-from ofdma_sim.control._lookup import load_controller
-from ofdma_sim.scenario._files import ready_scenarios
+from ofdma_sim.control.lookup import load_controller
+from ofdma_sim.scenario.files import ready_scenarios
 
 PROTOCOLS = ["proposed", "bp1", "bp2", "direct"]
 UPHEAVALS = [

@@ -16,8 +16,8 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 import ofdma_sim as ofdma
 from ofdma_envs import SharedPolicy, as_controller, export_policy, load_policy
-from ofdma_sim.control._lookup import load_controller
-from ofdma_sim.scenario._files import ready_scenarios
+from ofdma_sim.control.lookup import load_controller
+from ofdma_sim.scenario.files import ready_scenarios
 
 torch.set_num_threads(1)
 

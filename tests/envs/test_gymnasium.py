@@ -19,7 +19,7 @@ from stable_baselines3.common.env_util import make_vec_env
 from stable_baselines3.common.vec_env import SubprocVecEnv
 
 import ofdma_sim as ofdma
-from ofdma_sim.scenario._files import ready_scenarios
+from ofdma_sim.scenario.files import ready_scenarios
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -185,6 +185,6 @@ def test_a_wrong_reset_is_refused(arguments):
 
 
 def test_the_command_and_the_ids_load_nothing_heavy():
-    code = "import sys, ofdma_envs._command; print(*sys.modules)"
+    code = "import sys, ofdma_envs.training.command; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"numba", "pandas", "matplotlib", "torch"} & set(loaded)

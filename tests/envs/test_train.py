@@ -9,7 +9,7 @@ import torch
 from env_helpers import SMALL
 from stable_baselines3 import PPO
 
-import ofdma_envs._env
+import ofdma_envs.env
 import ofdma_sim as ofdma
 from ofdma_envs import load_policy, train
 
@@ -37,7 +37,7 @@ def test_training_learns_on_seeds_of_its_own(tmp_path, monkeypatch, algorithm):
         seeds.append(seed)
         return ofdma.Simulation(scenario, seed, **options)
 
-    monkeypatch.setattr(ofdma_envs._env, "Simulation", simulation)
+    monkeypatch.setattr(ofdma_envs.env, "Simulation", simulation)
     policy = train(
         SCENARIO, tmp_path, algorithm=algorithm, steps=8192, progress=lambda *x: calls.append(x)
     )

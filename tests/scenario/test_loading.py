@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from running import event, flat_trace, scenario
 
 import ofdma_sim as ofdma
-from ofdma_sim.scenario._files import ready_scenarios
-from ofdma_sim.scenario._validation import all_keys
+from ofdma_sim.scenario.files import ready_scenarios
+from ofdma_sim.scenario.schema import propagation_of, traffic_of
+from ofdma_sim.scenario.validation import all_keys
 
 CLEAN = """# Débit à 20 dB
 blocks = 3
@@ -86,8 +87,8 @@ def test_per_user_and_per_link_tables_stay_partial_when_resolved(here):
     keys = {"user__1__traffic__model": "poisson", "channel__sr__doppler_hz": "none"}
     stored = scenario(channel__doppler_hz=9, **keys).to_toml()
     again = load(stored, overrides={"traffic.rate_mbps": 3, "channel.taps": 2})
-    assert (again._traffic_of(1).model, again._traffic_of(1).rate_mbps) == ("poisson", 3)
-    assert (again._propagation_of("sr").doppler_hz, again._propagation_of("sr").taps) == (None, 2)
+    assert (traffic_of(again, 1).model, traffic_of(again, 1).rate_mbps) == ("poisson", 3)
+    assert (propagation_of(again, "sr").doppler_hz, propagation_of(again, "sr").taps) == (None, 2)
 
 
 def test_overrides_take_nested_tables_numpy_values_and_list_items():

@@ -9,8 +9,8 @@ from pandas.testing import assert_frame_equal
 from running import event, observations, run, scenario
 
 import ofdma_sim as ofdma
-from ofdma_sim.scenario._schema import ticks
-from ofdma_sim.simulation._clock import Clock, Phase
+from ofdma_sim.scenario.schema import ticks
+from ofdma_sim.simulation.clock import Clock, Phase
 
 EVERYTHING = {
     "blocks": 120,

@@ -3,7 +3,7 @@ import pytest
 from running import event, flat_trace, run, scenario
 
 import ofdma_sim as ofdma
-from ofdma_sim.scenario._files import ready_scenarios
+from ofdma_sim.scenario.files import ready_scenarios
 
 
 def pipe(here, blocks, traffic, **keys):

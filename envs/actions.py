@@ -1,0 +1,200 @@
+"""The built-in actions. Each decodes to a feasible allocation under whatever protocol holds."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box, MultiDiscrete
+from numpy.typing import ArrayLike, NDArray
+
+from ofdma_sim import Allocation, InputError, Observation, Scenario, solve
+from ofdma_sim.model.allocation import indices_of, powers_of, wrap_allocation
+from ofdma_sim.model.checks import real_array
+from ofdma_sim.model.pair_gain import second_hop
+from ofdma_sim.model.protocols import ONE_USER, PAIRS_ACROSS, PROTOCOLS, RELAYS, traits_of
+from ofdma_sim.solvers.water_fill import fill
+from ofdma_sim.support.arrays import Floats, Ints
+from ofdma_sim.support.jit import kernel
+
+
+class Scores:
+    """Rows of K entries in [-1, 1], flattened. Powers are water-filled.
+
+    U rows score the users for slot 1 and U for slot 2. In the next row, a positive entry has the
+    relay send on that second-slot subcarrier. The last two rank the subcarriers of either slot:
+    the relay's highest is paired with the first slot's highest, and so on down.
+    """
+
+    per_user, per_column = 2, 3
+
+    def space(self, scenario: Scenario) -> Box:
+        rows = self._rows(scenario.users.count)
+        return Box(-1.0, 1.0, (rows * scenario.system.subcarriers,), np.float32)
+
+    def decode(self, action: ArrayLike, seen: Observation) -> Allocation:
+        indices = self._indices(self._table(action, seen), seen)
+        return fill(seen.gains, seen.weights, seen.power, seen.protocol, indices)
+
+    def encode(self, allocation: Allocation, seen: Observation) -> NDArray[np.float32]:
+        users, subcarriers = seen.gains.su.shape
+        table = np.full((self._rows(users), subcarriers), -1.0, np.float32)
+        for slot, chosen in enumerate(indices_of(allocation)[1:]):
+            used = np.flatnonzero(chosen >= 0)
+            table[slot * users + chosen[used], used] = 1.0
+        if PROTOCOLS[seen.protocol].one_user:  # only the second slot's scores count
+            table[users : 2 * users] = np.maximum(table[:users], table[users : 2 * users])
+        # Any order of the pairs would do. By the first hop's gain, it is one that can be learned.
+        first = np.flatnonzero(allocation.partner >= 0)
+        first = first[np.argsort(seen.gains.sr[first], kind="stable")]
+        second, ranks = allocation.partner[first], np.linspace(0, 1, first.size)
+        relayed, first_rank, second_rank = table[2 * users : 2 * users + 3]
+        relayed[second], first_rank[first], second_rank[second] = 1.0, ranks, ranks
+        return table.ravel()
+
+    def _rows(self, users: int) -> int:
+        return self.per_user * users + self.per_column
+
+    def _table(self, action: ArrayLike, seen: Observation) -> Floats:
+        users, subcarriers = seen.gains.su.shape
+        return _clipped(action, self._rows(users) * subcarriers).reshape(-1, subcarriers)
+
+    def _indices(self, table: Floats, seen: Observation) -> Ints:
+        users, subcarriers = seen.gains.su.shape
+        indices = np.empty((3, subcarriers), np.int64)
+        order = table[2 * users + 1 : 2 * users + 3].argsort(kind="stable")
+        _choose_and_pair(table, order, users, traits_of(seen.protocol), indices)
+        return indices
+
+
+class ScoresAndPowers(Scores):
+    """`Scores`, then a row each for the source in slot 1, the source in slot 2, and the relay.
+
+    An entry a asks for the share (a + 1) / 2 of the budget. Too much is scaled down to fit.
+    """
+
+    per_column = 6
+
+    def decode(self, action: ArrayLike, seen: Observation) -> Allocation:
+        table = self._table(action, seen)
+        indices, shares = self._indices(table, seen), (table[-3:] + 1) / 2
+        relayed = np.zeros(shares.shape[1], bool)
+        relayed[indices[0, indices[0] >= 0]] = True
+        shares[2, ~relayed] = 0.0
+        if not PROTOCOLS[seen.protocol].beamforms:
+            shares[1, relayed] = 0.0
+        return wrap_allocation(indices, shares * (seen.power / max(shares.sum(), 1.0)))
+
+    def encode(self, allocation: Allocation, seen: Observation) -> NDArray[np.float32]:
+        action, powers = super().encode(allocation, seen), powers_of(allocation)
+        # Where the whole budget is spent only ratios count, so the whole range can be used.
+        unit = powers.max() if powers.sum() > seen.power * (1 - 1e-9) else seen.power
+        action[-powers.size :] = 2 * powers.ravel() / unit - 1
+        return action
+
+
+class Choices:
+    """One integer per subcarrier: u serves user u directly, and U + u through the relay.
+
+    The relayed subcarriers are paired among themselves, the strongest first hop with the
+    strongest weighted second hop. Powers are water-filled.
+    """
+
+    per_user, per_column = 2, 0
+
+    def space(self, scenario: Scenario) -> MultiDiscrete:
+        return MultiDiscrete(np.full(scenario.system.subcarriers, 2 * scenario.users.count))
+
+    def decode(self, action: ArrayLike, seen: Observation) -> Allocation:
+        gains, (users, subcarriers) = seen.gains, seen.gains.su.shape
+        choices = _vector(action, subcarriers)
+        allowed = (choices >= 0) & (choices < 2 * users) & (choices == np.rint(choices))
+        _refuse_unless(allowed, choices, f"a whole number from 0 to {2 * users - 1}")
+        relayed, chosen = np.divmod(choices.astype(np.int64), users)
+        first = second = np.flatnonzero(relayed if PROTOCOLS[seen.protocol].relays else ())
+        if PROTOCOLS[seen.protocol].pairs_across:
+            served = chosen[second]
+            hop = seen.weights[served] * second_hop(gains, seen.protocol)[served, second]
+            first = first[gains.sr[first].argsort(kind="stable")]
+            second = second[hop.argsort(kind="stable")]
+        indices = np.array([np.full(subcarriers, -1), chosen, chosen])
+        indices[0, first], indices[1, first] = second, chosen[second]
+        return fill(gains, seen.weights, seen.power, seen.protocol, indices)
+
+    def encode(self, allocation: Allocation, seen: Observation) -> Ints:
+        """A subcarrier is relayed if either of its slots is. The pairing cannot be expressed."""
+        partner, first, second = indices_of(allocation)
+        relayed = partner >= 0
+        relayed[partner[partner >= 0]] = True
+        return np.where(second >= 0, second, first.clip(0)) + relayed * len(seen.weights)
+
+
+class Weights:
+    """U weights and the share of the budget to spend, each (a + 1) / 2. `solve` does the rest."""
+
+    per_user, per_column = 1, 1
+
+    def space(self, scenario: Scenario) -> Box:
+        return Box(-1.0, 1.0, (scenario.users.count + 1,), np.float32)
+
+    def decode(self, action: ArrayLike, seen: Observation) -> Allocation:
+        shares = (_clipped(action, len(seen.weights) + 1) + 1) / 2
+        weights, power = shares[:-1] * seen.active, shares[-1] * seen.power
+        # Only ratios count, so a learner's weights can drift down together until all are clipped.
+        if not weights.any():
+            weights = seen.active.astype(np.float64)
+        return solve(seen.gains, weights, power, seen.protocol).allocation
+
+
+def _vector(action: Any, size: int) -> Floats:
+    plain = type(action) is np.ndarray and action.dtype.kind in "fi"
+    array = action.astype(np.float64) if plain else real_array("The action", action).copy()
+    if array.shape != (size,):
+        raise InputError(f"The action must have shape ({size},), not {array.shape}.")
+    return array
+
+
+def _clipped(action: ArrayLike, size: int) -> Floats:
+    array = _vector(action, size)
+    if not _clip_finite(array):
+        _refuse_unless(np.isfinite(array), array, "a number from -1 to 1")
+    return array
+
+
+def _refuse_unless(allowed: NDArray[np.bool_], array: Floats, right: str) -> None:
+    if not allowed.all():
+        at = allowed.argmin()
+        raise InputError(f"action[{at}] is {array[at]:g}, but must be {right}.")
+
+
+@kernel
+def _clip_finite(array: Floats) -> bool:
+    """Clip to [-1, 1] in place, unless an entry is not finite."""
+    finite = True
+    for i in range(len(array)):
+        finite &= abs(array[i]) < np.inf
+    if finite:
+        for i in range(len(array)):
+            array[i] = min(max(array[i], -1.0), 1.0)
+    return finite
+
+
+@kernel
+def _choose_and_pair(table: Floats, order: Ints, users: int, traits: int, indices: Ints) -> None:
+    """Fill in `indices` from the rows of `Scores`. `order` sorts its two ranks upwards."""
+    subcarriers = table.shape[1]
+    for k in range(subcarriers):
+        indices[0, k] = -1
+        for slot in range(2):
+            top = users if slot or traits & ONE_USER else 0
+            best = 0
+            for user in range(users):
+                best = user if table[top + user, k] > table[top + best, k] else best
+            indices[1 + slot, k] = best
+    if not traits & RELAYS:
+        return
+    unpaired = subcarriers
+    for place in range(subcarriers - 1, -1, -1):
+        second = order[1, place]
+        if table[2 * users, second] > 0.0:
+            unpaired -= 1
+            first = order[0, unpaired] if traits & PAIRS_ACROSS else second
+            indices[0, first], indices[1, first] = second, indices[2, second]

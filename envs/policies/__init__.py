@@ -1,0 +1,1 @@
+"""Trained networks as plain arrays, which run without PyTorch, and those that we ship."""

@@ -1,0 +1,87 @@
+"""The networks' arithmetic, written once for NumPy arrays and PyTorch tensors alike.
+
+`xp` is the module `numpy` or `torch`. A layer named n is `x @ weights[n_w] + weights[n_b]`.
+"""
+
+from collections.abc import Mapping
+from types import ModuleType
+from typing import Any
+
+from ..observations import SYSTEM_ENTRIES, USER_ROWS
+
+Array = Any
+Weights = Mapping[str, Array]
+Shapes = dict[str, tuple[int, int]]
+
+_CELL_INPUTS = 3 + USER_ROWS + SYSTEM_ENTRIES
+
+
+def shared_layers(width: int, per_user: int, per_column: int) -> Shapes:
+    """Inputs and outputs of each layer of `shared`. None depends on K or U."""
+    return {
+        "cell": (_CELL_INPUTS, width),
+        "own": (width, width),
+        "rivals": (2 * width, width),
+        "band": (width, width),
+        "column": (width, width),
+        "user_out": (width, per_user),
+        "column_out": (width, per_column),
+    }
+
+
+def shared(xp: ModuleType, weights: Weights, features: Array, users: int) -> tuple[Array, Array]:
+    """One small network for every cell (user, subcarrier) of a batch of observations.
+
+    A cell also sees a summary of its subcarrier's users, and one of the whole band, so reordering
+    users or subcarriers only reorders the outputs: [B, U, K, per_user] and [B, K, per_column].
+    """
+    cells = _relu(_layer(weights, "cell", _cells(xp, features, users)))
+    best = xp.amax(cells, 1)
+    context = _layer(weights, "rivals", xp.concatenate([best, cells.mean(1)], -1))
+    context = context + _layer(weights, "band", best.mean(1))[:, None]
+    cells = _relu(_layer(weights, "own", cells) + context[:, None])
+    columns = _relu(_layer(weights, "column", xp.amax(cells, 1)))
+    return _layer(weights, "user_out", cells), _layer(weights, "column_out", columns)
+
+
+def shared_actor(xp: ModuleType, weights: Weights, features: Array, users: int) -> Array:
+    """`shared`, laid out as the action: as its rows, or as the logits of each choice in turn."""
+    by_user, by_column = shared(xp, weights, features, users)
+    batch = len(features)
+    if not by_column.shape[-1]:
+        return xp.moveaxis(by_user, 1, 3).reshape(batch, -1)
+    rows = xp.moveaxis(by_user, 3, 1), xp.moveaxis(by_column, 2, 1)
+    return xp.concatenate([part.reshape(batch, -1) for part in rows], 1)
+
+
+def mlp(xp: ModuleType, weights: Weights, features: Array, activation: str) -> Array:
+    """Stable-Baselines3's stock network, with layers named 0, 1 and so on."""
+    last = len(weights) // 2 - 1
+    for index in range(last):
+        features = _layer(weights, str(index), features)
+        features = xp.tanh(features) if activation == "tanh" else _relu(features)
+    return _layer(weights, str(last), features)
+
+
+def _layer(weights: Weights, name: str, inputs: Array) -> Array:
+    return inputs @ weights[f"{name}_w"] + weights[f"{name}_b"]
+
+
+def _relu(inputs: Array) -> Array:
+    return inputs.relu() if hasattr(inputs, "relu") else inputs.clip(0)  # its gradient is faster
+
+
+def _cells(xp: ModuleType, features: Array, users: int) -> Array:
+    """[B, U, K, inputs]: a cell's three gains, its user's entries and the system's."""
+    batch, rest = len(features), USER_ROWS * users + SYSTEM_ENTRIES
+    gains = features[:, :-rest].reshape(batch, 1 + 2 * users, -1, 1)
+    of_users = features[:, -rest:-SYSTEM_ENTRIES].reshape(batch, USER_ROWS, users)
+    parts = (
+        gains[:, :1],
+        gains[:, 1 : 1 + users],
+        gains[:, 1 + users :],
+        of_users.swapaxes(1, 2)[:, :, None],
+        features[:, None, None, -SYSTEM_ENTRIES:],
+    )
+    grid = (batch, users, gains.shape[2])
+    return xp.concatenate([xp.broadcast_to(part, (*grid, part.shape[3])) for part in parts], -1)

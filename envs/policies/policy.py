@@ -1,0 +1,99 @@
+"""A trained network as plain arrays: a controller that needs no PyTorch."""
+
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, ConfigDict, Field
+
+from ofdma_sim import Allocation, InputError, Observation
+from ofdma_sim.support.limits import MAX_SUBCARRIERS, MAX_USERS
+
+from ..forms import ACTIONS, Forms, Origin, Task
+from ..observations import feature_count
+from .network import Shapes, mlp, shared_actor, shared_layers
+
+FORMAT_VERSION = 1
+
+
+class Header(BaseModel):
+    """All that a policy is, apart from its weights."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", strict=True)
+
+    format_version: int = Field(ge=1, le=FORMAT_VERSION)
+    task: Task
+    action: str
+    network: Literal["shared", "tanh-mlp", "relu-mlp"]
+    squash: bool
+    """Whether the output passes through tanh, as SAC's does."""
+    users: int = Field(ge=1, le=MAX_USERS)
+    subcarriers: int = Field(ge=1, le=MAX_SUBCARRIERS)
+    command: str
+
+
+class Policy:
+    """A controller. With the shared network it runs at any K and U."""
+
+    def __init__(self, header: Header, weights: dict[str, NDArray[np.float32]]) -> None:
+        self._header, self._weights = header, weights
+        self._forms = Forms(header.task, action=header.action)
+        self._origin = Origin(self._forms, header.users, header.subcarriers)
+        self._check_weights()
+
+    @property
+    def command(self) -> str:
+        """What made it."""
+        return self._header.command
+
+    def __call__(self, seen: Observation) -> Allocation:
+        return self._forms.action.decode(self.action(seen), seen)
+
+    def action(self, seen: Observation) -> NDArray[Any]:
+        """Its most likely action, as the environment takes it."""
+        header, users = self._header, len(seen.weights)
+        features = self._forms.observation.encode(seen)[None]
+        if header.network == "shared":
+            output = shared_actor(np, self._weights, features, users)[0]
+        else:
+            self._origin.check_size(seen)
+            output = mlp(np, self._weights, features, header.network.removesuffix("-mlp"))[0]
+        if header.action == "choices":
+            return output.reshape(-1, 2 * users).argmax(axis=1)
+        return np.tanh(output) if header.squash else output.clip(-1, 1)
+
+    def __repr__(self) -> str:
+        header = self._header
+        return f"<Policy: {header.task}, action {header.action}, {header.network} network>"
+
+    def _check_weights(self) -> None:
+        shapes: dict[str, tuple[int, ...]] = {}
+        for name, (inputs, outputs) in self._layers().items():
+            shapes[f"{name}_w"], shapes[f"{name}_b"] = (inputs, outputs), (outputs,)
+        for name, shape in shapes.items():
+            if name not in self._weights:
+                raise InputError(f"Its array {name} is missing.")
+            array = self._weights[name]
+            if array.shape != shape or array.dtype != np.float32:
+                raise InputError(
+                    f"Its array {name} must be float32 of shape {shape}, "
+                    f"not {array.dtype} of shape {array.shape}."
+                )
+            if not np.isfinite(array).all():
+                raise InputError(f"Its array {name} holds NaN or inf, as when training diverges.")
+        for name in self._weights.keys() - shapes.keys():
+            raise InputError(f"Its array {name!r:.60} is no part of its network.")
+
+    def _layers(self) -> Shapes:
+        """As they must be, given the widths that the biases show."""
+        header, action = self._header, ACTIONS[self._header.task][self._header.action]
+        widths = {name[:-2]: bias.size for name, bias in self._weights.items() if name[-2:] == "_b"}
+        if header.network == "shared":
+            return shared_layers(widths.get("cell", 0), action.per_user, action.per_column)
+        columns = header.subcarriers if header.task == "allocation" else 1
+        sizes = [
+            feature_count(header.users, columns),
+            *(widths.get(str(index), 0) for index in range(len(widths) - 1)),
+            (action.per_user * header.users + action.per_column) * columns,
+        ]
+        return {str(index): (sizes[index], sizes[index + 1]) for index in range(len(sizes) - 1)}

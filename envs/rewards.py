@@ -1,0 +1,95 @@
+"""A reward is a sum of named parts. Rates and bits are per subcarrier, to keep it near 1."""
+
+import math
+from collections.abc import Callable, Mapping
+from numbers import Real
+
+import numpy as np
+
+from ofdma_sim import Allocation, InputError, Observation, Outcome
+from ofdma_sim.support.errors import suggest
+
+Part = Callable[[Observation, Allocation, Outcome], float]
+RewardLike = Mapping[str, float] | Callable[[Observation, Allocation, Outcome], object]
+
+_LEAST_RATE = 0.01  # bits per OFDM symbol; keeps a starved user's logarithm finite
+
+
+def _wsr(seen: Observation, allocation: Allocation, outcome: Outcome) -> float:
+    return outcome.wsr / seen.gains.sr.size
+
+
+def _regret(seen: Observation, allocation: Allocation, outcome: Outcome) -> float:
+    assert outcome.wsr_bound is not None
+    return (outcome.wsr - outcome.wsr_bound) / seen.gains.sr.size
+
+
+def _backlog(seen: Observation, allocation: Allocation, outcome: Outcome) -> float:
+    return -outcome.queued_bits.sum() / (seen.block_bits * seen.gains.sr.size)
+
+
+def _drops(seen: Observation, allocation: Allocation, outcome: Outcome) -> float:
+    return -outcome.dropped_bits.sum() / (seen.block_bits * seen.gains.sr.size)
+
+
+def _fairness(seen: Observation, allocation: Allocation, outcome: Outcome) -> float:
+    """The proportional-fair utility, as a mean over the users present."""
+    utilities = np.log(seen.average_rate[seen.active] + _LEAST_RATE)
+    return utilities.mean() if utilities.size else 0.0
+
+
+def _power(seen: Observation, allocation: Allocation, outcome: Outcome) -> float:
+    return -allocation.total_power / seen.power
+
+
+_PARTS: dict[str, Part] = {
+    "wsr": _wsr,
+    "regret": _regret,
+    "backlog": _backlog,
+    "drops": _drops,
+    "fairness": _fairness,
+    "power": _power,
+}
+
+
+class Reward:
+    """From weights for the built-in parts, or from a function that gives a number or parts."""
+
+    def __init__(self, reward: RewardLike, bound: bool) -> None:
+        self._own = reward if callable(reward) else None
+        self._weights = {} if callable(reward) else _checked_weights(reward, bound)
+
+    def parts(
+        self, seen: Observation, allocation: Allocation, outcome: Outcome
+    ) -> dict[str, float]:
+        if self._own is None:
+            return {
+                name: weight * float(_PARTS[name](seen, allocation, outcome))
+                for name, weight in self._weights.items()
+            }
+        given = self._own(seen, allocation, outcome)
+        return _finite(given if isinstance(given, Mapping) else {"reward": given})
+
+
+def _checked_weights(weights: object, bound: bool) -> dict[str, float]:
+    if not isinstance(weights, Mapping) or not weights:
+        raise InputError(
+            f'reward must be weights such as {{"wsr": 1}}, or a function, not {weights!r:.60}.'
+        )
+    for name in weights:
+        if name not in _PARTS:
+            raise InputError(f"The reward has no part '{name}'. {suggest(name, _PARTS)}")
+    if "regret" in weights and not bound:
+        raise InputError("The reward's part 'regret' needs the bound: leave out bound=False.")
+    return _finite(weights)
+
+
+def _finite(values: Mapping[str, object]) -> dict[str, float]:
+    numbers = {}
+    for name, value in values.items():
+        if not (isinstance(value, Real) and math.isfinite(value)):
+            raise InputError(
+                f"The reward's '{name}' is {value!r:.60}, but must be a finite number."
+            )
+        numbers[name] = float(value)
+    return numbers

@@ -1,1 +1,0 @@
-"""Gains, allocations and solvers. Private: programs import from `ofdma_sim`."""

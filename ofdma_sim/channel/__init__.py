@@ -1,0 +1,1 @@
+"""Path loss, shadowing, delay profiles and fading."""

@@ -1,0 +1,63 @@
+"""Cheap controllers, to compare against."""
+
+import numpy as np
+
+from ..model.allocation import Allocation
+from ..model.pair_gain import pair_gain, second_hop
+from ..model.protocols import PROTOCOLS
+from ..solvers.water_fill import fill, split
+from ..support.arrays import Ints
+from .observation import Observation
+
+
+def greedy(seen: Observation) -> Allocation:
+    """Sorted pairing, with users and modes chosen as if power were equal, then water-filled."""
+    gains, weights = seen.gains, seen.weights[:, None]
+    share = seen.power / (2 * gains.sr.size)
+    direct = weights * np.log1p(gains.su * share)
+    alone, hop = direct.max(axis=0), second_hop(gains, seen.protocol)
+    # Subcarriers that would gain the most from each hop are paired with each other.
+    first = np.argsort(alone - weights.max() * np.log1p(gains.sr * share), kind="stable")
+    second = np.argsort(alone - (weights * np.log1p(hop * share)).max(axis=0), kind="stable")
+    if not PROTOCOLS[seen.protocol].pairs_across:
+        second = first
+    paired = weights * np.log1p(
+        pair_gain(gains.sr[first], gains.su[:, first], hop[:, second]) * 2 * share
+    )
+    better = (paired.max(axis=0) > alone[first] + alone[second]) & PROTOCOLS[seen.protocol].relays
+    indices = _indices(direct.argmax(axis=0), first[better], second[better])
+    indices[1, first[better]] = indices[2, second[better]] = paired.argmax(axis=0)[better]
+    return fill(gains, seen.weights, seen.power, seen.protocol, indices)
+
+
+def round_robin(seen: Observation) -> Allocation:
+    """Users with data take the subcarriers in turn, at equal power and without the relay."""
+    size, waiting = seen.gains.sr.size, np.flatnonzero(seen.queue_bits > 0)
+    if not waiting.size:
+        return Allocation.idle(size)
+    users = waiting[(seen.block + np.arange(size)) % waiting.size]
+    powers = np.full((2, size), seen.power / (2 * size))
+    return split(seen.gains, seen.protocol, _indices(users, users[:0], users[:0]), powers)
+
+
+def random(seen: Observation) -> Allocation:
+    """Random users, modes and pairing, with water-filled power."""
+    size, present = seen.gains.sr.size, np.flatnonzero(seen.active)
+    if not present.size:
+        return Allocation.idle(size)
+    protocol = PROTOCOLS[seen.protocol]
+    first = np.flatnonzero(seen.rng.random(size) < 0.5 * protocol.relays)
+    second = (
+        first
+        if protocol.relays and not protocol.pairs_across
+        else seen.rng.permutation(size)[first]
+    )
+    indices = _indices(seen.rng.choice(present, size), first, second)
+    return fill(seen.gains, seen.weights, seen.power, seen.protocol, indices)
+
+
+def _indices(users: Ints, first: Ints, second: Ints) -> Ints:
+    """Each subcarrier serves its user in both slots, except that `second` relays `first`."""
+    indices = np.stack([np.full(users.size, -1), users, users]).astype(np.int64)
+    indices[0, first], indices[2, second] = second, users[first]
+    return indices

@@ -1,0 +1,1 @@
+"""From an allocation to delivered bits: the choice of rates, and reception."""

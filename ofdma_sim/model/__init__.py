@@ -1,0 +1,1 @@
+"""The allocation problem: gains, allocations, protocols, feasibility and scoring."""

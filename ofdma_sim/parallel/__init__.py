@@ -1,0 +1,1 @@
+"""Jobs on local workers or on Dask. It knows nothing of radio."""

@@ -1,0 +1,9 @@
+from .allocation import allocation_grid as allocation_grid
+from .runs import cell_map as cell_map
+from .runs import delay_distribution as delay_distribution
+from .runs import queues_over_time as queues_over_time
+from .runs import rate_distribution as rate_distribution
+from .runs import rate_over_time as rate_over_time
+from .studies import comparison_bars as comparison_bars
+from .studies import sweep_curves as sweep_curves
+from .style import user_colour as user_colour

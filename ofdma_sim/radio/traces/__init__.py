@@ -1,1 +1,0 @@
-"""Channel files. Private: programs import from `ofdma_sim`."""

@@ -1,0 +1,1 @@
+"""One run's tables, summary and folder."""

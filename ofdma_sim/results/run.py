@@ -1,0 +1,117 @@
+"""The loop that runs a scenario under a controller, and records it."""
+
+from collections import deque
+from collections.abc import Callable
+from statistics import median
+from time import perf_counter
+from typing import Any
+
+from ..control.lookup import start_controller
+from ..model.allocation import NAMES
+from ..scenario.plain import storable
+from ..scenario.schema import Scenario
+from ..simulation.engine import Simulation, changes_of, export_channels, last_decision, queues_of
+from ..simulation.outcome import Outcome
+from ..simulation.records import Columns, tabulate, tabulate_delays
+from ..support.errors import SimulationError, describe
+from ..support.interrupts import deferred_interrupt
+from ..support.plugins import name_of
+from .store import stamp
+from .summary import Totals
+
+Progress = Callable[[int, int], None]
+
+_ROWS_AT_ONCE = 20_000
+_TIMED_DECISIONS = 10_000
+_PROGRESS_S = 0.1
+
+
+class Run:
+    """A simulation under the scenario's controller, with its running totals."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario = scenario
+        self._controller = start_controller(scenario.controller)
+        self._simulation = Simulation(scenario)
+        self._totals = Totals(scenario)
+        self._decision_s: deque[float] = deque(maxlen=_TIMED_DECISIONS)
+        self.stopped_by: SimulationError | KeyboardInterrupt | None = None
+
+    def export(self, write: Callable[[Any], None]) -> None:
+        export_channels(self._simulation, write)
+
+    def play(
+        self, record: Callable[[str, Columns], None], progress: Progress | None = None
+    ) -> None:
+        """Run to the end, or until `stopped_by` something, passing each table's parts on."""
+        total, users = self._scenario.blocks, self._scenario.users.count
+        at_once, shown = max(1, _ROWS_AT_ONCE // (users + 5)), 0.0
+        outcomes: list[Outcome] = []
+        with deferred_interrupt() as interrupted:
+            try:
+                for block in range(total):
+                    if progress and perf_counter() > shown + _PROGRESS_S:
+                        progress(block, total)
+                        shown = perf_counter()
+                    if interrupted.is_set():
+                        raise KeyboardInterrupt
+                    if len(outcomes) == at_once:
+                        full, outcomes = outcomes, []
+                        self._record(full, record)
+                    outcomes.append(self._step())
+            except (SimulationError, KeyboardInterrupt) as error:
+                self.stopped_by = error
+            self._record(outcomes, record)
+            record("delays", self._delays())
+        if progress:
+            progress(self._totals.blocks, total)
+
+    def summary(self) -> dict[str, Any]:
+        scenario = self._scenario
+        return {
+            **stamp("run"),
+            "scenario": scenario.name,
+            "controller": name_of(scenario.controller),
+            "seed": scenario.seed,
+            "partial": self.stopped_by is not None,
+            "stopped_by": self.stopped_by and (str(self.stopped_by) or "Interrupted."),
+            **self._totals.summary(self._delays()),
+        }
+
+    @property
+    def decision_us(self) -> float | None:
+        return 1e6 * median(self._decision_s) if self._decision_s else None
+
+    def details(self) -> dict[str, Any]:
+        last, log = last_decision(self._simulation), changes_of(self._simulation)
+        return {
+            "decision_us": self.decision_us,
+            "allocation": last and {name: getattr(last, name).tolist() for name in NAMES},
+            "changes": [{"at_ms": at_ms, "set": storable(changes)} for at_ms, changes in log],
+        }
+
+    def close(self) -> None:
+        self._simulation.close()
+
+    def _step(self) -> Outcome:
+        seen = self._simulation.observation
+        start = perf_counter()
+        try:
+            allocation = self._controller(seen)
+        except (Exception, SystemExit) as error:
+            raise SimulationError(
+                f"Block {seen.block}: controller {name_of(self._scenario.controller)} raised "
+                f"{describe(error)}"
+            ) from error
+        self._decision_s.append(perf_counter() - start)
+        return self._simulation.step(allocation)
+
+    def _record(self, outcomes: list[Outcome], record: Callable[[str, Columns], None]) -> None:
+        blocks, users = tabulate(outcomes, self._scenario.system, self._scenario.users.count)
+        self._totals.add(blocks, users)
+        record("blocks", blocks)
+        record("users", users)
+
+    def _delays(self) -> Columns:
+        queues = queues_of(self._simulation)
+        return tabulate_delays(queues, self._scenario.system.frame_ms)

@@ -1,0 +1,46 @@
+"""Changes to a running system, whether from a timed event or from a script."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from ..support.errors import InputError
+from .merging import merged
+from .rules import conflicts
+from .schema import Event, Settings
+from .validation import validated
+
+_CHANGEABLE = re.compile(r"system\.(power_dbm?|protocol)$|(relay|user|traffic|mobility)\.")
+
+
+def changed(settings: Settings, changes: Mapping[str, Any]) -> tuple[Settings, list[str]]:
+    """The settings after dotted `changes`, or as they were along with what is wrong."""
+    try:
+        after, problems = validated(Settings, merged(settings, changes))
+    except InputError as error:
+        return settings, [str(error)]
+    if after is None or problems:
+        return settings, problems
+    problems = [
+        f"{key} is fixed for a run. What can change: the power, system.protocol, and the keys "
+        "under relay, user.N, traffic and mobility."
+        for key in changes
+        if not _CHANGEABLE.match(key)
+    ]
+    if (after.system.power_db is None) != (settings.system.power_db is None):
+        problems.append("a run keeps to the one of system.power_db and power_dbm it began with.")
+    if faults := list(conflicts(after)):
+        standing = set(conflicts(settings))
+        problems += [fault for fault in faults if fault not in standing]
+    return (settings if problems else after), problems
+
+
+def in_time_order(events: Sequence[Event]) -> list[Event]:
+    return sorted(events, key=lambda event: event.at_ms)
+
+
+def event_problems(settings: Settings, events: Sequence[Event]) -> Iterator[str]:
+    """What would go wrong if the events were played out."""
+    for event in in_time_order(events):
+        settings, problems = changed(settings, event.set)
+        yield from (f"event at {event.at_ms:.15g} ms: {problem}" for problem in problems)

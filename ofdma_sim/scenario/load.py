@@ -1,0 +1,157 @@
+"""From a name, a file or a dict to a checked scenario."""
+
+import warnings
+from collections.abc import Mapping
+from functools import lru_cache
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..support.errors import InputError
+from ..support.limits import MAX_EVENTS
+from ..support.plugins import Code, find, folded_name, is_reference, locate
+from .advice import idle_keys
+from .changes import event_problems
+from .code import rewrite_code
+from .fields import UNSET
+from .files import extended, find_scenario, located, read_scenario
+from .keys import flatten
+from .merging import merged, without
+from .plain import as_data
+from .rules import conflicts
+from .schema import Event, Scenario, settings_of
+from .validation import refusal, validated
+
+if TYPE_CHECKING:
+    from ..traces.trace import Trace
+
+ScenarioLike = str | PathLike[str] | Mapping[str, Any] | Scenario
+
+
+def load_scenario(
+    source: ScenarioLike = "paper",
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    allow_code: bool = False,
+) -> Scenario:
+    """Load and check a scenario.
+
+    Args:
+        source: a ready name, the path of a TOML or Python file, a dict, or a `Scenario`.
+        overrides: values by dotted key, such as `{"system.power_db": 5}`.
+        allow_code: whether a TOML file may name Python code, which is then run.
+
+    Raises:
+        InputError: listing every fault found, in the events too.
+    """
+    if isinstance(source, Scenario) and not overrides:
+        return source
+    if not isinstance(overrides, Mapping | None):
+        raise InputError(f'overrides must be a dict like {{"seed": 1}}, not {overrides!r}.')
+    label, data = _read(source, allow_code)
+    changes = located(overrides or {}, Path.cwd())
+    scenario, problems = _checked(merged(data, changes))
+    if scenario is None or problems:
+        raise refusal(label, problems)
+    for sentence in idle_keys(scenario, changes):
+        warnings.warn(sentence, stacklevel=2)
+    return scenario
+
+
+def with_seed(scenario: Scenario, seed: int | None) -> Scenario:
+    """The scenario with another seed, without checking all the rest again."""
+    if seed is None:
+        return scenario
+    checked, problems = validated(Scenario, flatten({"seed": seed}))
+    if checked is None or problems:
+        raise InputError(problems[0])
+    return scenario.model_copy(update={"seed": checked.seed})
+
+
+def trace_of(scenario: Scenario) -> "Trace | None":
+    """The scenario's channel file, read again only if it has changed."""
+    if scenario.channel.trace is None or scenario._trace is not None:
+        return scenario._trace
+    path = Path(scenario.channel.trace)
+    if not path.is_file():
+        raise InputError(f"There is no file {path}.")
+    status = path.stat()
+    return _cached_trace(path, scenario.channel.trace_axes, (status.st_mtime_ns, status.st_size))
+
+
+@lru_cache(maxsize=1)
+def _cached_trace(path: Path, axes: str | None, stamp: tuple[int, int]) -> "Trace":
+    from ..traces.files import load_trace
+
+    return load_trace(path, axes)
+
+
+def _read(source: ScenarioLike, allow_code: bool) -> tuple[str, dict[str, Any]]:
+    if isinstance(source, Scenario):
+        data = as_data(source)
+        for key, given in source._displaced.items():
+            data = without(data, key.split(".")) if given is None else merged(data, {key: given})
+        return source.name, data
+    if isinstance(source, Mapping):
+        return "The scenario", extended(source, Path.cwd(), allow_code)
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"A scenario is a ready name, a path or a dict, not {source!r}.")
+    path = find_scenario(source if isinstance(source, str) else Path(source), Path.cwd())
+    return str(source), read_scenario(path, allow_code)
+
+
+def _checked(data: dict[str, Any]) -> tuple[Scenario | None, list[str]]:
+    events = data.get("events")
+    if isinstance(events, list) and len(events) > MAX_EVENTS:
+        return None, [f"{len(events)} events are over the limit of {MAX_EVENTS}."]
+    scenario, problems = validated(Scenario, data)
+    problems += _code_problems(data)
+    if scenario is None:
+        return None, problems
+    try:
+        scenario = _fitted_to_trace(scenario)
+    except InputError as error:
+        problems.append(f"channel.trace: {error}")
+    problems += conflicts(scenario)
+    problems += event_problems(settings_of(scenario), scenario.events or _well_formed(events))
+    return scenario, problems
+
+
+def _well_formed(events: Any) -> list[Event]:
+    """Those that can still be checked where one event's form is wrong."""
+    tables = [item for item in events if isinstance(item, dict)] if isinstance(events, list) else []
+    return [event for table in tables if (event := validated(Event, table)[0])]
+
+
+def _code_problems(data: dict[str, Any]) -> list[str]:
+    problems = []
+
+    def check(kind: str, key: str, code: Code) -> Code:
+        try:
+            # A controller is often replaced by another, so it is imported only when it runs.
+            if is_reference(code) and kind != "controllers":
+                find(kind, code)
+            elif isinstance(code, str) and (kind, folded_name(code)) != ("fading", UNSET):
+                locate(kind, code)
+        except InputError as error:
+            problems.append(f"{key}: {error}")
+        return code
+
+    rewrite_code(data, check)
+    return list(dict.fromkeys(problems))
+
+
+def _fitted_to_trace(scenario: Scenario) -> Scenario:
+    if (trace := trace_of(scenario)) is None:
+        return scenario
+    sizes = {"system.subcarriers": trace.subcarriers, "users.count": trace.users}
+    if "blocks" not in scenario.model_fields_set:
+        sizes["blocks"] = trace.blocks
+    elif scenario.blocks > trace.blocks and not scenario.channel.trace_loop:
+        raise InputError(
+            f"it holds {trace.blocks} blocks, but blocks = {scenario.blocks}. Set blocks to at "
+            f"most {trace.blocks}, or channel.trace_loop = true."
+        )
+    given, fitted = flatten(as_data(scenario)), Scenario.model_validate(merged(scenario, sizes))
+    fitted._displaced = {key: given.get(key) for key in sizes}
+    return fitted

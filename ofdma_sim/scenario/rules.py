@@ -1,0 +1,79 @@
+"""Rules that tie one key to another."""
+
+from collections.abc import Iterator
+
+from ..support.limits import MAX_DELAY_BLOCKS, MAX_TRACE_BYTES
+from .keys import flatten
+from .schema import Mobility, Settings, Traffic, mobility_of, traffic_of
+
+
+def conflicts(settings: Settings) -> Iterator[str]:
+    system, users = settings.system, settings.users
+    if (system.power_db is None) == (system.power_dbm is None):
+        yield "system.power_db, system.power_dbm: set exactly one of the two."
+    if users.weight_range[0] > users.weight_range[1]:
+        yield f"users.weight_range = {list(users.weight_range)}: the lower end comes first."
+    report_bytes = 24 * (1 + 2 * users.count) * system.subcarriers
+    for key, delay_ms, most in (
+        (
+            "csi.delay_ms",
+            settings.csi.delay_ms,
+            min(MAX_DELAY_BLOCKS, MAX_TRACE_BYTES // report_bytes),
+        ),
+        ("control.latency_ms", settings.control.latency_ms, MAX_DELAY_BLOCKS),
+    ):
+        if delay_ms > (longest := most * system.block_ms):
+            yield f"{key} = {delay_ms:g}: at most {most} blocks, here {longest:g} ms."
+    if 0 < settings.csi.period_ms < system.slot_ms:
+        yield (
+            f"csi.period_ms = {settings.csi.period_ms:g}: at least a slot, "
+            f"{system.slot_ms:g} ms, or 0 for every block."
+        )
+
+    for name, example in (("mobility", "line"), ("traffic", "poisson")):
+        own = {f"user.{index}.{name}": getattr(user, name) for index, user in settings.user.items()}
+        if "model" not in getattr(settings, name).model_fields_set:
+            if not any("model" in table.model_fields_set for table in own.values()):
+                own[name] = getattr(settings, name)
+            for key, table in own.items():
+                yield from _without_model(key, table, example)
+    yield from _without_model("relay.mobility", settings.relay.mobility, "line")
+
+    yield from _of_mobility("relay.mobility", settings.relay.mobility)
+    yield from _of_user_mobility("mobility", settings.mobility, settings)
+    yield from _of_traffic("traffic", settings.traffic, system.frame_ms)
+    for index, user in settings.user.items():
+        if not 0 <= index < users.count:
+            yield (
+                f"user.{index}: with users.count = {users.count}, users are numbered 0 to "
+                f"{users.count - 1}. The count includes those that join later."
+            )
+        if user.mobility.model_fields_set:
+            mobility = mobility_of(settings, index)
+            yield from _of_user_mobility(f"user.{index}.mobility", mobility, settings)
+        if user.traffic.model_fields_set:
+            traffic = traffic_of(settings, index)
+            yield from _of_traffic(f"user.{index}.traffic", traffic, system.frame_ms)
+
+
+def _of_mobility(key: str, mobility: Mobility) -> Iterator[str]:
+    if mobility.model == "waypoints" and not mobility.waypoints_m:
+        yield f"{key}.waypoints_m: the model needs at least one point, like [[900, 0]]."
+
+
+def _of_user_mobility(key: str, mobility: Mobility, settings: Settings) -> Iterator[str]:
+    yield from _of_mobility(key, mobility)
+    if mobility.model != "still" and settings.users.redraw == "block":
+        yield f'{key}.model: users placed anew each block cannot move. Set users.redraw = "never".'
+
+
+def _of_traffic(key: str, traffic: Traffic, frame_ms: float) -> Iterator[str]:
+    if traffic.deadline_ms is not None and traffic.deadline_ms < frame_ms:
+        yield f"{key}.deadline_ms = {traffic.deadline_ms:g}: at least a frame, {frame_ms:g} ms."
+
+
+def _without_model(key: str, table: Mobility | Traffic, example: str) -> Iterator[str]:
+    """Keys that the default model would silently ignore."""
+    given = table._given()
+    if "model" not in given and (names := sorted(flatten(given))):
+        yield f'{key}.{names[0]} has no effect until {key}.model is set, such as "{example}".'

@@ -1,0 +1,89 @@
+"""The state that the processes of one run share."""
+
+from collections.abc import Generator
+from itertools import count
+from typing import Any, NamedTuple
+
+import numpy as np
+import simpy
+
+from ..model.allocation import Allocation
+from ..model.gains import Gains, wrap_gains
+from ..scenario.schema import Scenario, Settings, block_bits, block_ticks, has_perfect_csi, ticks
+from ..support.arrays import Complexes
+from .clock import Clock, Moment, Phase
+from .outcome import TALLY_ROWS, Outcome, close_block
+from .world import Conditions, World
+
+Process = Generator[simpy.Event, Any, None]
+
+
+class Report(NamedTuple):
+    """Channel knowledge, and the tick at which it was measured."""
+
+    channel: Complexes
+    gains: Gains
+    measured: int
+
+
+class Grant(NamedTuple):
+    """An allocation, and the settings under which it is known to be feasible."""
+
+    allocation: Allocation
+    settings: Settings
+
+
+class Cell:
+    true: Conditions
+    outcome: Outcome
+    """Of the block under way."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.seed = scenario, scenario.seed
+        self.users, self.subcarriers = scenario.users.count, scenario.system.subcarriers
+        self.slot_ticks = ticks(scenario.system.slot_ms)
+        self.block_ticks = block_ticks(scenario.system)
+        self.block_bits = block_bits(scenario.system)
+        self.clock = Clock()
+        self.world = World(scenario)
+        nothing = np.zeros((1 + 2 * self.users, self.subcarriers))
+        self.known = Report(nothing.astype(complex), wrap_gains(nothing), 0)
+        self.knows_the_truth = has_perfect_csi(scenario)  # then no process need carry reports
+        self.grant = Grant(Allocation.idle(self.subcarriers), self.world.settings)
+        self.backlog = np.zeros(self.users)
+        self.waited_ms = np.zeros(self.users)
+        self.average_rate = np.zeros(self.users)
+        self.ended: Outcome | None = None
+        self.settings_changed = self.clock.event()
+
+    def frame_starts(self) -> "count[int]":
+        return count(0, 2 * self.slot_ticks)
+
+    def turn_blocks(self) -> Process:
+        """Movement and the new channel, at the start of each block."""
+        blocks, settings = self.world.blocks(), None
+        for block in count():
+            yield Moment(self.clock, block * self.block_ticks, Phase.CHANNEL)
+            self.true = true = next(blocks)
+            if self.knows_the_truth:
+                self.known = Report(true.channel, true.gains, block * self.block_ticks)
+            tally = np.zeros((TALLY_ROWS, self.users))
+            self.outcome = Outcome(block, true.weights, true.power, true.active, true.places, tally)
+            if true.settings is not settings:
+                settings = true.settings
+                self.settings_changed.succeed()
+                self.settings_changed = self.clock.event()
+
+    def end_block(self) -> Outcome:
+        self.ended = outcome = self.outcome
+        # A plain mean at first, so that the average is not held down by its start from zero.
+        memory = float(min(outcome.block + 1, self.scenario.control.average_blocks))
+        outcome.wsr = close_block(
+            outcome._tally, outcome.weights, self.block_bits, self.average_rate, memory
+        )
+        return outcome
+
+    def close(self) -> None:
+        """Let go of the channels, which are views of a whole span."""
+        for name in ("true", "known", "world"):
+            vars(self).pop(name, None)

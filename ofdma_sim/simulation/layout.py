@@ -1,0 +1,124 @@
+"""Where the relay and the users are, and what the users weigh."""
+
+from collections.abc import Collection
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..channel.propagation import Places, in_disc
+from ..scenario.schema import Mobility, Settings, mobility_of, user_of
+from ..support.arrays import Floats
+from ..support.errors import InputError
+from ..support.plugins import blamed, find
+from .streams import Purpose, stream
+
+
+class Tracks(NamedTuple):
+    """For some blocks. Node 0 is the relay; user u is node 1 + u."""
+
+    places: Places
+    speeds_mps: Floats
+    weights: Floats
+
+
+class _Mover:
+    """One node under way. It is read a block ahead, which gives its speed."""
+
+    def __init__(
+        self, rng: np.random.Generator, start: complex, block_s: float, mobility: Mobility
+    ) -> None:
+        self._model = mobility.model
+        with blamed("Mobility model", self._model):
+            model = find("mobility", self._model)
+            self._points = iter(model(rng, (start.real, start.imag), block_s, mobility))
+        self.upcoming = self._read(1)[0]
+
+    def advance(self, blocks: int) -> Places:
+        """Its places in the next blocks, and in the one after."""
+        places = np.append(self.upcoming, self._read(blocks))
+        self.upcoming = places[-1]
+        return places
+
+    def _read(self, blocks: int) -> Places:
+        with blamed("Mobility model", self._model):
+            points = np.array(list(islice(self._points, blocks)), dtype=float)
+            if points.shape != (blocks, 2) or not np.isfinite(points).all():
+                raise InputError("it must yield a finite (x, y) for every block, without end.")
+        return points[:, 0] + 1j * points[:, 1]
+
+
+class Layout:
+    def __init__(self, settings: Settings, seed: int) -> None:
+        self._settings, self._seed = settings, seed
+        users = settings.users.count
+        self._draws = [stream(seed, Purpose.PLACE, user) for user in range(users)]
+        self._drawn_places, self._drawn_weights = self._draw(1)
+        self._bearings: dict[int, tuple[np.random.Generator, float]] = {}
+        self._movers: dict[int, _Mover] = {}
+        self._mobility: list[Mobility | None] = [None] * (1 + users)
+        self.places = np.array([self._home(node) for node in range(1 + users)])
+        """As the next block will find them."""
+        self.update(settings, ())
+
+    @property
+    def anybody_moves(self) -> bool:
+        return bool(self._movers)
+
+    def update(self, settings: Settings, changed_keys: Collection[str]) -> None:
+        self._settings = settings
+        for node, before in enumerate(self._mobility):
+            key = f"user.{node - 1}.position_m" if node else "relay.position_m"
+            if put := any(changed.startswith(key) for changed in changed_keys):
+                self.places[node] = self._home(node)
+            mobility = mobility_of(settings, node - 1) if node else settings.relay.mobility
+            if put or (mobility is not before and mobility != before):
+                self._mobility[node] = mobility
+                self._set_off(node, mobility)
+
+    def advance(self, blocks: int) -> Tracks:
+        settings = self._settings
+        places, speeds = np.tile(self.places, (blocks, 1)), np.zeros((blocks, self.places.size))
+        if settings.users.redraw == "block":
+            places[:, 1:], weights = self._draw(blocks)
+        else:
+            weights = np.tile(self._drawn_weights, (blocks, 1))
+        for index, user in settings.user.items():
+            if user.position_m is not None:
+                places[:, 1 + index] = self.places[1 + index]
+            if user.weight is not None or not user.active:
+                weights[:, index] = user.weight if user.active else 0
+        for node, mover in self._movers.items():
+            track = mover.advance(blocks)
+            places[:, node], self.places[node] = track[:-1], track[-1]
+            speeds[:, node] = np.abs(np.diff(track)) * 1000 / settings.system.block_ms
+        return Tracks(places, speeds, weights)
+
+    def _draw(self, blocks: int) -> tuple[Places, Floats]:
+        users = self._settings.users
+        uniforms: NDArray = np.stack([rng.random((blocks, 3)) for rng in self._draws], axis=1)
+        low, high = users.weight_range
+        places = in_disc(complex(*users.center_m), users.radius_m, uniforms)
+        return places, low + (high - low) * uniforms[..., 2]
+
+    def _home(self, node: int) -> complex:
+        given = (user_of(self._settings, node - 1) if node else self._settings.relay).position_m
+        return complex(self._drawn_places[0, node - 1]) if given is None else complex(*given)
+
+    def _set_off(self, node: int, mobility: Mobility) -> None:
+        if mobility.model == "still":
+            self._movers.pop(node, None)
+            return
+        if node not in self._bearings:  # drawn once, so that a change of speed is no turn
+            rng = stream(self._seed, Purpose.MOVEMENT, node)
+            self._bearings[node] = rng, rng.uniform(0, 360)
+        (rng, heading_deg), settings = self._bearings[node], self._settings
+        usual = {
+            "heading_deg": heading_deg,
+            "center_m": settings.users.center_m if node else settings.relay.position_m,
+            "radius_m": settings.users.radius_m,
+        }
+        unset = {key: item for key, item in usual.items() if getattr(mobility, key) is None}
+        block_s, start = settings.system.block_ms / 1000, complex(self.places[node])
+        self._movers[node] = _Mover(rng, start, block_s, mobility.model_copy(update=unset))

@@ -1,0 +1,138 @@
+"""The modelled channel of every link: path loss, shadowing and fading."""
+
+import warnings
+
+import numpy as np
+
+from ..channel.fading import TappedDelayLine, steering
+from ..channel.profiles import taps_of
+from ..channel.propagation import LIGHT_MPS, Shadowing, close_in_loss_db
+from ..scenario.schema import Propagation, Settings, System, propagation_of, unit_hz
+from ..support.arrays import Complexes, Floats
+from ..support.errors import InputError
+from ..support.plugins import blamed, find
+from .layout import Tracks
+from .streams import Purpose, link_streams, stream
+
+_COHERENCE_CYCLES = 0.423  # the usual coherence time is this over the Doppler frequency
+
+
+class CoherenceWarning(UserWarning):
+    """A block is too long for the channel to be taken as constant within it."""
+
+
+class _OwnFading:
+    """A user's fading model, called once a block."""
+
+    def __init__(self, rng: np.random.Generator, system: System, link: Propagation) -> None:
+        assert link.model is not None
+        self._model, self._size = link.model, system.subcarriers
+        with blamed("Fading model", self._model):
+            start = find("fading", self._model)
+            self._step = start(rng, _frequencies_hz(system), system.block_ms / 1000, link)
+
+    def responses(self, dopplers_hz: Floats) -> Complexes:
+        with blamed("Fading model", self._model):
+            rows = [np.array(self._step(hz), dtype=complex) for hz in dopplers_hz.tolist()]
+            if any(row.shape != (self._size,) or not np.isfinite(row).all() for row in rows):
+                raise InputError(f"each call must return {self._size} finite complex numbers.")
+        return np.array(rows)
+
+
+class Links:
+    """Channels [blocks, 1 + 2U, K] in rows sr, su, ru, before blockage and noise."""
+
+    def __init__(self, settings: Settings, seed: int) -> None:
+        self._system, self._channel = settings.system, settings.channel
+        users = settings.users.count
+        self._links: list[Propagation] = []
+        self._fading: list[TappedDelayLine | _OwnFading] = []
+        rngs = iter(link_streams(seed, Purpose.FADING, users))
+        for name, rows in (("sr", 1), ("su", users), ("ru", users)):
+            link = propagation_of(settings, name)
+            response = self._steering(link)
+            self._links += [link] * rows
+            self._fading += [
+                _OwnFading(rng, self._system, link)
+                if link.model
+                else TappedDelayLine(rng, response)
+                for _, rng in zip(range(rows), rngs, strict=False)
+            ]
+        self._exponent, self._reference_m, self._loss_db, self._shadowing_db = np.transpose(
+            [
+                (link.path_loss_exponent, link.reference_m, self._loss(link), link.shadowing_db)
+                for link in self._links
+            ]
+        )
+        self._shadowing = None
+        if self._shadowing_db.any():
+            rng = stream(seed, Purpose.SHADOWING)
+            self._shadowing = Shadowing(rng, self._channel.shadowing_distance_m)
+        self._warned = False
+
+    def advance(self, tracks: Tracks, mobile: bool) -> Complexes:
+        """The next blocks. Unless `mobile`, a link with no Doppler of its own is drawn anew."""
+        blocks = len(tracks.places)
+        channel = np.empty((blocks, len(self._links), self._system.subcarriers), complex)
+        # Rounded, so that a steady speed is steady to the last digit.
+        speeds = np.hypot(*_link_ends(tracks.speeds_mps))
+        dopplers_hz = (speeds * (self._system.carrier_ghz * 1e9 / LIGHT_MPS)).round(4)
+        for row, (link, fading) in enumerate(zip(self._links, self._fading, strict=True)):
+            if link.doppler_hz is not None:
+                dopplers_hz[:, row] = link.doppler_hz
+            if isinstance(fading, _OwnFading):
+                channel[:, row] = fading.responses(dopplers_hz[:, row])
+            elif mobile or link.doppler_hz is not None:
+                channel[:, row] = fading.correlated(
+                    dopplers_hz[:, row] * (self._system.block_ms / 1000)
+                )
+            else:
+                channel[:, row] = fading.independent(blocks)
+        self._check_coherence(dopplers_hz.max())
+        channel.view(float)[...] *= self._amplitudes(tracks)[..., None]
+        return channel
+
+    def _amplitudes(self, tracks: Tracks) -> Floats:
+        senders, receivers = _link_ends(tracks.places)
+        distance_m = np.maximum(np.abs(receivers - senders), self._channel.min_distance_m)
+        loss_db = self._loss_db + 10 * self._exponent * np.log10(distance_m / self._reference_m)
+        if self._shadowing:
+            moved = tracks.places.shape[0] if (tracks.places != tracks.places[0]).any() else 1
+            loss_db += self._shadowing_db * self._shadowing(senders[:moved], receivers[:moved])
+        return 10 ** (-loss_db / 20)
+
+    def _steering(self, link: Propagation) -> Floats:
+        sample_s = 1 / (self._system.subcarriers * unit_hz(self._system))
+        taps = taps_of(link.profile, link.taps, sample_s, link.delay_spread_ns, link.k_factor_db)
+        return steering(taps, _frequencies_hz(self._system))
+
+    def _loss(self, link: Propagation) -> float:
+        if link.reference_loss_db is not None or self._system.power_dbm is None:
+            return link.reference_loss_db or 0.0
+        carrier_hz = self._system.carrier_ghz * 1e9
+        return close_in_loss_db(link.reference_m, carrier_hz, link.path_loss_exponent)
+
+    def _check_coherence(self, doppler_hz: float) -> None:
+        block_ms = self._system.block_ms
+        if not self._warned and doppler_hz * block_ms / 1000 > _COHERENCE_CYCLES / 2:
+            self._warned = True
+            warnings.warn(
+                f"A block of {block_ms:g} ms is over half the coherence time "
+                f"({1000 * _COHERENCE_CYCLES / doppler_hz:.3g} ms at {doppler_hz:.0f} Hz Doppler), "
+                "yet the channel is held constant within it. "
+                "Lower system.slot_ms or system.frames_per_block.",
+                CoherenceWarning,
+                stacklevel=1,
+            )
+
+
+def _frequencies_hz(system: System) -> Floats:
+    return np.arange(system.subcarriers, dtype=float) * unit_hz(system)
+
+
+def _link_ends(by_node: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A value per node [blocks, 1 + U] at each link's sender and receiver; the source has 0."""
+    receivers = np.concatenate([by_node, by_node[:, 1:]], axis=1)
+    senders = np.zeros_like(receivers)
+    senders[:, by_node.shape[1] :] = by_node[:, :1]
+    return senders, receivers

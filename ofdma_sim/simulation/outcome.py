@@ -1,0 +1,92 @@
+"""What happened in one block."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..channel.propagation import Places
+from ..link.reception import CODEWORDS, DELIVERED, FAILED
+from ..support.arrays import Floats
+from ..support.jit import kernel
+
+# Rows of a block's tally, after those that `users_decode` counts.
+ARRIVED, DROPPED, QUEUED, WAITED, BACKOFF = range(3, 8)
+TALLY_ROWS = 8
+
+
+@kernel
+def add_frame(tally: Floats, counts: Floats, backlog: Floats, backoff_db: Floats) -> None:
+    """Add what `users_decode` counted. A full buffer's bits arrive as they are delivered."""
+    for user in range(backlog.size):
+        for row in range(counts.shape[0]):
+            tally[row, user] += counts[row, user]
+        if backlog[user] == np.inf:
+            tally[ARRIVED, user] += counts[DELIVERED, user]
+        tally[BACKOFF, user] = backoff_db[user]
+
+
+@kernel
+def close_block(
+    tally: Floats, weights: Floats, block_bits: int, average_rate: Floats, memory: float
+) -> float:
+    """Move each average 1 / memory of the way to the block's rate, and return the WSR."""
+    wsr = 0.0
+    for user in range(weights.size):
+        rate = tally[DELIVERED, user] / block_bits
+        average_rate[user] += (rate - average_rate[user]) / memory
+        wsr += weights[user] * rate
+    return wsr
+
+
+@dataclass(slots=True, eq=False)
+class Outcome:
+    """One finished block. Arrays have one entry per user; the names are the result columns'."""
+
+    block: int
+    weights: Floats
+    power: float
+    _active: NDArray[np.bool_]
+    _places: Places
+    _tally: Floats
+    wsr: float = 0.0
+    """Of the bits delivered, in bits per OFDM symbol."""
+    wsr_bound: float | None = None
+    """What no allocation could pass on the true channel; None if switched off."""
+    relay_pairs: int = 0
+    """In the allocation in force at its last frame."""
+    source_energy: float = 0.0
+    relay_energy: float = 0.0
+
+    @property
+    def arrived_bits(self) -> Floats:
+        return self._tally[ARRIVED]
+
+    @property
+    def delivered_bits(self) -> Floats:
+        return self._tally[DELIVERED]
+
+    @property
+    def dropped_bits(self) -> Floats:
+        return self._tally[DROPPED]
+
+    @property
+    def queued_bits(self) -> Floats:
+        return self._tally[QUEUED]
+
+    @property
+    def codewords(self) -> Floats:
+        return self._tally[CODEWORDS]
+
+    @property
+    def failed_codewords(self) -> Floats:
+        return self._tally[FAILED]
+
+
+def places_of(outcome: Outcome) -> Places:
+    """The relay's, then each user's."""
+    return outcome._places
+
+
+def presence_of(outcome: Outcome) -> NDArray[np.bool_]:
+    return outcome._active

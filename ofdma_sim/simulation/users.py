@@ -1,0 +1,91 @@
+"""A user, as a SimPy process: its arrivals, its queue and what reaches it."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+from ..link.reception import DELIVERED
+from ..scenario.schema import Settings, Traffic, ticks, traffic_of, user_of
+from ..support.errors import InputError
+from ..support.plugins import blamed, find
+from .cell import Cell, Process
+from .clock import Phase
+from .nodes import Frame
+from .outcome import ARRIVED, DROPPED, QUEUED, WAITED
+from .queue import Queue
+from .streams import Purpose, stream
+from .traffic import OnOff
+
+
+class User:
+    def __init__(self, cell: Cell, index: int) -> None:
+        self._cell, self._index = cell, index
+        self._frame_ms = cell.scenario.system.frame_ms
+        self.queue = Queue()
+        self._rng = stream(cell.seed, Purpose.TRAFFIC, index)
+        self._settings: Settings | None = None
+        self._traffic: Traffic | None = None
+        self._source: Iterable[float] = ()
+
+    def run(self, frame: Frame) -> Process:
+        cell, frame_ticks = self._cell, 2 * self._cell.slot_ticks
+        start = 0
+        while True:
+            yield cell.clock.at(start, Phase.ARRIVALS)
+            if cell.true.settings is not self._settings:
+                self._follow(cell.true.settings, start // frame_ticks)
+            arriving = next(self._arrivals)
+            self._take(start // frame_ticks, arriving if self._active else 0.0)
+
+            if self.queue.bits:
+                yield cell.clock.at(start + frame_ticks - 1, Phase.DELIVERY)
+                self._serve(start // frame_ticks, frame.counts.item(DELIVERED, self._index))
+            elif self._steady:  # every frame would be like this one, so it sleeps
+                yield cell.settings_changed
+                start = int(cell.clock.now)
+                continue
+            start += frame_ticks
+
+    def _take(self, frame: int, bits: float) -> None:
+        cell, index, queue = self._cell, self._index, self.queue
+        self._full_buffer = bits == math.inf
+        if bits and not self._full_buffer:
+            cell.outcome._tally[ARRIVED, index] += bits
+            cell.outcome._tally[DROPPED, index] += queue.admit(frame, bits, self._capacity_bits)
+        cell.backlog[index] = math.inf if self._full_buffer else queue.bits
+        cell.waited_ms[index] = (frame - queue.oldest(frame)) * self._frame_ms
+
+    def _serve(self, frame: int, delivered: float) -> None:
+        tally, index, queue = self._cell.outcome._tally, self._index, self.queue
+        served, waited = queue.serve(frame, delivered)
+        tally[WAITED, index] += waited * self._frame_ms
+        # What the next frame would deliver too late is dropped now.
+        tally[DROPPED, index] += queue.expire(frame + 2 - self._deadline_frames)
+        tally[QUEUED, index] = queue.bits
+        if self._full_buffer:
+            tally[ARRIVED, index] -= served  # those had arrived before the buffer became full
+        else:
+            self._cell.backlog[index] = queue.bits
+
+    def _follow(self, settings: Settings, frame: int) -> None:
+        self._settings, self._active = settings, user_of(settings, self._index).active
+        if (traffic := traffic_of(settings, self._index)) != self._traffic:
+            if isinstance(self._source, OnOff) and traffic.model == self._source.settings.model:
+                self._source.settings = traffic
+            else:
+                self._arrivals = self._checked_arrivals(traffic)
+            self._traffic, self._steady = traffic, traffic.model == "full-buffer"
+            self._capacity_bits = 8 * (traffic.buffer_bytes or math.inf)
+            self._deadline_frames = math.inf
+            if traffic.deadline_ms is not None:
+                self._deadline_frames = ticks(traffic.deadline_ms) // ticks(self._frame_ms)
+        too_old = frame + 1 - self._deadline_frames if self._active else math.inf
+        self._cell.outcome._tally[DROPPED, self._index] += self.queue.expire(too_old)
+
+    def _checked_arrivals(self, traffic: Traffic) -> Iterator[float]:
+        with blamed("Traffic model", traffic.model):
+            self._source = find("traffic", traffic.model)(self._rng, self._frame_ms / 1000, traffic)
+            for bits in self._source:
+                if not bits >= 0:
+                    raise InputError(f"it yielded {bits!r}; a number of bits is 0 or more.")
+                yield float(bits)
+            raise InputError("it stopped; it must yield the bits of every frame, without end.")

@@ -1,0 +1,1 @@
+"""The best allocation for one block, with a proven bound."""

@@ -1,0 +1,1 @@
+"""The search over prices behind `solve`: pricing, matching, search and branching."""

@@ -1,1 +1,0 @@
-"""Results, comparisons, sweeps and reports. Private: programs import from `ofdma_sim`."""

@@ -1,0 +1,1 @@
+"""Errors, limits, safe writing, plugins and compilation, which every other folder uses."""

@@ -1,0 +1,74 @@
+"""Faster compiling and safer caching than Numba's public interface offers. See `jit`."""
+
+import contextlib
+import functools
+from collections.abc import Callable
+from typing import Any
+
+from numba import types
+from numba.core.caching import FunctionCache
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Flags, compile_extra
+from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
+from numba.extending import lower_builtin, type_callable
+
+
+def register_subkernel(function: Callable[..., Any]) -> None:
+    """Let kernels call `function`, and leave LLVM's work on it until it is linked into one.
+
+    `njit` would optimise it, and emit its machine code, again at every level of the calls above.
+    """
+
+    @functools.cache
+    def translate(arguments: tuple[Any, ...]) -> Any:
+        flags: Any = Flags()
+        flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
+        flags.nrt = False  # it borrows its arrays, so it need not count references
+        flags.error_model, flags.fastmath = "numpy", {"contract"}
+        typing, target = cpu_target.typing_context, cpu_target.target_context
+        library = _LinkOnly(target.codegen(), function.__qualname__)
+        return compile_extra(typing, target, function, arguments, None, flags, {}, library)
+
+    @functools.wraps(function)
+    def infer(*arguments: Any) -> Any:
+        return translate(tuple(map(types.unliteral, arguments))).signature
+
+    def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        translated = translate(tuple(signature.args))
+        context.add_linking_libs([translated.library])
+        return context.call_internal(builder, translated.fndesc, signature, arguments)
+
+    type_callable(function)(lambda context: infer)
+    lower_builtin(function, types.VarArg(types.Any))(call)
+
+
+class _LinkOnly(JITCodeLibrary):
+    """LLVM code that is neither optimised nor turned into machine code on its own."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+
+class Cache(FunctionCache):
+    """Numba's disk cache, quicker to load from, and never fatal."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        # The base class first imports all that a compilation might need, SciPy among it.
+        rtsys.initialize(target_context)
+        try:
+            return self._load_overload(sig, target_context)
+        except Exception:  # a damaged file can raise anything while it is unpickled
+            with contextlib.suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(OSError):  # a full disk
+            super().save_overload(sig, data)

@@ -1,0 +1,1 @@
+"""Channel files: reading, checking and writing them."""

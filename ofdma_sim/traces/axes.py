@@ -1,0 +1,118 @@
+"""Which axis of a stored array counts blocks, which users and which subcarriers.
+
+Shapes can single out the user axis, as the one that h_sr lacks. They can never tell blocks from
+subcarriers. So a file that does not state its order is read only where it has the documented
+order with no two axes alike, or holds a single block.
+"""
+
+import re
+from itertools import combinations, permutations
+
+import numpy as np
+
+from ..support.errors import InputError, suggest
+from .format import AXES
+
+Shape = tuple[int, ...]
+Order = tuple[str, ...]
+
+_SPELLINGS = {
+    "block": "blocks?|t|time|frames?|snapshots?",
+    "user": "users?|u|ues?",
+    "subcarrier": "subcarriers?|k|sc|tones?",
+}
+HOW_TO_STATE = (
+    "State the order of h_su's axes with the scenario key channel.trace_axes, the option --axes, "
+    "load_trace(..., axes=...) or a text variable `axes` in the file"
+)
+
+
+def axis_named(word: str) -> str | None:
+    """The axis that a lower-case word stands for, if any."""
+    return next((axis for axis in AXES if re.fullmatch(_SPELLINGS[axis], word)), None)
+
+
+def parse_axes(text: str) -> Order:
+    """The axes that text such as "block,user,subcarrier" names."""
+    example = f"It names the axes of h_su in order, each once, such as '{','.join(AXES)}'."
+    if not isinstance(text, str):
+        raise InputError(f"axes is {text!r}, not text. {example}")
+    order = []
+    for word in re.findall(r"[^\W_]+", text.casefold()):
+        axis = axis_named(word)
+        if axis is None:
+            raise InputError(f"axes has the unknown axis '{word}'. {suggest(word, AXES)}")
+        order.append(axis)
+    if not order or len(set(order)) < len(order):
+        raise InputError(f"axes is {text!r}. {example}")
+    return tuple(order)
+
+
+def squeezed(shape: Shape) -> Shape:
+    """A shape without its axes of length one, which MATLAB adds and drops at will."""
+    return tuple(length for length in shape if length != 1)
+
+
+def find_axes(sr: Shape, su: Shape, stated: Order | None) -> dict[str, int]:
+    """The length of each of h_su's axes, in the order stored. Those of length one may be absent."""
+    shapes = f"h_sr {list(sr)} and h_su {list(su)}"
+    possible = [
+        order for order in permutations(AXES, len(squeezed(su))) if _fits(order, sr, squeezed(su))
+    ]
+    if not possible:
+        raise InputError(
+            f"The shapes of {shapes} do not fit. h_sr must be [block, subcarrier], "
+            "and h_su and h_ru [block, user, subcarrier]."
+        )
+    lengths = _as_stated(sr, su, stated) if stated else _unstated(sr, su)
+    if lengths is None:
+        fault = f"'{','.join(stated)}' does not fit" if stated else "is ambiguous for"
+        likely = [order for order in possible if "subcarrier" in order] or possible
+        choices = " or ".join(f"'{','.join(_in_full(order, su))}'" for order in likely)
+        raise InputError(f"The axis order {fault} {shapes}. {HOW_TO_STATE}: {choices}.")
+    return lengths
+
+
+def arrange(h: np.ndarray, lengths: dict[str, int]) -> np.ndarray:
+    """A view of `h` as [block, user, subcarrier], given its axes' lengths in the order stored."""
+    shape = tuple(lengths.values())
+    if squeezed(h.shape) != squeezed(shape):
+        h = h.T  # an h_sr that runs the other way from h_su; its lengths show it
+    order = [*lengths, *(axis for axis in AXES if axis not in lengths)]
+    full = h.reshape(shape + (1,) * (len(AXES) - len(shape)))
+    return full.transpose([order.index(axis) for axis in AXES])
+
+
+def _fits(order: Order, sr: Shape, su: Shape) -> bool:
+    shared = tuple(length for axis, length in zip(order, su, strict=True) if axis != "user")
+    return sorted(squeezed(shared)) == sorted(squeezed(sr))
+
+
+def _in_full(order: Order, su: Shape) -> Order:
+    """An order of the axes longer than one, with a name for each of the others if there is one."""
+    if len(su) > len(AXES):
+        return order
+    long, spare = iter(order), (axis for axis in AXES if axis not in order)
+    return tuple(next(spare if length == 1 else long) for length in su)
+
+
+def _as_stated(sr: Shape, su: Shape, stated: Order) -> dict[str, int] | None:
+    if len(stated) != len(su):
+        su = squeezed(su)
+    orders = [order for order in combinations(stated, len(su)) if _fits(order, sr, su)]
+    # Of the axes that may have been squeezed away, the subcarriers' is the least likely.
+    orders.sort(key=lambda order: "subcarrier" not in order)
+    return dict(zip(orders[0], su, strict=True)) if orders else None
+
+
+def _unstated(sr: Shape, su: Shape) -> dict[str, int] | None:
+    long_sr, long_su = squeezed(sr), squeezed(su)
+    if len(set(long_su)) < len(long_su):
+        return None
+    if len(su) == len(AXES) and long_sr == squeezed(su[::2]):
+        return dict(zip(AXES, su, strict=True))
+    if len(long_sr) < 2:
+        return {"subcarrier" if length in long_sr else "user": length for length in long_su}
+    if su == long_sr:
+        return dict(zip(AXES[::2], su, strict=True))
+    return None

@@ -1,0 +1,87 @@
+"""The rules that every trace obeys, in memory and in a file of any format."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..support.errors import InputError
+from ..support.limits import MAX_SUBCARRIERS, MAX_TRACE_BYTES, MAX_USERS
+
+LINKS = ("sr", "su", "ru")
+AXES = ("block", "user", "subcarrier")
+VERSION = 1
+VERSION_NAME = "ofdma_format_version"  # not "version", which a user's file may have for itself
+
+Place = Callable[[tuple[int, ...]], str]
+"""Words for where the entry at an index came from, such as "h_su[3, 0, 7]" or "line 9: h_su"."""
+
+
+def link_rows(users: int) -> tuple[int | slice, ...]:
+    """Where sr, su and ru lie along the middle axis of a [T, 1 + 2U, K] array."""
+    return 0, slice(1, 1 + users), slice(1 + users, None)
+
+
+def complex_of(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
+    """Bit for bit: `real + 1j * imaginary` would lose the sign of a zero."""
+    values = real.astype(np.complex128)
+    values.imag = imaginary
+    return values
+
+
+def index_in(name: str) -> Place:
+    """Names an entry as NumPy does."""
+    return lambda index: f"{name}{list(index)}"
+
+
+def refuse_where(bad: np.ndarray, values: np.ndarray, place: Place, rule: str) -> None:
+    """Raise for the first of `values` that is `bad`, if any is."""
+    if bad.any():
+        index = tuple(int(i) for i in np.unravel_index(np.argmax(bad), bad.shape))
+        raise InputError(f"{place(index)} is {values[index]}. {rule}")
+
+
+def check_amplitudes(h: np.ndarray, place: Place) -> None:
+    """Refuse values whose power gain |h|² is not a float64."""
+    refuse_where(~np.isfinite(h), h, place, "Every value must be finite.")
+    with np.errstate(over="ignore", under="ignore"):
+        power = np.square(h.real, dtype=np.float64)
+        power += np.square(h.imag, dtype=np.float64)
+    refuse_where(
+        np.isinf(power) | ((power == 0) & (h != 0)),
+        h,
+        place,
+        "Its square does not fit a 64-bit float: a magnitude is 0, or from 1e-161 to 1e154.",
+    )
+
+
+def check_size(blocks: int, users: int, subcarriers: int) -> None:
+    """Refuse a trace that is empty or past the limits."""
+    sizes = f"{blocks:,} blocks, {users:,} users and {subcarriers:,} subcarriers"
+    if min(blocks, users, subcarriers) < 1:
+        raise InputError(f"The channels have {sizes}. At least one of each is needed.")
+    if users > MAX_USERS or subcarriers > MAX_SUBCARRIERS:
+        raise InputError(
+            f"The channels have {sizes}. "
+            f"The limits are {MAX_USERS:,} users and {MAX_SUBCARRIERS:,} subcarriers."
+        )
+    most = MAX_TRACE_BYTES // (16 * (1 + 2 * users) * subcarriers)
+    if blocks > most:
+        raise InputError(
+            f"The channels have {sizes}. The limit is {MAX_TRACE_BYTES / 2**30:g} GiB once "
+            f"unpacked, which is {most:,} such blocks."
+        )
+
+
+def check_version(stated: object) -> None:
+    """Refuse a file that a later release wrote."""
+    try:
+        version = float(str(stated).replace(",", "."))
+    except ValueError:
+        version = 0
+    if version > VERSION:
+        raise InputError(
+            f"It has channel format version {version:g}, newer than version {VERSION}, which "
+            "this release reads. Upgrade ofdma-sim."
+        )
+    if version != VERSION:
+        raise InputError(f"{VERSION_NAME} is '{stated}'. It must be {VERSION}, or be left out.")

@@ -1,0 +1,85 @@
+"""Compiling and caching, seen from fresh processes."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+import ofdma_sim as ofdma
+
+CALLEE = """
+from ofdma_sim.support.jit import subkernel
+
+@subkernel
+def inner(x):
+    return x + {}
+"""
+CALLER = """
+import gc
+
+from callee import inner
+from ofdma_sim.support.jit import kernel
+
+@kernel
+def outer(x):
+    return inner(x)
+
+print(outer(1), outer(1.0), gc.isenabled())
+"""
+NEWER_NUMBA = "import numba; numba.version_info = numba.version_info._replace(short=(9, 9)); "
+
+
+@pytest.fixture
+def run(tmp_path):
+    """Runs a kernel that calls into another file. Returns its output and its lines of notices."""
+    (tmp_path / "callee.py").write_text(CALLEE.format(1))
+    (tmp_path / "caller.py").write_text(CALLER)
+
+    def run(prelude="", **variables):
+        env = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+        command = [sys.executable, "-B", "-c", prelude + "import caller"]
+        done = subprocess.run(
+            command, cwd=tmp_path, env=env | variables, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout.strip(), done.stderr.splitlines()
+
+    return run
+
+
+def test_it_compiles_once_and_again_after_an_edit_or_damage(run, tmp_path):
+    output, notices = run()
+    assert output == "2 2.0 True"
+    assert len(notices) == 1 and "compiling" in notices[0]
+    assert run() == (output, [])
+
+    (tmp_path / "callee.py").write_text(CALLEE.format(10))
+    assert run() == ("11 11.0 True", notices)
+
+    for path in tmp_path.glob("__pycache__/*.nb?"):
+        path.write_bytes(path.read_bytes()[:40])
+    assert run() == ("11 11.0 True", notices)
+    assert run() == ("11 11.0 True", [])
+
+
+def test_it_works_where_no_folder_is_writable(run, tmp_path):
+    # A file in a folder's place stops root too, which permissions would not.
+    blocked = tmp_path / "__pycache__"
+    blocked.touch()
+    output, notices = run(HOME=str(blocked), XDG_CACHE_HOME=str(blocked))
+    assert output == "2 2.0 True"
+    assert len(notices) == 1 and "NUMBA_CACHE_DIR" in notices[0]
+
+
+def test_an_untested_numba_is_used_through_its_public_interface(run):
+    assert len(run(NEWER_NUMBA)[1]) == 1
+    assert run(NEWER_NUMBA) == ("2 2.0 True", [])
+
+
+def test_a_later_process_solves_without_compiling_or_scipys_optimisers():
+    solve = "ofdma.solve(ofdma.Gains([6], [[1]], [[6]]), [1], 9)"
+    wsr = eval(solve, {"ofdma": ofdma}).wsr
+    code = f"import sys, ofdma_sim as ofdma; print({solve}.wsr, 'scipy.optimize' in sys.modules)"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == (f"{wsr} False\n", "")
