@@ -3,6 +3,7 @@
 import os
 import sysconfig
 import traceback
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -58,3 +59,10 @@ def describe(error: BaseException) -> str:
         if is_users_file(frame.filename):
             return f"{text} ({frame.filename}, line {frame.lineno})"
     return text
+
+
+def warn(text: str, category: type[Warning] = UserWarning) -> None:
+    """Warn of input that is valid but unlikely to be meant, at the caller's own line if any."""
+    frames = reversed(traceback.extract_stack(limit=50))
+    level = next((n for n, frame in enumerate(frames, 1) if is_users_file(frame.filename)), 1)
+    warnings.warn(text, category, stacklevel=level)
