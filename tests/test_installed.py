@@ -14,7 +14,9 @@ ROOT = Path(__file__).parents[1]
 
 def install(source, folder):
     """Build from a copy, as building leaves files behind, and install into `folder / "site"`."""
-    skipped = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", "build", "tests", "*.parquet")
+    skipped = shutil.ignore_patterns(
+        ".*", "__pycache__", "*.egg-info", "build", "tests", "*.parquet"
+    )
     shutil.copytree(source, folder / "source", ignore=skipped)
     options = [
         "--quiet",
