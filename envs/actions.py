@@ -7,7 +7,19 @@ from gymnasium.spaces import Box, MultiDiscrete
 from numpy.typing import ArrayLike, NDArray
 
 from ofdma_sim import Allocation, InputError, Observation, Scenario, solve
-from ofdma_sim.model.allocation import indices_of, powers_of, wrap_allocation
+from ofdma_sim.model.allocation import (
+    PARTNER,
+    RELAY,
+    SLOT1,
+    SLOT2,
+    SOURCE_SLOT2,
+    USER_SLOT1,
+    USER_SLOT2,
+    USERS,
+    indices_of,
+    powers_of,
+    wrap_allocation,
+)
 from ofdma_sim.model.checks import real_array
 from ofdma_sim.model.pair_gain import second_hop
 from ofdma_sim.model.protocols import ONE_USER, PAIRS_ACROSS, PROTOCOLS, RELAYS, traits_of
@@ -30,21 +42,23 @@ class Scores:
         rows = self._rows(scenario.users.count)
         return Box(-1.0, 1.0, (rows * scenario.system.subcarriers,), np.float32)
 
-    def decode(self, action: ArrayLike, seen: Observation) -> Allocation:
-        indices = self._indices(self._table(action, seen), seen)
-        return fill(seen.gains, seen.weights, seen.power, seen.protocol, indices)
+    def decode(self, action: ArrayLike, observation: Observation) -> Allocation:
+        indices = self._indices(self._table(action, observation), observation)
+        return fill(
+            observation.gains, observation.weights, observation.power, observation.protocol, indices
+        )
 
-    def encode(self, allocation: Allocation, seen: Observation) -> NDArray[np.float32]:
-        users, subcarriers = seen.gains.su.shape
+    def encode(self, allocation: Allocation, observation: Observation) -> NDArray[np.float32]:
+        users, subcarriers = observation.gains.su.shape
         table = np.full((self._rows(users), subcarriers), -1.0, np.float32)
-        for slot, chosen in enumerate(indices_of(allocation)[1:]):
+        for slot, chosen in enumerate(indices_of(allocation)[USERS]):
             used = np.flatnonzero(chosen >= 0)
             table[slot * users + chosen[used], used] = 1.0
-        if PROTOCOLS[seen.protocol].one_user:  # only the second slot's scores count
+        if PROTOCOLS[observation.protocol].one_user:  # only the second slot's scores count
             table[users : 2 * users] = np.maximum(table[:users], table[users : 2 * users])
         # Any order of the pairs would do. By the first hop's gain, it is one that can be learned.
         first = np.flatnonzero(allocation.partner >= 0)
-        first = first[np.argsort(seen.gains.sr[first], kind="stable")]
+        first = first[np.argsort(observation.gains.sr[first], kind="stable")]
         second, ranks = allocation.partner[first], np.linspace(0, 1, first.size)
         relayed, first_rank, second_rank = table[2 * users : 2 * users + 3]
         relayed[second], first_rank[first], second_rank[second] = 1.0, ranks, ranks
@@ -53,15 +67,15 @@ class Scores:
     def _rows(self, users: int) -> int:
         return self.per_user * users + self.per_column
 
-    def _table(self, action: ArrayLike, seen: Observation) -> Floats:
-        users, subcarriers = seen.gains.su.shape
+    def _table(self, action: ArrayLike, observation: Observation) -> Floats:
+        users, subcarriers = observation.gains.su.shape
         return _clipped(action, self._rows(users) * subcarriers).reshape(-1, subcarriers)
 
-    def _indices(self, table: Floats, seen: Observation) -> Ints:
-        users, subcarriers = seen.gains.su.shape
+    def _indices(self, table: Floats, observation: Observation) -> Ints:
+        users, subcarriers = observation.gains.su.shape
         indices = np.empty((3, subcarriers), np.int64)
         order = table[2 * users + 1 : 2 * users + 3].argsort(kind="stable")
-        _choose_and_pair(table, order, users, traits_of(seen.protocol), indices)
+        _choose_and_pair(table, order, users, traits_of(observation.protocol), indices)
         return indices
 
 
@@ -73,20 +87,20 @@ class ScoresAndPowers(Scores):
 
     per_column = 6
 
-    def decode(self, action: ArrayLike, seen: Observation) -> Allocation:
-        table = self._table(action, seen)
-        indices, shares = self._indices(table, seen), (table[-3:] + 1) / 2
+    def decode(self, action: ArrayLike, observation: Observation) -> Allocation:
+        table = self._table(action, observation)
+        indices, shares = self._indices(table, observation), (table[-3:] + 1) / 2
         relayed = np.zeros(shares.shape[1], bool)
-        relayed[indices[0, indices[0] >= 0]] = True
-        shares[2, ~relayed] = 0.0
-        if not PROTOCOLS[seen.protocol].beamforms:
-            shares[1, relayed] = 0.0
-        return wrap_allocation(indices, shares * (seen.power / max(shares.sum(), 1.0)))
+        relayed[indices[PARTNER, indices[PARTNER] >= 0]] = True
+        shares[RELAY, ~relayed] = 0.0
+        if not PROTOCOLS[observation.protocol].beamforms:
+            shares[SOURCE_SLOT2, relayed] = 0.0
+        return wrap_allocation(indices, shares * (observation.power / max(shares.sum(), 1.0)))
 
-    def encode(self, allocation: Allocation, seen: Observation) -> NDArray[np.float32]:
-        action, powers = super().encode(allocation, seen), powers_of(allocation)
+    def encode(self, allocation: Allocation, observation: Observation) -> NDArray[np.float32]:
+        action, powers = super().encode(allocation, observation), powers_of(allocation)
         # Where the whole budget is spent only ratios count, so the whole range can be used.
-        unit = powers.max() if powers.sum() > seen.power * (1 - 1e-9) else seen.power
+        unit = powers.max() if powers.sum() > observation.power * (1 - 1e-9) else observation.power
         action[-powers.size :] = 2 * powers.ravel() / unit - 1
         return action
 
@@ -103,28 +117,31 @@ class Choices:
     def space(self, scenario: Scenario) -> MultiDiscrete:
         return MultiDiscrete(np.full(scenario.system.subcarriers, 2 * scenario.users.count))
 
-    def decode(self, action: ArrayLike, seen: Observation) -> Allocation:
-        gains, (users, subcarriers) = seen.gains, seen.gains.su.shape
+    def decode(self, action: ArrayLike, observation: Observation) -> Allocation:
+        gains, (users, subcarriers) = observation.gains, observation.gains.su.shape
         choices = _vector(action, subcarriers)
         allowed = (choices >= 0) & (choices < 2 * users) & (choices == np.rint(choices))
         _refuse_unless(allowed, choices, f"a whole number from 0 to {2 * users - 1}")
         relayed, chosen = np.divmod(choices.astype(np.int64), users)
-        first = second = np.flatnonzero(relayed if PROTOCOLS[seen.protocol].relays else ())
-        if PROTOCOLS[seen.protocol].pairs_across:
+        first = second = np.flatnonzero(relayed if PROTOCOLS[observation.protocol].relays else ())
+        if PROTOCOLS[observation.protocol].pairs_across:
             served = chosen[second]
-            hop = seen.weights[served] * second_hop(gains, seen.protocol)[served, second]
+            hop = (
+                observation.weights[served]
+                * second_hop(gains, observation.protocol)[served, second]
+            )
             first = first[gains.sr[first].argsort(kind="stable")]
             second = second[hop.argsort(kind="stable")]
         indices = np.array([np.full(subcarriers, -1), chosen, chosen])
-        indices[0, first], indices[1, first] = second, chosen[second]
-        return fill(gains, seen.weights, seen.power, seen.protocol, indices)
+        indices[PARTNER, first], indices[USER_SLOT1, first] = second, chosen[second]
+        return fill(gains, observation.weights, observation.power, observation.protocol, indices)
 
-    def encode(self, allocation: Allocation, seen: Observation) -> Ints:
+    def encode(self, allocation: Allocation, observation: Observation) -> Ints:
         """A subcarrier is relayed if either of its slots is. The pairing cannot be expressed."""
         partner, first, second = indices_of(allocation)
         relayed = partner >= 0
         relayed[partner[partner >= 0]] = True
-        return np.where(second >= 0, second, first.clip(0)) + relayed * len(seen.weights)
+        return np.where(second >= 0, second, first.clip(0)) + relayed * len(observation.weights)
 
 
 class Weights:
@@ -135,13 +152,13 @@ class Weights:
     def space(self, scenario: Scenario) -> Box:
         return Box(-1.0, 1.0, (scenario.users.count + 1,), np.float32)
 
-    def decode(self, action: ArrayLike, seen: Observation) -> Allocation:
-        shares = (_clipped(action, len(seen.weights) + 1) + 1) / 2
-        weights, power = shares[:-1] * seen.active, shares[-1] * seen.power
+    def decode(self, action: ArrayLike, observation: Observation) -> Allocation:
+        shares = (_clipped(action, len(observation.weights) + 1) + 1) / 2
+        weights, power = shares[:-1] * observation.active, shares[-1] * observation.power
         # Only ratios count, so a learner's weights can drift down together until all are clipped.
         if not weights.any():
-            weights = seen.active.astype(np.float64)
-        return solve(seen.gains, weights, power, seen.protocol).allocation
+            weights = observation.active.astype(np.float64)
+        return solve(observation.gains, weights, power, observation.protocol).allocation
 
 
 def _vector(action: Any, size: int) -> Floats:
@@ -182,19 +199,22 @@ def _choose_and_pair(table: Floats, order: Ints, users: int, traits: int, indice
     """Fill in `indices` from the rows of `Scores`. `order` sorts its two ranks upwards."""
     subcarriers = table.shape[1]
     for k in range(subcarriers):
-        indices[0, k] = -1
+        indices[PARTNER, k] = -1
         for slot in range(2):
             top = users if slot or traits & ONE_USER else 0
             best = 0
             for user in range(users):
                 best = user if table[top + user, k] > table[top + best, k] else best
-            indices[1 + slot, k] = best
+            indices[USER_SLOT1 + slot, k] = best
     if not traits & RELAYS:
         return
     unpaired = subcarriers
     for place in range(subcarriers - 1, -1, -1):
-        second = order[1, place]
+        second = order[SLOT2, place]
         if table[2 * users, second] > 0.0:
             unpaired -= 1
-            first = order[0, unpaired] if traits & PAIRS_ACROSS else second
-            indices[0, first], indices[1, first] = second, indices[2, second]
+            first = order[SLOT1, unpaired] if traits & PAIRS_ACROSS else second
+            indices[PARTNER, first], indices[USER_SLOT1, first] = (
+                second,
+                indices[USER_SLOT2, second],
+            )

@@ -11,7 +11,7 @@ from ofdma_sim import Allocation, InputError, Observation
 from ofdma_sim.control.observation import Controller
 from ofdma_sim.support.plugins import find, is_reference
 
-from .forms import Forms, Origin, Task, origin_of
+from .forms import Forms, Kind, Origin, origin_of
 from .policies.policy import Policy
 from .policies.policy_file import load_policy
 
@@ -45,8 +45,10 @@ class _Function:
     def __init__(self, act: Callable[[Any], Any], forms: Forms) -> None:
         self._act, self._forms = act, forms
 
-    def __call__(self, seen: Observation) -> Allocation:
-        return self._forms.action.decode(self._act(self._forms.observation.encode(seen)), seen)
+    def __call__(self, observation: Observation) -> Allocation:
+        return self._forms.action.decode(
+            self._act(self._forms.observation.encode(observation)), observation
+        )
 
 
 class _Model:
@@ -57,25 +59,25 @@ class _Model:
         self._normaliser = getattr(model, "get_vec_normalize_env", lambda: None)()
         self._memory = None  # of a recurrent policy
 
-    def __call__(self, seen: Observation) -> Allocation:
-        self._origin.check_size(seen)
+    def __call__(self, observation: Observation) -> Allocation:
+        self._origin.check_size(observation)
         forms = self._origin.forms
-        features = forms.observation.encode(seen)
+        features = forms.observation.encode(observation)
         if self._normaliser is not None:
             features = self._normaliser.normalize_obs(features)
-        memory = self._memory if seen.block else None
+        memory = self._memory if observation.block else None
         action, self._memory = self._policy.predict(features, state=memory, deterministic=True)
-        return forms.action.decode(action, seen)
+        return forms.action.decode(action, observation)
 
 
-def learned(seen: Observation) -> Allocation:
+def learned(observation: Observation) -> Allocation:
     """A network chooses the users, the modes and the pairs; powers are water-filled."""
-    return _shipped("learned")(seen)
+    return _shipped("learned")(observation)
 
 
-def learned_scheduler(seen: Observation) -> Allocation:
+def learned_scheduler(observation: Observation) -> Allocation:
     """A network chooses the weights and the power; `solve` allocates."""
-    return _shipped("learned-scheduler")(seen)
+    return _shipped("learned-scheduler")(observation)
 
 
 @cache
@@ -100,7 +102,7 @@ def load_scheduler(reference: str) -> Controller:
     return _load_function("scheduling", reference)
 
 
-def _load_function(task: Task, reference: str) -> Controller:
+def _load_function(kind: Kind, reference: str) -> Controller:
     if not is_reference(reference):
         raise InputError(f"'{reference}' names no function: write file.py:attr or module:attr.")
-    return _Function(find("controllers", reference), Forms(task))
+    return _Function(find("controllers", reference), Forms(kind))

@@ -13,7 +13,7 @@ from ofdma_sim.scenario.load import ScenarioLike, with_seed
 from ofdma_sim.scenario.schema import MAX_SEED
 from ofdma_sim.support.errors import suggest
 
-from .forms import ActionForm, Forms, ObservationForm, Task
+from .forms import ActionForm, Forms, Kind, ObservationForm
 from .rewards import Reward, RewardLike
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ FIRST_TRAINING_SEED = 2**32  # episodes drawn at random never meet the seeds of 
 
 class _Env(gymnasium.Env):
     metadata = {"render_modes": ["rgb_array", "human"], "render_fps": 10}  # noqa: RUF012
-    _task: ClassVar[Task]
+    _kind: ClassVar[Kind]
     _default_scenario: ClassVar[str]
     _default_reward: ClassVar[dict[str, float]]
 
@@ -44,10 +44,10 @@ class _Env(gymnasium.Env):
         Args:
             scenario: anything `load_scenario` takes. An episode has its `blocks` steps.
             overrides: values by dotted key, as for `load_scenario`.
-            observation: an object with `space(scenario)` and `encode(seen)`.
-            action: a built-in name, or an object with `space(scenario)` and `decode(action, seen)`.
-            reward: weights for the built-in parts, or a function `(seen, allocation, outcome)`
-                that returns a number or a dict of named parts.
+            observation: an object with `space(scenario)` and `encode(observation)`.
+            action: a built-in name, or an object with `space` and `decode`.
+            reward: weights for the built-in parts, or a function
+                `(observation, allocation, outcome)` that returns a number or a dict of named parts.
             bound: whether `info` has `wsr_bound` and `regret`, which cost a solve.
             render_mode: "rgb_array" or "human".
         """
@@ -62,7 +62,7 @@ class _Env(gymnasium.Env):
             raise InputError(f"bound must be True or False, not {bound!r}.")
         source = self._default_scenario if scenario is None else scenario
         self.scenario, self.render_mode = load_scenario(source, overrides), render_mode
-        self._forms, self._bound = Forms(self._task, observation, action), bound
+        self._forms, self._bound = Forms(self._kind, observation, action), bound
         self._reward = Reward(self._default_reward if reward is None else reward, bound)
         self.observation_space, self.action_space = self._forms.spaces(self.scenario)
         self._simulation: Simulation | None = None
@@ -91,11 +91,11 @@ class _Env(gymnasium.Env):
         simulation = self._running()
         if simulation.finished:
             raise ResetNeeded(f"The episode has ended after {self.scenario.blocks} steps: reset.")
-        seen = simulation.observation
-        allocation = self._forms.action.decode(action, seen)
+        observation = simulation.observation
+        allocation = self._forms.action.decode(action, observation)
         outcome = simulation.step(allocation)
         self._last = allocation, outcome
-        parts = self._reward.parts(seen, allocation, outcome)
+        parts = self._reward.parts(observation, allocation, outcome)
         info: dict[str, Any] = {"wsr": outcome.wsr, "reward_parts": parts}
         if outcome.wsr_bound is not None:
             bound = float(outcome.wsr_bound)
@@ -139,26 +139,30 @@ class _Env(gymnasium.Env):
 class AllocationEnv(_Env):
     """`OfdmaAllocation-v0`: the agent chooses users, modes and pairs, and powers if it likes."""
 
-    _task = "allocation"
+    _kind = "allocation"
     _default_scenario = "learning"
     _default_reward: ClassVar = {"wsr": 1.0}
 
     def encode(self, allocation: Allocation) -> Any:
         """The action that makes this allocation for the decision that is due."""
         if not hasattr(self._forms.action, "encode"):
-            raise InputError(f"{self._forms.action_name} has no method encode(allocation, seen).")
+            raise InputError(
+                f"{self._forms.action_name} has no method encode(allocation, observation)."
+            )
         if not isinstance(allocation, Allocation):
             raise InputError(f"Only an Allocation can be encoded, not {allocation!r:.60}.")
-        seen = self.seen
-        users, subcarriers = seen.gains.su.shape
-        if rule := broken_rule(allocation, subcarriers, users, seen.power, seen.protocol):
+        observation = self.seen
+        users, subcarriers = observation.gains.su.shape
+        if rule := broken_rule(
+            allocation, subcarriers, users, observation.power, observation.protocol
+        ):
             raise InputError(f"The allocation is infeasible. {rule}")
-        return self._forms.action.encode(allocation, seen)
+        return self._forms.action.encode(allocation, observation)
 
 
 class SchedulingEnv(_Env):
     """`OfdmaScheduling-v0`: the agent sets the weights and the power, and `solve` allocates."""
 
-    _task = "scheduling"
+    _kind = "scheduling"
     _default_scenario = "bursty-traffic"
     _default_reward: ClassVar = {"wsr": 1.0, "backlog": 0.01, "drops": 1.0}

@@ -11,7 +11,7 @@ from ofdma_sim.support.errors import suggest
 from .actions import Choices, Scores, ScoresAndPowers, Weights
 from .observations import Features
 
-Task = Literal["allocation", "scheduling"]
+Kind = Literal["allocation", "scheduling"]
 
 # The first of each is the default.
 ACTIONS: dict[str, dict[str, Any]] = {
@@ -27,12 +27,12 @@ _LABEL = "_ofdma_forms"
 
 class ObservationForm(Protocol):
     def space(self, scenario: Scenario) -> Space: ...
-    def encode(self, seen: Observation) -> Any: ...
+    def encode(self, observation: Observation) -> Any: ...
 
 
 class ActionForm(Protocol):
     def space(self, scenario: Scenario) -> Space: ...
-    def decode(self, action: Any, seen: Observation) -> Allocation: ...
+    def decode(self, action: Any, observation: Observation) -> Allocation: ...
 
 
 class Forms:
@@ -40,17 +40,17 @@ class Forms:
 
     def __init__(
         self,
-        task: Task,
+        kind: Kind,
         observation: ObservationForm | None = None,
         action: str | ActionForm | None = None,
     ) -> None:
-        named = ACTIONS[task]
+        named = ACTIONS[kind]
         if action is None:
             action = next(iter(named))
         if isinstance(action, str) and action not in named:
-            raise InputError(f"There is no {task} action '{action}'. {suggest(action, named)}")
-        self.task, self._options = task, (task, observation, action)
-        self.observation: ObservationForm = Features(wideband=task == "scheduling")
+            raise InputError(f"There is no {kind} action '{action}'. {suggest(action, named)}")
+        self.kind, self._options = kind, (kind, observation, action)
+        self.observation: ObservationForm = Features(wideband=kind == "scheduling")
         if observation is not None:
             self.observation = _with_methods("observation", observation, "encode")
         self.action: ActionForm = (
@@ -80,10 +80,10 @@ class Origin(NamedTuple):
     users: int
     subcarriers: int
 
-    def check_size(self, seen: Observation) -> None:
+    def check_size(self, observation: Observation) -> None:
         """For a network of fixed size. Scheduling does not show the subcarriers one by one."""
-        users, subcarriers = seen.gains.su.shape
-        any_band = self.forms.task == "scheduling" and self.forms.built_in
+        users, subcarriers = observation.gains.su.shape
+        any_band = self.forms.kind == "scheduling" and self.forms.built_in
         if users != self.users or not (any_band or subcarriers == self.subcarriers):
             raise InputError(
                 f"The agent is for {self.users} users and {self.subcarriers} subcarriers, but the "

@@ -14,6 +14,7 @@ from ofdma_sim.support.jit import kernel
 
 USER_ROWS, SYSTEM_ENTRIES = 5, 4
 _LOW, _HIGH = -4.0, 6.0  # in bels: SNRs from -40 to 60 dB
+_LEAST_SNR = 1e-300  # without Numba, the logarithm of 0 raises
 _BELS_PER_LN = 1 / math.log(10)  # log is faster than log10
 
 
@@ -30,23 +31,23 @@ class Features:
         users, columns = scenario.users.count, 1 if self._wideband else scenario.system.subcarriers
         return Box(_LOW, _HIGH, (feature_count(users, columns),), np.float32)
 
-    def encode(self, seen: Observation) -> NDArray[np.float32]:
-        links = links_of(seen.gains)
+    def encode(self, observation: Observation) -> NDArray[np.float32]:
+        links = links_of(observation.gains)
         rows, subcarriers = links.shape
         columns = 1 if self._wideband else subcarriers
         features = np.empty(feature_count(rows // 2, columns), np.float32)
         _describe(
             features,
             links,
-            seen.power / subcarriers,
-            seen.active,
-            seen.weights,
-            seen.queue_bits,
-            seen.waited_ms,
-            seen.average_rate,
-            seen.block_bits,
-            traits_of(seen.protocol),
-            seen.csi_age_ms,
+            observation.power / subcarriers,
+            observation.active,
+            observation.weights,
+            observation.queue_bits,
+            observation.waited_ms,
+            observation.average_rate,
+            observation.block_bits,
+            traits_of(observation.protocol),
+            observation.csi_age_ms,
             self._wideband,
         )
         return features
@@ -76,7 +77,8 @@ def _describe(
     for row in range(rows):
         total = 0.0
         for k in range(subcarriers):
-            bels = min(max(math.log(links[row, k] * equal_power) * _BELS_PER_LN, _LOW), _HIGH)
+            snr = max(links[row, k] * equal_power, _LEAST_SNR)
+            bels = min(max(math.log(snr) * _BELS_PER_LN, _LOW), _HIGH)
             total += bels
             if not wideband:
                 features[at + k] = bels

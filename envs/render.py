@@ -38,9 +38,9 @@ class Renderer:
     ) -> NDArray[np.uint8] | None:
         for ax in self._axes.values():
             ax.clear()
-        seen, title = simulation.observation, f"{simulation.scenario.name}: before block 0"
+        observation, title = simulation.observation, f"{simulation.scenario.name}: before block 0"
         allocation, shown = last or (
-            Allocation.idle(seen.gains.sr.size),
+            Allocation.idle(observation.gains.sr.size),
             block_under_way(simulation),
         )
         if last:
@@ -48,8 +48,8 @@ class Renderer:
             title += "" if shown.wsr_bound is None else f" of at most {shown.wsr_bound:.3g}"
         self._figure.suptitle(title, parse_math=False)
         self._map(self._axes["m"], shown, replayed=bool(simulation.scenario.channel.trace))
-        self._queues(self._axes["q"], seen.queue_bits)
-        allocation_grid(allocation, len(seen.weights), self._axes["g"])
+        self._queues(self._axes["q"], observation.queue_bits)
+        allocation_grid(allocation, len(observation.weights), self._axes["g"])
 
         canvas = self._figure.canvas
         canvas.draw()

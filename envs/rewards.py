@@ -15,31 +15,31 @@ RewardLike = Mapping[str, float] | Callable[[Observation, Allocation, Outcome], 
 _LEAST_RATE = 0.01  # bits per OFDM symbol; keeps a starved user's logarithm finite
 
 
-def _wsr(seen: Observation, allocation: Allocation, outcome: Outcome) -> float:
-    return outcome.wsr / seen.gains.sr.size
+def _wsr(observation: Observation, allocation: Allocation, outcome: Outcome) -> float:
+    return outcome.wsr / observation.gains.sr.size
 
 
-def _regret(seen: Observation, allocation: Allocation, outcome: Outcome) -> float:
+def _regret(observation: Observation, allocation: Allocation, outcome: Outcome) -> float:
     assert outcome.wsr_bound is not None
-    return (outcome.wsr - outcome.wsr_bound) / seen.gains.sr.size
+    return (outcome.wsr - outcome.wsr_bound) / observation.gains.sr.size
 
 
-def _backlog(seen: Observation, allocation: Allocation, outcome: Outcome) -> float:
-    return -outcome.queued_bits.sum() / (seen.block_bits * seen.gains.sr.size)
+def _backlog(observation: Observation, allocation: Allocation, outcome: Outcome) -> float:
+    return -outcome.queued_bits.sum() / (observation.block_bits * observation.gains.sr.size)
 
 
-def _drops(seen: Observation, allocation: Allocation, outcome: Outcome) -> float:
-    return -outcome.dropped_bits.sum() / (seen.block_bits * seen.gains.sr.size)
+def _drops(observation: Observation, allocation: Allocation, outcome: Outcome) -> float:
+    return -outcome.dropped_bits.sum() / (observation.block_bits * observation.gains.sr.size)
 
 
-def _fairness(seen: Observation, allocation: Allocation, outcome: Outcome) -> float:
+def _fairness(observation: Observation, allocation: Allocation, outcome: Outcome) -> float:
     """The proportional-fair utility, as a mean over the users present."""
-    utilities = np.log(seen.average_rate[seen.active] + _LEAST_RATE)
+    utilities = np.log(observation.average_rate[observation.active] + _LEAST_RATE)
     return utilities.mean() if utilities.size else 0.0
 
 
-def _power(seen: Observation, allocation: Allocation, outcome: Outcome) -> float:
-    return -allocation.total_power / seen.power
+def _power(observation: Observation, allocation: Allocation, outcome: Outcome) -> float:
+    return -allocation.total_power / observation.power
 
 
 _PARTS: dict[str, Part] = {
@@ -60,14 +60,14 @@ class Reward:
         self._weights = {} if callable(reward) else _checked_weights(reward, bound)
 
     def parts(
-        self, seen: Observation, allocation: Allocation, outcome: Outcome
+        self, observation: Observation, allocation: Allocation, outcome: Outcome
     ) -> dict[str, float]:
         if self._own is None:
             return {
-                name: weight * float(_PARTS[name](seen, allocation, outcome))
+                name: weight * float(_PARTS[name](observation, allocation, outcome))
                 for name, weight in self._weights.items()
             }
-        given = self._own(seen, allocation, outcome)
+        given = self._own(observation, allocation, outcome)
         return _finite(given if isinstance(given, Mapping) else {"reward": given})
 
 

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from ofdma_sim import Allocation, InputError, Observation
 from ofdma_sim.support.limits import MAX_SUBCARRIERS, MAX_USERS
 
-from ..forms import ACTIONS, Forms, Origin, Task
+from ..forms import ACTIONS, Forms, Kind, Origin
 from ..observations import feature_count
 from .network import Shapes, mlp, shared_actor, shared_layers
 
@@ -22,7 +22,7 @@ class Header(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", strict=True)
 
     format_version: int = Field(ge=1, le=FORMAT_VERSION)
-    task: Task
+    task: Kind
     action: str
     network: Literal["shared", "tanh-mlp", "relu-mlp"]
     squash: bool
@@ -36,7 +36,7 @@ class Policy:
     """A controller. With the shared network it runs at any K and U."""
 
     def __init__(self, header: Header, weights: dict[str, NDArray[np.float32]]) -> None:
-        self._header, self._weights = header, weights
+        self.header, self.weights = header, weights
         self._forms = Forms(header.task, action=header.action)
         self._origin = Origin(self._forms, header.users, header.subcarriers)
         self._check_weights()
@@ -44,26 +44,26 @@ class Policy:
     @property
     def command(self) -> str:
         """What made it."""
-        return self._header.command
+        return self.header.command
 
-    def __call__(self, seen: Observation) -> Allocation:
-        return self._forms.action.decode(self.action(seen), seen)
+    def __call__(self, observation: Observation) -> Allocation:
+        return self._forms.action.decode(self.action(observation), observation)
 
-    def action(self, seen: Observation) -> NDArray[Any]:
+    def action(self, observation: Observation) -> NDArray[Any]:
         """Its most likely action, as the environment takes it."""
-        header, users = self._header, len(seen.weights)
-        features = self._forms.observation.encode(seen)[None]
+        header, users = self.header, len(observation.weights)
+        features = self._forms.observation.encode(observation)[None]
         if header.network == "shared":
-            output = shared_actor(np, self._weights, features, users)[0]
+            output = shared_actor(np, self.weights, features, users)[0]
         else:
-            self._origin.check_size(seen)
-            output = mlp(np, self._weights, features, header.network.removesuffix("-mlp"))[0]
+            self._origin.check_size(observation)
+            output = mlp(np, self.weights, features, header.network.removesuffix("-mlp"))[0]
         if header.action == "choices":
             return output.reshape(-1, 2 * users).argmax(axis=1)
         return np.tanh(output) if header.squash else output.clip(-1, 1)
 
     def __repr__(self) -> str:
-        header = self._header
+        header = self.header
         return f"<Policy: {header.task}, action {header.action}, {header.network} network>"
 
     def _check_weights(self) -> None:
@@ -71,9 +71,9 @@ class Policy:
         for name, (inputs, outputs) in self._layers().items():
             shapes[f"{name}_w"], shapes[f"{name}_b"] = (inputs, outputs), (outputs,)
         for name, shape in shapes.items():
-            if name not in self._weights:
+            if name not in self.weights:
                 raise InputError(f"Its array {name} is missing.")
-            array = self._weights[name]
+            array = self.weights[name]
             if array.shape != shape or array.dtype != np.float32:
                 raise InputError(
                     f"Its array {name} must be float32 of shape {shape}, "
@@ -81,13 +81,13 @@ class Policy:
                 )
             if not np.isfinite(array).all():
                 raise InputError(f"Its array {name} holds NaN or inf, as when training diverges.")
-        for name in self._weights.keys() - shapes.keys():
+        for name in self.weights.keys() - shapes.keys():
             raise InputError(f"Its array {name!r:.60} is no part of its network.")
 
     def _layers(self) -> Shapes:
         """As they must be, given the widths that the biases show."""
-        header, action = self._header, ACTIONS[self._header.task][self._header.action]
-        widths = {name[:-2]: bias.size for name, bias in self._weights.items() if name[-2:] == "_b"}
+        header, action = self.header, ACTIONS[self.header.task][self.header.action]
+        widths = {name[:-2]: bias.size for name, bias in self.weights.items() if name[-2:] == "_b"}
         if header.network == "shared":
             return shared_layers(widths.get("cell", 0), action.per_user, action.per_column)
         columns = header.subcarriers if header.task == "allocation" else 1

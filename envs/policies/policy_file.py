@@ -40,9 +40,9 @@ def load_policy(path: str | os.PathLike[str]) -> Policy:
 
 
 def save_policy(policy: Policy, path: Path) -> None:
-    header = np.frombuffer(policy._header.model_dump_json().encode(), np.uint8)
+    header = np.frombuffer(policy.header.model_dump_json().encode(), np.uint8)
     with atomic_file(path) as draft, draft.open("wb") as stream:
-        np.savez(stream, header=header, **policy._weights)  # type: ignore[arg-type]
+        np.savez(stream, header=header, **policy.weights)  # type: ignore[arg-type]
 
 
 def _read(stream: BinaryIO) -> Policy:

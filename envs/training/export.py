@@ -66,7 +66,7 @@ def _as_arrays(model: BaseAlgorithm, command: str) -> Policy:
         network, tensors = _stock_network(policy, model.use_sde)
     header = Header(
         format_version=FORMAT_VERSION,
-        task=origin.forms.task,
+        task=origin.forms.kind,
         action=origin.forms.action_name,
         network=network,  # type: ignore[arg-type]
         squash=policy.squash_output,

@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+from pathlib import Path
 
 import cloudpickle
 import gymnasium
@@ -117,6 +118,14 @@ def test_the_shared_policy_reloads_with_its_width(here):
     model.save("my.zip")
     again = PPO.load("my.zip", make()).policy
     assert np.array_equal(again.parameters_to_vector(), model.policy.parameters_to_vector())
+
+
+def test_a_model_saved_by_version_1_loads_and_acts_as_it_did():
+    file, env = Path(__file__).with_name("fixtures") / "version-1-model.zip", make(action="choices")
+    model = PPO.load(file, env)
+    assert type(model.policy) is SharedPolicy
+    for controller in (f"sb3:{file}", as_controller(model)):
+        assert np.mean(wsr_of(env, controller, seed=1)) == pytest.approx(2.8296607183278035)
 
 
 def test_only_the_shared_network_runs_at_another_size(here):

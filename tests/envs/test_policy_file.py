@@ -16,7 +16,7 @@ from ofdma_envs import load_policy
 
 FIXTURES = Path(__file__).with_name("fixtures")
 STORED = FIXTURES / "version-1-shared.npz"
-SEEN = ofdma.Observation(
+OBSERVATION = ofdma.Observation(
     block=3,
     time_ms=3.0,
     gains=ofdma.Gains([9, 2, 5], [[0.5, 3, 1], [0.2, 0.1, 2]], [[4, 1, 8], [7, 6, 0]]),
@@ -51,9 +51,9 @@ def changed(folder, fields=(), **replaced):
 def test_a_stored_policy_still_acts_as_it_did(name):
     policy = load_policy(FIXTURES / f"{name}.npz")
     recorded = json.loads((FIXTURES / "version-1-actions.json").read_text())[name]
-    np.testing.assert_allclose(policy.action(SEEN), recorded, atol=1e-5)
+    np.testing.assert_allclose(policy.action(OBSERVATION), recorded, atol=1e-5)
     assert policy.command.startswith("ofdma-sim train")
-    assert ofdma.score(SEEN.gains, SEEN.weights, policy(SEEN)) > 0
+    assert ofdma.score(OBSERVATION.gains, OBSERVATION.weights, policy(OBSERVATION)) > 0
 
 
 @pytest.mark.parametrize(
@@ -110,10 +110,10 @@ def test_an_array_that_only_claims_to_be_huge_is_refused(tmp_path):
 
 def refused_or_usable(path):
     try:
-        allocation = load_policy(path)(SEEN)
+        allocation = load_policy(path)(OBSERVATION)
     except ofdma.InputError:
         return
-    ofdma.score(SEEN.gains, SEEN.weights, allocation)
+    ofdma.score(OBSERVATION.gains, OBSERVATION.weights, allocation)
 
 
 @settings(max_examples=150)
