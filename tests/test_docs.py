@@ -75,14 +75,11 @@ def test_the_scenario_reference_matches_the_schema():
 
 def test_every_column_figure_and_controller_is_in_the_manual():
     result = ofdma.simulate({"blocks": 1})
-    names = {
-        *result.blocks,
-        *result.users,
-        *result.delays,
-        *result.summary,
-        *registered("controllers"),
-    }
-    assert names <= set(re.findall(r"`([\w-]+)`", text_of(ROOT / "docs" / "results.md")))
+    for page, names in {
+        "results.md": {*result.blocks, *result.users, *result.delays, *result.summary},
+        "controllers.md": set(registered("controllers")),
+    }.items():
+        assert names <= set(re.findall(r"`([\w-]+)`", text_of(ROOT / "docs" / page)))
 
 
 if __name__ == "__main__":

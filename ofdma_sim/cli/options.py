@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..support.errors import InputError
-from .console import note
 
 if TYPE_CHECKING:
     from ..scenario.schema import Scenario
@@ -53,17 +52,13 @@ ClusterOption = Annotated[
 def scenario_from(
     name: str, settings: list[str] | None, allow_code: bool, more: dict[str, Any] | None = None
 ) -> "Scenario":
-    from ..scenario.advice import doubts
     from ..scenario.keys import parse_value
     from ..scenario.load import load_scenario
 
     typed = dict(key_and_text("--set", setting) for setting in settings or ())
     overrides = {key: parse_value(text) for key, text in typed.items()}
     with redirect_stdout(sys.stderr):  # a Python scenario may print
-        scenario = load_scenario(name, overrides | (more or {}), allow_code=allow_code)
-    for doubt in doubts(scenario):
-        note(f"Warning: {doubt}")
-    return scenario
+        return load_scenario(name, overrides | (more or {}), allow_code=allow_code)
 
 
 def key_and_text(flag: str, argument: str) -> tuple[str, str]:
