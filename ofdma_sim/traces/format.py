@@ -11,14 +11,16 @@ LINKS = ("sr", "su", "ru")
 AXES = ("block", "user", "subcarrier")
 VERSION = 1
 VERSION_NAME = "ofdma_format_version"  # not "version", which a user's file may have for itself
+SHAPES = "h_sr must be [block, subcarrier], and h_su and h_ru [block, user, subcarrier]."
+NO_RELAY = "There is only h_su, so there is no relay: h_sr and h_ru are zero."
 
 Place = Callable[[tuple[int, ...]], str]
 """Words for where the entry at an index came from, such as "h_su[3, 0, 7]" or "line 9: h_su"."""
 
 
-def link_rows(users: int) -> tuple[int | slice, ...]:
+def link_rows(users: int) -> dict[str, int | slice]:
     """Where sr, su and ru lie along the middle axis of a [T, 1 + 2U, K] array."""
-    return 0, slice(1, 1 + users), slice(1 + users, None)
+    return {"sr": 0, "su": slice(1, 1 + users), "ru": slice(1 + users, None)}
 
 
 def complex_of(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
@@ -54,9 +56,15 @@ def check_amplitudes(h: np.ndarray, place: Place) -> None:
     )
 
 
+def in_words(*sizes: int) -> str:
+    """T, U and K, as in "5 blocks, 1 user and 64 subcarriers"."""
+    counts = (f"{n:,} {axis}{'s' * (n != 1)}" for n, axis in zip(sizes, AXES, strict=True))
+    return "{}, {} and {}".format(*counts)
+
+
 def check_size(blocks: int, users: int, subcarriers: int) -> None:
     """Refuse a trace that is empty or past the limits."""
-    sizes = f"{blocks:,} blocks, {users:,} users and {subcarriers:,} subcarriers"
+    sizes = in_words(blocks, users, subcarriers)
     if min(blocks, users, subcarriers) < 1:
         raise InputError(f"The channels have {sizes}. At least one of each is needed.")
     if users > MAX_USERS or subcarriers > MAX_SUBCARRIERS:

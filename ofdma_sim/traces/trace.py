@@ -1,60 +1,84 @@
 """Recorded channels: every link's frequency response, block by block."""
 
+import hashlib
 import os
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
 from numbers import Integral
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ..support.atomic import check_writable
-from ..support.errors import InputError
-from .format import check_amplitudes, check_size, index_in, link_rows
+from ..support.errors import InputError, warn
+from .format import NO_RELAY, SHAPES, check_amplitudes, check_size, in_words, index_in, link_rows
 from .writer import TraceWriter
 
 
-@dataclass(frozen=True, eq=False, init=False, repr=False)
 class Trace:
     """Complex amplitude gains of T blocks, U users and K subcarriers, as read-only copies.
 
-    `h_sr` [T, K] is source to relay, `h_su` [T, U, K] source to user and `h_ru` [T, U, K] relay
-    to user. A single block may be given as [K], [U, K] and [U, K].
+    `h_sr` is [T, K], and `h_su` and `h_ru` are [T, U, K]. One user may be given as three arrays
+    [T, K], and one block as [K], [U, K] and [U, K]. With `h_su` alone there is no relay: the other
+    links are zero, and two axes are taken as [T, K].
+
+    `trace[a:b]` is the trace of blocks a to b - 1. Traces with the same bits are equal.
     """
 
-    h_sr: NDArray[np.complex128]
-    h_su: NDArray[np.complex128]
-    h_ru: NDArray[np.complex128]
-    _links: NDArray[np.complex128] = field(init=False)  # [T, 1 + 2U, K]; the others are its views
-
-    def __init__(self, h_sr: ArrayLike, h_su: ArrayLike, h_ru: ArrayLike) -> None:
+    def __init__(
+        self,
+        h_sr: ArrayLike | None = None,
+        h_su: ArrayLike | None = None,
+        h_ru: ArrayLike | None = None,
+    ) -> None:
+        if h_su is None or (h_sr is None) != (h_ru is None):
+            raise InputError("Give h_sr, h_su and h_ru, or for no relay only Trace(h_su=...).")
         given = {"h_sr": h_sr, "h_su": h_su, "h_ru": h_ru}
-        arrays = {name: _numbers(name, values) for name, values in given.items()}
-        blocks, users, subcarriers = _sizes(*(array.shape for array in arrays.values()))
+        arrays = {name: _numbers(name, h) for name, h in given.items() if h is not None}
+        blocks, users, subcarriers = _sizes({name: h.shape for name, h in arrays.items()})
         check_size(blocks, users, subcarriers)
-        links = np.empty((blocks, 1 + 2 * users, subcarriers), np.complex128)
-        for (name, array), rows in zip(arrays.items(), link_rows(users), strict=True):
+        self._links = np.zeros((blocks, 1 + 2 * users, subcarriers), np.complex128)
+        for name, array in arrays.items():
             check_amplitudes(array, index_in(name))
-            links[:, rows] = array
-        links.flags.writeable = False
-        object.__setattr__(self, "_links", links)
-        for name, rows in zip(arrays, link_rows(users), strict=True):
-            object.__setattr__(self, name, links[:, rows])
+            link = getattr(self, name)
+            link[...] = array.reshape(link.shape)
+        self._links.flags.writeable = False
+        self._digest = ""
+        if h_sr is None:
+            warn(f"{NO_RELAY} It is read as {in_words(blocks, users, subcarriers)}.")
+
+    @property
+    def h_sr(self) -> NDArray[np.complex128]:
+        """Source to relay, [T, K]."""
+        return self._link("sr")
+
+    @property
+    def h_su(self) -> NDArray[np.complex128]:
+        """Source to user, [T, U, K]."""
+        return self._link("su")
+
+    @property
+    def h_ru(self) -> NDArray[np.complex128]:
+        """Relay to user, [T, U, K]."""
+        return self._link("ru")
+
+    def _link(self, name: str) -> NDArray[np.complex128]:
+        return self._links[:, link_rows(self.users)[name]]
 
     @property
     def blocks(self) -> int:
         """T, the number of blocks."""
-        return self.h_su.shape[0]
+        return self._links.shape[0]
 
     @property
     def users(self) -> int:
         """U, the number of users."""
-        return self.h_su.shape[1]
+        return self._links.shape[1] // 2
 
     @property
     def subcarriers(self) -> int:
         """K, the number of subcarriers."""
-        return self.h_su.shape[2]
+        return self._links.shape[2]
 
     def block(self, index: int) -> "Trace":
         """The trace of that block alone. A negative index counts from the end."""
@@ -68,8 +92,36 @@ class Trace:
         with TraceWriter(path, self.users, self.subcarriers, self.blocks) as writer:
             writer.append(self._links)
 
+    def __getitem__(self, blocks: int | slice) -> "Trace":
+        if not isinstance(blocks, slice):
+            return self.block(blocks)
+        try:
+            chosen = range(self.blocks)[blocks]
+        except (TypeError, ValueError):
+            raise InputError(f"{blocks} needs whole numbers, and a step other than 0.") from None
+        if not chosen:
+            raise InputError(f"{blocks} holds no block: they run from 0 to {self.blocks - 1}.")
+        return Trace(self.h_sr[blocks], self.h_su[blocks], self.h_ru[blocks])
+
+    def __len__(self) -> int:
+        return self.blocks  # never 0, so a trace is always true
+
+    def __iter__(self) -> Iterator["Trace"]:
+        return map(self.block, range(self.blocks))
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Trace):
+            return NotImplemented
+        return self is other or digest_of(self) == digest_of(other)
+
+    def __hash__(self) -> int:
+        return hash(digest_of(self))
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self  # it cannot change, and may be large
+
     def __reduce__(self) -> tuple[Callable[..., "Trace"], tuple[np.ndarray, ...]]:
-        # Pickling the attributes would turn the views into separate, writable arrays.
+        # Pickling the attributes would make the array writable.
         return Trace, (self.h_sr, self.h_su, self.h_ru)
 
     def __repr__(self) -> str:
@@ -88,15 +140,30 @@ def _numbers(name: str, values: ArrayLike) -> np.ndarray:
     return array
 
 
-def _sizes(sr: tuple[int, ...], su: tuple[int, ...], ru: tuple[int, ...]) -> tuple[int, ...]:
-    if len(su) not in (2, 3) or ru != su or sr != su[:-2] + su[-1:]:
-        raise InputError(
-            f"h_sr {list(sr)}, h_su {list(su)} and h_ru {list(ru)} do not fit. h_sr must be "
-            "[block, subcarrier], and h_su and h_ru [block, user, subcarrier]."
-        )
-    return su if len(su) == 3 else (1, *su)
+def _sizes(shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
+    """T, U and K."""
+    su = shapes["h_su"]
+    sr = shapes.get("h_sr", su[::2] if len(su) == 3 else su)
+    if shapes.get("h_ru", su) == su:
+        if len(su) == 3 and sr == su[::2]:
+            return su
+        if len(su) == 2 and sr == su:
+            return su[0], 1, su[1]
+        if len(su) in (1, 2) and sr == su[-1:]:
+            return (1, 1, *su)[-3:]
+    listed = ", ".join(f"{name} {list(shape)}" for name, shape in shapes.items())
+    raise InputError(f"The shapes do not fit: {listed}. {SHAPES}")
 
 
 def channels_of(trace: Trace) -> NDArray[np.complex128]:
     """Its own read-only [T, 1 + 2U, K] array, with the rows sr, su and ru."""
     return trace._links
+
+
+def digest_of(trace: Trace) -> str:
+    """A SHA-256 of its sizes and values, computed once."""
+    if not trace._digest:
+        digest = hashlib.sha256(repr(trace).encode())
+        digest.update(trace._links.data)
+        trace._digest = digest.hexdigest()
+    return trace._digest

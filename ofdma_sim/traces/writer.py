@@ -89,7 +89,7 @@ class TraceWriter:
 
     def _write_npz(self, path: Path, blocks: int) -> None:
         with ZipFile(path, "w") as archive:
-            for link, rows in zip(LINKS, link_rows(self._users), strict=True):
+            for link, rows in link_rows(self._users).items():
                 shape = (blocks, *np.empty(self._block_shape)[rows].shape)
                 header = {"descr": np.dtype(complex).str, "fortran_order": False, "shape": shape}
                 with archive.open(f"h_{link}.npy", "w", force_zip64=True) as member:
@@ -104,12 +104,12 @@ class TraceWriter:
         from scipy.io import savemat
 
         (links,) = self._chunks(blocks, step=blocks)
-        rows = zip(LINKS, link_rows(self._users), strict=True)
+        rows = link_rows(self._users).items()
         # The notes come first, so that a file cut short cannot lose only them.
         savemat(path, _NOTES | {f"h_{link}": links[:, row] for link, row in rows}, appendmat=False)
 
     def _write_csv(self, path: Path, blocks: int) -> None:
-        sr, su, ru = link_rows(self._users)
+        sr, su, ru = link_rows(self._users).values()
         with path.open("w", newline="", encoding="utf-8") as file:
             table = csv.writer(file, lineterminator="\n")
             parts = [f"h_{link}_{part}" for link in LINKS for part in ("re", "im")]

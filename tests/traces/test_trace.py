@@ -1,15 +1,18 @@
 """`Trace` itself, and writing it."""
 
+import copy
 import csv
 import pickle
 
 import numpy as np
+import pydantic
 import pytest
 import scipy.io
 from running import peak_bytes
 
 from ofdma_sim import InputError, Trace, load_trace
 from ofdma_sim.support.atomic import atomic_file
+from ofdma_sim.traces.trace import channels_of
 from ofdma_sim.traces.writer import TraceWriter
 
 SUFFIXES = [".npz", ".mat", ".csv"]
@@ -29,11 +32,11 @@ def test_a_trace_is_a_frozen_copy_even_after_pickling():
     links[:] = 0
     for trace in (original, pickle.loads(pickle.dumps(original))):
         assert (trace.blocks, trace.users, trace.subcarriers) == (4, 2, 3)
-        assert trace._links.flags.c_contiguous
-        assert (trace._links == random_links()).all()
+        assert channels_of(trace).flags.c_contiguous
+        assert (channels_of(trace) == random_links()).all()
         assert (trace.h_ru == random_links()[:, 3:]).all()
         for h in (trace.h_sr, trace.h_su, trace.h_ru):
-            assert h.base is trace._links
+            assert h.base is channels_of(trace)
             assert not h.flags.writeable
         with pytest.raises(AttributeError):
             trace.h_sr = links[:, 0]
@@ -41,10 +44,72 @@ def test_a_trace_is_a_frozen_copy_even_after_pickling():
 
 def test_one_block():
     trace = trace_of(random_links())
-    assert (trace.block(-1)._links == random_links()[3:]).all()
+    assert (channels_of(trace.block(-1)) == random_links()[3:]).all()
     for index in (4, -5, 1.0):
         with pytest.raises(InputError, match="from 0 to 3"):
             trace.block(index)
+
+
+@pytest.mark.parametrize("blocks", np.s_[1:3, :2, -1:, 2:99, ::2, ::-1], ids=str)
+def test_a_slice_is_a_trace_of_those_blocks(blocks):
+    trace = trace_of(random_links())
+    part, expected = trace[blocks], random_links()[blocks]
+    assert np.array_equal(channels_of(part), expected)
+    assert len(part) == len(expected)
+    assert not np.shares_memory(part.h_su, trace.h_su)
+
+
+def test_a_trace_is_a_sequence_of_blocks():
+    trace = trace_of(random_links())
+    assert list(trace) == [trace[0], trace[1:2], trace.block(2), trace[np.int64(-1)]]
+    assert trace[0]
+    for blocks in np.s_[2:2, 4:, 3:1, 4, (0, 1)]:
+        with pytest.raises(InputError, match="from 0 to 3"):
+            trace[blocks]
+    for blocks in np.s_[:2.5, ::0]:
+        with pytest.raises(InputError, match="whole numbers"):
+            trace[blocks]
+
+
+def test_a_trace_is_a_value():
+    class Holder(pydantic.BaseModel, frozen=True):
+        trace: str | pydantic.InstanceOf[Trace]
+
+    one, same = (Holder(trace=trace_of(random_links())) for _ in range(2))
+    assert one == same == Holder(trace=pickle.loads(pickle.dumps(one.trace)))
+    assert one != Holder(trace="h.npz")
+    assert len({one, same, Holder(trace=one.trace[::-1])}) == 2
+    assert copy.deepcopy(one).model_dump()["trace"] is one.trace
+    assert trace_of(np.ones((2, 3, 4))) != trace_of(np.ones((4, 3, 2)))
+
+
+@pytest.mark.parametrize(
+    ("sr", "su", "sizes"),
+    [
+        ((5, 3), (5, 3), (5, 1, 3)),
+        ((3,), (5, 3), (1, 5, 3)),
+        ((3,), (3, 3), (1, 3, 3)),
+        ((3,), (3,), (1, 1, 3)),
+        (None, (5, 2, 3), (5, 2, 3)),
+        (None, (5, 3), (5, 1, 3)),
+        (None, (3,), (1, 1, 3)),
+    ],
+)
+def test_axes_and_the_relay_may_be_left_out(sr, su, sizes):
+    h = np.random.default_rng(0).normal(size=su)
+    if sr:
+        trace = Trace(np.ones(sr), h, h)
+    else:
+        with pytest.warns(UserWarning, match=f"no relay.* {sizes[0]} block"):
+            trace = Trace(h_su=h)
+        assert not trace.h_sr.any() and not trace.h_ru.any()
+    assert np.array_equal(trace.h_su, h.reshape(sizes))
+
+
+@pytest.mark.parametrize("names", [["h_sr"], ["h_sr", "h_su"], ["h_su", "h_ru"], []])
+def test_half_a_relay_is_refused(names):
+    with pytest.raises(InputError, match=r"Trace\(h_su="):
+        Trace(**dict.fromkeys(names, (1, 2)))
 
 
 @pytest.mark.parametrize(
@@ -72,7 +137,7 @@ def test_a_saved_trace_reads_back_bit_for_bit(tmp_path, suffix, sizes):
     links = random_links(*sizes)
     links[0, :3, 0] = complex(-0.0, 1e-150), complex(-1e153, -0.0), 0
     trace_of(links).save(tmp_path / f"à b{suffix}")
-    assert load_trace(tmp_path / f"à b{suffix}")._links.tobytes() == links.tobytes()
+    assert channels_of(load_trace(tmp_path / f"à b{suffix}")).tobytes() == links.tobytes()
     assert len(list(tmp_path.iterdir())) == 1
 
 
@@ -109,7 +174,7 @@ def test_an_interrupted_writer_keeps_its_blocks(tmp_path, suffix, monkeypatch):
             writer.append(block[None])
         assert not path.exists()
         raise KeyboardInterrupt
-    assert (load_trace(path)._links == links).all()
+    assert (channels_of(load_trace(path)) == links).all()
 
 
 def test_a_writer_with_no_blocks_leaves_no_file(tmp_path):

@@ -18,6 +18,7 @@ from running import peak_bytes
 from ofdma_sim import InputError, load_trace
 from ofdma_sim.traces.mat5 import mat5_variables
 from ofdma_sim.traces.mat73 import mat73_variables
+from ofdma_sim.traces.trace import channels_of
 
 AXES = ("block", "user", "subcarrier")
 QUICK = settings(max_examples=80)
@@ -99,7 +100,7 @@ def test_the_documented_layout_needs_no_option(save):
 )
 def test_a_name_says_what_its_values_are(save, name, stored, amplitude):
     path = save({name.format(n[2:]): np.full(h.shape, stored) for n, h in channels().items()})
-    np.testing.assert_allclose(load_trace(path)._links, amplitude, rtol=1e-14)
+    np.testing.assert_allclose(channels_of(load_trace(path)), amplitude, rtol=1e-14)
 
 
 def test_links_may_be_of_different_kinds(tmp_path):
@@ -310,7 +311,7 @@ def test_damage_gives_an_error_or_a_valid_trace(tmp_path, name):
         except InputError as error:
             assert name in str(error)
             return
-        assert np.isfinite(abs(trace._links) ** 2).all()
+        assert np.isfinite(abs(channels_of(trace)) ** 2).all()
         if name != "v5.mat":  # which alone has no checksum
             assert_holds(trace, channels())
 

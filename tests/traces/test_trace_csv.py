@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ofdma_sim import InputError, load_trace
+from ofdma_sim.traces.trace import channels_of
 
 CLEAN = """\
 block,user,subcarrier,h_sr,h_su,h_ru
@@ -67,12 +68,12 @@ SAME = {
 
 @pytest.mark.parametrize("form", SAME)
 def test_every_form_gives_the_same_trace(load, form):
-    assert load(SAME[form])._links.tolist() == LINKS
+    assert channels_of(load(SAME[form])).tolist() == LINKS
 
 
 def test_decibels_for_one_user(load):
     trace = load("k;Gain SR (dB);su_db;g_ru\n2;-20.000;0;4\n1;40.000;-60;0\n")
-    np.testing.assert_allclose(trace._links, [[[100, 0.1], [1e-3, 1], [0, 2]]], rtol=1e-14)
+    np.testing.assert_allclose(channels_of(trace), [[[100, 0.1], [1e-3, 1], [0, 2]]], rtol=1e-14)
 
 
 GAINS = "subcarrier;g_sr;g_su;g_ru\n"
@@ -150,7 +151,7 @@ def test_any_valid_table_is_read_exactly(load, data, sizes, marks):
     columns = rng.permutation(6)
     lines = ["|".join(str(row[c]) for c in columns) for row in [HEADER[:-1].split(","), *rows]]
     content = "\n".join(lines).replace(".", marks[1]).replace("|", marks[0])
-    assert (load(content)._links == h).all()
+    assert (channels_of(load(content)) == h).all()
 
 
 EDITS = st.tuples(
@@ -165,7 +166,7 @@ def test_any_edit_gives_a_clear_error_or_a_valid_trace(load, edits):
     for start, length, text in [] if isinstance(edits, bytes) else edits:
         content = content[:start] + text + content[start + length :]
     try:
-        assert np.isfinite(abs(load(content)._links) ** 2).all()
+        assert np.isfinite(abs(channels_of(load(content))) ** 2).all()
     except InputError as error:
         assert "h.csv" in str(error)
         # In what is read as CSV, "damaged" would be some other exception, caught.
