@@ -68,22 +68,39 @@ def checked_weights(weights: ArrayLike, users: int) -> Floats:
     return array
 
 
-def checked_power(power: float) -> float:
+def checked_max_rates(max_rates: ArrayLike, shape: tuple[int, ...]) -> Floats:
+    """A fresh array of caps, one per user, of which any may be inf."""
+    caps = real_array("max_rates", max_rates)
+    if caps.shape not in (shape, shape[-1:]):
+        raise InputError(f"max_rates must have shape {shape}, one per user, not {caps.shape}.")
+    if not (allowed := caps >= 0).all():
+        raise InputError(f"{_first('max_rates', caps, ~allowed)}, but must be 0 or more, or inf.")
+    return caps + np.zeros(shape)
+
+
+def checked_power(power: float, name: str = "power") -> float:
     if isinstance(power, _PLAIN_NUMBERS) and SMALLEST_POWER <= power <= LARGEST:
         return float(power)
-    array = real_array("power", power)
+    array = real_array(name, power)
     if array.ndim:
-        raise InputError(f"power must be one number, the total budget, not of shape {array.shape}.")
-    check_powers(array)
+        raise InputError(f"{name} must be one number, not of shape {array.shape}.")
+    check_powers(array, name)
     return float(array)
 
 
-def check_powers(power: Floats) -> None:
-    check_range("power", power, " It is linear: convert decibels with 10 ** (dB / 10).")
+def checked_limit(limit: float | None, name: str) -> float:
+    """A limit on power, which is inf where there is none."""
+    if limit is None or (isinstance(limit, float) and limit == np.inf):
+        return np.inf
+    return checked_power(limit, name)
+
+
+def check_powers(power: Floats, name: str = "power") -> None:
+    check_range(name, power, " It is linear: convert decibels with 10 ** (dB / 10).")
     faint = (power > 0) & (power < SMALLEST_POWER)
     if faint.any():
         raise InputError(
-            f"{_first('power', power, faint)}, but must be 0 or at least {SMALLEST_POWER:g}. "
+            f"{_first(name, power, faint)}, but must be 0 or at least {SMALLEST_POWER:g}. "
             "Multiply it, and divide the gains, by one factor."
         )
 

@@ -4,7 +4,17 @@ import numpy as np
 
 from ..support.arrays import Floats, Ints
 from ..support.jit import kernel
-from .allocation import INDEX_NAMES, POWER_NAMES, Allocation
+from .allocation import (
+    INDEX_NAMES,
+    PARTNER,
+    POWER_NAMES,
+    RELAY,
+    SOURCE_SLOT1,
+    SOURCE_SLOT2,
+    USER_SLOT1,
+    USER_SLOT2,
+    Allocation,
+)
 from .protocols import BEAMFORMS, ONE_USER, PAIRS_ACROSS, RELAYS, ProtocolName, traits_of
 
 BUDGET_TOLERANCE = 1e-9  # relative
@@ -21,12 +31,19 @@ BUDGET_TOLERANCE = 1e-9  # relative
     _POWER_WHILE_IDLE,
     _RELAY_WITHOUT_PAIR,
     _SLOT_USERS,
+    _OVER_LIMIT,
     _OVER_BUDGET,
-) = range(12)
+) = range(13)
 
 
 def broken_rule(
-    allocation: Allocation, subcarriers: int, users: int, power: float, protocol: ProtocolName
+    allocation: Allocation,
+    subcarriers: int,
+    users: int,
+    power: float | None,
+    protocol: ProtocolName,
+    source_limit: float | None = None,
+    relay_limit: float | None = None,
 ) -> str | None:
     """A sentence on the first rule that `allocation` breaks, or None where it is feasible."""
     indices = allocation._indices
@@ -34,64 +51,80 @@ def broken_rule(
         return (
             f"The allocation has {indices.shape[1]} subcarriers, but the system has {subcarriers}."
         )
+    budget = np.inf if power is None else float(power)
+    source = np.inf if source_limit is None else float(source_limit)
+    relay = np.inf if relay_limit is None else float(relay_limit)
     rule, row, k = _first_fault(
-        indices, allocation._powers, users, float(power), traits_of(protocol)
+        indices, allocation._powers, users, budget, source, relay, traits_of(protocol)
     )
     if rule == _FEASIBLE:
         return None
-    return _describe(rule, row, k, allocation, users, power, protocol)
+    if rule in (_OVER_LIMIT, _OVER_BUDGET):
+        return _describe_excess(rule, row, allocation, budget, source, relay)
+    return _describe(rule, row, k, allocation, users, protocol)
 
 
 @kernel
 def _first_fault(
-    indices: Ints, powers: Floats, users: int, budget: float, traits: int
+    indices: Ints,
+    powers: Floats,
+    users: int,
+    budget: float,
+    source_limit: float,
+    relay_limit: float,
+    traits: int,
 ) -> tuple[int, int, int]:
     """The rule, the row of the table and the subcarrier. No index is used before it is checked."""
     subcarriers = indices.shape[1]
-    total = 0.0
+    total, over_limit = 0.0, -1
     for row in range(3):
-        limit = users if row else subcarriers
+        count, spent = subcarriers if row == PARTNER else users, 0.0
         for k in range(subcarriers):
             if not 0.0 <= powers[row, k] < np.inf:
                 return _BAD_POWER, row, k
-            if not -1 <= indices[row, k] < limit:
+            if not -1 <= indices[row, k] < count:
                 return _BAD_INDEX, row, k
-            total += powers[row, k]
+            spent += powers[row, k]
+        total += spent
+        if spent > (relay_limit if row == RELAY else source_limit) * (1.0 + BUDGET_TOLERANCE):
+            over_limit = row
 
     relays = np.empty(subcarriers, np.int64)
     for k in range(subcarriers):
         relays[k] = 0
     for k in range(subcarriers):
-        partner = indices[0, k]
+        partner = indices[PARTNER, k]
         if partner < 0:
             continue
         if not traits & RELAYS:
-            return _PAIR_WITHOUT_RELAY, 0, k
+            return _PAIR_WITHOUT_RELAY, PARTNER, k
         if not traits & PAIRS_ACROSS and partner != k:
-            return _PAIR_ACROSS_SUBCARRIERS, 0, k
+            return _PAIR_ACROSS_SUBCARRIERS, PARTNER, k
         if relays[partner]:
-            return _PARTNER_TWICE, 0, k
-        if indices[1, k] < 0 or indices[1, k] != indices[2, partner]:
-            return _PAIR_USERS, 0, k
-        if not traits & BEAMFORMS and powers[1, partner] > 0.0:
-            return _SOURCE_BEAMFORMS, 1, partner
+            return _PARTNER_TWICE, PARTNER, k
+        if indices[USER_SLOT1, k] < 0 or indices[USER_SLOT1, k] != indices[USER_SLOT2, partner]:
+            return _PAIR_USERS, PARTNER, k
+        if not traits & BEAMFORMS and powers[SOURCE_SLOT2, partner] > 0.0:
+            return _SOURCE_BEAMFORMS, SOURCE_SLOT2, partner
         relays[partner] = 1
 
     for k in range(subcarriers):
-        first, second = indices[1, k], indices[2, k]
-        if first < 0 and powers[0, k] > 0.0:
-            return _POWER_WHILE_IDLE, 0, k
-        if second < 0 and powers[1, k] > 0.0:
-            return _POWER_WHILE_IDLE, 1, k
-        if not relays[k] and powers[2, k] > 0.0:
-            return _RELAY_WITHOUT_PAIR, 2, k
+        first, second = indices[USER_SLOT1, k], indices[USER_SLOT2, k]
+        if first < 0 and powers[SOURCE_SLOT1, k] > 0.0:
+            return _POWER_WHILE_IDLE, SOURCE_SLOT1, k
+        if second < 0 and powers[SOURCE_SLOT2, k] > 0.0:
+            return _POWER_WHILE_IDLE, SOURCE_SLOT2, k
+        if not relays[k] and powers[RELAY, k] > 0.0:
+            return _RELAY_WITHOUT_PAIR, RELAY, k
         if traits & ONE_USER and first >= 0 and second >= 0 and first != second:
-            return _SLOT_USERS, 0, k
+            return _SLOT_USERS, PARTNER, k
+    if over_limit >= 0:
+        return _OVER_LIMIT, over_limit, 0
     return (_OVER_BUDGET if total > budget * (1.0 + BUDGET_TOLERANCE) else _FEASIBLE), 0, 0
 
 
 def _describe(
-    rule: int, row: int, k: int, allocation: Allocation, users: int, budget: float, protocol: str
+    rule: int, row: int, k: int, allocation: Allocation, users: int, protocol: str
 ) -> str:
     partners, first, second = allocation._indices
     partner = partners[k]
@@ -99,7 +132,7 @@ def _describe(
     if rule == _BAD_POWER:
         return f"A power must be finite and not negative, but {power}."
     if rule == _BAD_INDEX:
-        kind, count = ("user", users) if row else ("subcarrier", partners.size)
+        kind, count = ("subcarrier", partners.size) if row == PARTNER else ("user", users)
         return (
             f"A {kind} index must be from 0 to {count - 1}, or -1 for none, but "
             f"{INDEX_NAMES[row]}[{k}] is {allocation._indices[row, k]}."
@@ -126,16 +159,30 @@ def _describe(
             f"Under protocol '{protocol}' the source is silent where the relay sends, but {power}."
         )
     if rule == _POWER_WHILE_IDLE:
-        return (
-            f"An idle subcarrier takes no power, but {INDEX_NAMES[row + 1]}[{k}] is -1 and {power}."
-        )
+        return f"An idle subcarrier takes no power, but {INDEX_NAMES[USER_SLOT1 + row]}[{k}] is -1 and {power}."
     if rule == _RELAY_WITHOUT_PAIR:
         return f"The relay sends only on paired subcarriers, but no partner is {k} and {power}."
-    if rule == _SLOT_USERS:
-        return (
-            f"Protocol '{protocol}' gives a subcarrier to one user in both slots, but "
-            f"user_slot1[{k}] is {first[k]} and user_slot2[{k}] is {second[k]}."
-        )
+    return (
+        f"Protocol '{protocol}' gives a subcarrier to one user in both slots, but "
+        f"user_slot1[{k}] is {first[k]} and user_slot2[{k}] is {second[k]}."
+    )
+
+
+def _describe_excess(
+    rule: int, row: int, allocation: Allocation, budget: float, source: float, relay: float
+) -> str:
     with np.errstate(over="ignore"):
-        total = allocation.total_power
-    return f"The total power must be within the budget of {budget:.12g}, but it is {total:.12g}."
+        total, spent = allocation.total_power, allocation._powers[row].sum()
+    if rule == _OVER_BUDGET:
+        return (
+            f"The total power must be within the budget of {budget:.12g}, but it is {total:.12g}."
+        )
+    whose, name, limit = (
+        ("The relay's power", "relay_limit", relay)
+        if row == RELAY
+        else ("The source's power in each slot", "source_limit", source)
+    )
+    return (
+        f"{whose} must be within its limit ({name}) of {limit:.12g}, "
+        f"but {POWER_NAMES[row]} sums to {spent:.12g}."
+    )

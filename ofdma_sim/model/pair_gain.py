@@ -9,9 +9,9 @@ from .protocols import PROTOCOLS, ProtocolName
 
 def second_hop(gains: Gains, protocol: ProtocolName) -> Floats:
     """The gain S [U, K] that a pair's second-slot power meets: su + ru with beamforming."""
-    if PROTOCOLS[protocol].beamforms:
-        return gains.su + gains.ru
-    return gains.ru if PROTOCOLS[protocol].relays else np.zeros_like(gains.ru)
+    if not PROTOCOLS[protocol].relays:
+        return np.zeros_like(gains.ru)
+    return gains.su + gains.ru if PROTOCOLS[protocol].beamforms else gains.ru
 
 
 def pair_gain(sr: Floats, su_first: Floats, second_hop: Floats) -> Floats:

@@ -15,7 +15,7 @@ class Protocol(NamedTuple):
     beamforms: bool
     """In a pair's second slot, the source sends along with the relay."""
     one_user: bool
-    """A subcarrier has the same user in both slots."""
+    """A subcarrier has the same user in both slots. The solvers then need `pairs_across` off."""
 
 
 PROTOCOLS = {

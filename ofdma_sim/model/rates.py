@@ -43,6 +43,16 @@ class RateTable:
         return np.append(0.0, self.efficiencies)[np.searchsorted(self.snrs, snr, side="right")]
 
 
+# Kernels take a table as its two arrays, and these for Shannon's rates.
+_NO_STEPS = np.empty(0)
+_NO_STEPS.setflags(write=False)
+
+
+def steps_of(table: RateTable | None) -> tuple[Floats, Floats]:
+    """The efficiencies and the SNRs, for a kernel. Shannon's rates have no steps."""
+    return (_NO_STEPS, _NO_STEPS) if table is None else (table.efficiencies, table.snrs)
+
+
 Rates = str | RateTable | ArrayLike
 
 

@@ -8,43 +8,92 @@ from numpy.typing import ArrayLike
 from ..support.arrays import Floats, Ints
 from ..support.errors import InputError
 from ..support.jit import kernel
-from .allocation import POWER_NAMES, Allocation, check_is_allocation
-from .checks import LARGEST, check_range, checked_weights
+from .allocation import (
+    PARTNER,
+    POWER_NAMES,
+    RELAY,
+    SLOT1,
+    SLOT2,
+    SOURCE_SLOT1,
+    USER_SLOT1,
+    Allocation,
+    check_is_allocation,
+)
+from .checks import LARGEST, check_range, checked_limit, checked_max_rates, checked_weights
 from .feasibility import broken_rule
-from .gains import Gains, links_of
+from .gains import SR, SU, Gains, links_of
 from .protocols import WIDEST
+from .rates import Rates, RateTable, rate_table, steps_of
 
 
-def score(gains: Gains, weights: ArrayLike, allocation: Allocation) -> float:
+def score(
+    gains: Gains,
+    weights: ArrayLike,
+    allocation: Allocation,
+    *,
+    source_limit: float | None = None,
+    relay_limit: float | None = None,
+    rates: Rates = "shannon",
+    max_rates: ArrayLike | None = None,
+) -> float:
     """The weighted sum rate of an allocation, in bits per OFDM symbol.
 
-    Each codeword carries ½·log2(1 + SNR). No budget applies here: compare
+    Each codeword carries ½·log2(1 + SNR), or under a table half the efficiency of the highest step
+    that its SNR meets. The keywords are those of `solve`. No shared budget applies here: compare
     `allocation.total_power` with yours.
 
     Raises:
-        InputError: an argument is malformed, or no protocol could send the allocation.
+        InputError: an argument is malformed, no protocol could send the allocation, or it breaks
+            a limit that is given.
     """
     links = links_of(gains)
     users, subcarriers = gains.su.shape
     weights = checked_weights(weights, users)
     check_is_allocation(allocation)
-    if rule := broken_rule(allocation, subcarriers, users, math.inf, WIDEST):
+    limits = checked_limit(source_limit, "source_limit"), checked_limit(relay_limit, "relay_limit")
+    if rule := broken_rule(allocation, subcarriers, users, None, WIDEST, *limits):
         raise InputError(f"allocation is infeasible. {rule}")
     if allocation._powers.max() > 2 * LARGEST:  # the largest budget, with room for rounding
         for name, powers in zip(POWER_NAMES, allocation._powers, strict=True):
             check_range(name, powers)
+    achieved = user_rates(links, allocation, rate_table(rates), np.ones(users))
+    if max_rates is not None:
+        achieved = np.minimum(achieved, checked_max_rates(max_rates, (users,)))
+    return float(weights @ achieved)
+
+
+def user_rates(
+    links: Floats, allocation: Allocation, table: RateTable | None, margins: Floats
+) -> Floats:
+    """Each user's rate in bits per OFDM symbol, where `margins` multiply the users' SNRs."""
+    rates = np.zeros(len(margins))
     snr = codeword_snr(links, allocation._indices, allocation._powers)
-    # An idle subcarrier's -1 picks the last weight, which its SNR of zero cancels.
-    return float((weights[allocation._indices[1:]] * np.log1p(snr)).sum() / math.log(4))
+    _add_rates(snr, allocation._indices, margins, *steps_of(table), rates)
+    return rates
+
+
+@kernel
+def _add_rates(
+    snr: Floats, indices: Ints, margins: Floats, efficiencies: Floats, needed: Floats, rates: Floats
+) -> None:
+    for slot in range(2):
+        for k in range(snr.shape[1]):
+            user = indices[USER_SLOT1 + slot, k]
+            if user >= 0 and snr[slot, k] > 0.0:
+                usable = snr[slot, k] * margins[user]
+                efficiency = 0.0 if len(needed) else math.log1p(usable) / math.log(2.0)
+                for step in range(len(needed)):
+                    efficiency = efficiencies[step] if needed[step] <= usable else efficiency
+                rates[user] += efficiency / 2
 
 
 @kernel
 def codeword_snr(links: Floats, indices: Ints, powers: Floats) -> Floats:
     """The SNR of each codeword of a feasible allocation, [2, K].
 
-    Row 0 holds the codewords that start on first-slot subcarrier k, and row 1 those sent directly
-    in the second slot; the other entries are 0. A direct codeword has su·p. One relayed on l must
-    be decoded by the relay, and by the user, who combines both slots:
+    Row SLOT1 holds the codewords that start on first-slot subcarrier k, and row SLOT2 those sent
+    directly in the second slot; the other entries are 0. A direct codeword has su·p. One relayed
+    on l must be decoded by the relay, and by the user, who combines both slots:
 
         min(sr[k]·p1,  su[u,k]·p1 + (√(su[u,l]·p2) + √(ru[u,l]·pr))²)
     """
@@ -52,14 +101,17 @@ def codeword_snr(links: Floats, indices: Ints, powers: Floats) -> Floats:
     snr = np.empty((2, subcarriers), np.float64)
     for slot in range(2):
         for k in range(subcarriers):
-            user = indices[1 + slot, k]
-            snr[slot, k] = links[1 + user, k] * powers[slot, k] if user >= 0 else 0.0
+            user = indices[USER_SLOT1 + slot, k]
+            snr[slot, k] = (
+                links[SU + user, k] * powers[SOURCE_SLOT1 + slot, k] if user >= 0 else 0.0
+            )
     for k in range(subcarriers):
-        partner, user = indices[0, k], indices[1, k]
+        partner, user = indices[PARTNER, k], indices[USER_SLOT1, k]
         if partner >= 0:
-            from_relay = links[1 + users + user, partner] * powers[2, partner]
-            amplitude = math.sqrt(snr[1, partner]) + math.sqrt(from_relay)
-            at_relay, at_user = links[0, k] * powers[0, k], snr[0, k] + amplitude * amplitude
-            snr[0, k] = at_relay if at_relay < at_user else at_user
-            snr[1, partner] = 0.0
+            from_relay = links[SU + users + user, partner] * powers[RELAY, partner]
+            amplitude = math.sqrt(snr[SLOT2, partner]) + math.sqrt(from_relay)
+            at_relay = links[SR, k] * powers[SOURCE_SLOT1, k]
+            at_user = snr[SLOT1, k] + amplitude * amplitude
+            snr[SLOT1, k] = at_relay if at_relay < at_user else at_user
+            snr[SLOT2, partner] = 0.0
     return snr
