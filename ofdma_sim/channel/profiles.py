@@ -81,4 +81,14 @@ def taps_of(
     else:
         ray = 10 ** (k_factor_db / 10) * powers.sum()
     total = powers.sum() + ray
-    return Taps(delays_s, powers / total, float(ray / total))
+    taps = Taps(delays_s, powers / total, float(ray / total))
+    if profile in _SCALED and k_factor_db is not None:
+        # TR 38.901, 7.7.6: another K-factor changes the spread, so the delays are scaled back.
+        return taps._replace(delays_s=delays_s * delay_spread_ns * 1e-9 / rms_delay_spread_s(taps))
+    return taps
+
+
+def rms_delay_spread_s(taps: Taps) -> float:
+    mean = taps.powers @ taps.delays_s
+    scattered = taps.powers @ (taps.delays_s - mean) ** 2
+    return float(np.sqrt(scattered + taps.line_of_sight * mean**2))

@@ -10,50 +10,56 @@ from ..support.arrays import Ints
 from .observation import Observation
 
 
-def greedy(seen: Observation) -> Allocation:
+def greedy(observation: Observation) -> Allocation:
     """Sorted pairing, with users and modes chosen as if power were equal, then water-filled."""
-    gains, weights = seen.gains, seen.weights[:, None]
-    share = seen.power / (2 * gains.sr.size)
+    gains, weights = observation.gains, observation.weights[:, None]
+    share = observation.power / (2 * gains.sr.size)
     direct = weights * np.log1p(gains.su * share)
-    alone, hop = direct.max(axis=0), second_hop(gains, seen.protocol)
+    alone, hop = direct.max(axis=0), second_hop(gains, observation.protocol)
     # Subcarriers that would gain the most from each hop are paired with each other.
     first = np.argsort(alone - weights.max() * np.log1p(gains.sr * share), kind="stable")
     second = np.argsort(alone - (weights * np.log1p(hop * share)).max(axis=0), kind="stable")
-    if not PROTOCOLS[seen.protocol].pairs_across:
+    if not PROTOCOLS[observation.protocol].pairs_across:
         second = first
     paired = weights * np.log1p(
         pair_gain(gains.sr[first], gains.su[:, first], hop[:, second]) * 2 * share
     )
-    better = (paired.max(axis=0) > alone[first] + alone[second]) & PROTOCOLS[seen.protocol].relays
+    better = (paired.max(axis=0) > alone[first] + alone[second]) & PROTOCOLS[
+        observation.protocol
+    ].relays
     indices = _indices(direct.argmax(axis=0), first[better], second[better])
     indices[1, first[better]] = indices[2, second[better]] = paired.argmax(axis=0)[better]
-    return fill(gains, seen.weights, seen.power, seen.protocol, indices)
+    return fill(gains, observation.weights, observation.power, observation.protocol, indices)
 
 
-def round_robin(seen: Observation) -> Allocation:
+def round_robin(observation: Observation) -> Allocation:
     """Users with data take the subcarriers in turn, at equal power and without the relay."""
-    size, waiting = seen.gains.sr.size, np.flatnonzero(seen.queue_bits > 0)
+    size, waiting = observation.gains.sr.size, np.flatnonzero(observation.queue_bits > 0)
     if not waiting.size:
         return Allocation.idle(size)
-    users = waiting[(seen.block + np.arange(size)) % waiting.size]
-    powers = np.full((2, size), seen.power / (2 * size))
-    return split(seen.gains, seen.protocol, _indices(users, users[:0], users[:0]), powers)
+    users = waiting[(observation.block + np.arange(size)) % waiting.size]
+    powers = np.full((2, size), observation.power / (2 * size))
+    return split(
+        observation.gains, observation.protocol, _indices(users, users[:0], users[:0]), powers
+    )
 
 
-def random(seen: Observation) -> Allocation:
+def random(observation: Observation) -> Allocation:
     """Random users, modes and pairing, with water-filled power."""
-    size, present = seen.gains.sr.size, np.flatnonzero(seen.active)
+    size, present = observation.gains.sr.size, np.flatnonzero(observation.active)
     if not present.size:
         return Allocation.idle(size)
-    protocol = PROTOCOLS[seen.protocol]
-    first = np.flatnonzero(seen.rng.random(size) < 0.5 * protocol.relays)
+    protocol = PROTOCOLS[observation.protocol]
+    first = np.flatnonzero(observation.rng.random(size) < 0.5 * protocol.relays)
     second = (
         first
         if protocol.relays and not protocol.pairs_across
-        else seen.rng.permutation(size)[first]
+        else observation.rng.permutation(size)[first]
     )
-    indices = _indices(seen.rng.choice(present, size), first, second)
-    return fill(seen.gains, seen.weights, seen.power, seen.protocol, indices)
+    indices = _indices(observation.rng.choice(present, size), first, second)
+    return fill(
+        observation.gains, observation.weights, observation.power, observation.protocol, indices
+    )
 
 
 def _indices(users: Ints, first: Ints, second: Ints) -> Ints:

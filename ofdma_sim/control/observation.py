@@ -52,8 +52,14 @@ class Observation:
         """`solve` for these gains, weights, power and protocol; computed once."""
         if (solution := self.__dict__.get("_optimum")) is None:
             solution = solve(self.gains, self.weights, self.power, self.protocol)
-            self.__dict__["_optimum"] = solution
+            # The bound apart, as a controller may change the solution that it is given.
+            self.__dict__.update(_optimum=solution, _bound=solution.bound)
         return solution
 
 
 Controller = Callable[[Observation], Allocation]
+
+
+def bound_of(observation: Observation) -> float:
+    """`observation.optimum.bound`, as the solver gave it."""
+    return vars(observation).get("_bound") or observation.optimum.bound

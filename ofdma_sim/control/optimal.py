@@ -5,26 +5,28 @@ from ..solvers.solve import solve
 from .observation import Observation
 
 
-def optimal(seen: Observation) -> Allocation:
+def optimal(observation: Observation) -> Allocation:
     """The certified optimum under the scenario's protocol."""
-    return seen.optimum.allocation
+    return observation.optimum.allocation
 
 
-def bisection(seen: Observation) -> Allocation:
+def bisection(observation: Observation) -> Allocation:
     """The paper's Algorithm 1, as published."""
-    return solve(seen.gains, seen.weights, seen.power, seen.protocol, "bisection").allocation
+    return solve(
+        observation.gains, observation.weights, observation.power, observation.protocol, "bisection"
+    ).allocation
 
 
-def bp1(seen: Observation) -> Allocation:
+def bp1(observation: Observation) -> Allocation:
     """The optimum without beamforming."""
-    return solve(seen.gains, seen.weights, seen.power, "bp1").allocation
+    return solve(observation.gains, observation.weights, observation.power, "bp1").allocation
 
 
-def bp2(seen: Observation) -> Allocation:
+def bp2(observation: Observation) -> Allocation:
     """The optimum without beamforming, each subcarrier paired only with itself."""
-    return solve(seen.gains, seen.weights, seen.power, "bp2").allocation
+    return solve(observation.gains, observation.weights, observation.power, "bp2").allocation
 
 
-def direct(seen: Observation) -> Allocation:
+def direct(observation: Observation) -> Allocation:
     """The optimum without the relay."""
-    return solve(seen.gains, seen.weights, seen.power, "direct").allocation
+    return solve(observation.gains, observation.weights, observation.power, "direct").allocation

@@ -1,80 +1,86 @@
-"""Link adaptation: the rate of each codeword, from the SNR that the source expects."""
+"""Link adaptation: the rate of each codeword, and the back-off that an outer loop steers."""
 
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
+from ..model.allocation import SLOT2, USER_SLOT1
+from ..model.rates import RateTable
 from ..support.arrays import Floats, Ints
 from ..support.jit import kernel, subkernel
 
-NEEDED, BITS = range(2)
+BACKOFF_RANGE_DB = -10.0, 40.0
 
-# fmt: off
-# CQI 1 to 15 of 3GPP TS 38.214, as (bits per symbol, code rate x 1024).
-_CQI = {
-    "cqi1": [
-        (2, 78), (2, 120), (2, 193), (2, 308), (2, 449), (2, 602), (4, 378), (4, 490), (4, 616),
-        (6, 466), (6, 567), (6, 666), (6, 772), (6, 873), (6, 948),
-    ],
-    "cqi2": [
-        (2, 78), (2, 193), (2, 449), (4, 378), (4, 490), (4, 616), (6, 466), (6, 567), (6, 666),
-        (6, 772), (6, 873), (8, 711), (8, 797), (8, 885), (8, 948),
-    ],
-}
-# fmt: on
-_MAX_BACKOFF_DB = 40.0
+_PATIENCE_FRAMES = 50
+_RECOVERY_DB = 0.1  # a frame
+_NO_STEPS = np.empty(0)
+_NO_STEPS.setflags(write=False)  # as a table's are, so that kernels meet one type
 
 
 class LinkAdaptation:
-    """Chooses rates, with a back-off for each user that an outer loop may steer."""
+    """Chooses rates, with a back-off for each user."""
 
-    def __init__(self, rates: str, users: int, backoff_db: float) -> None:
-        efficiencies = [bits * code_rate / 1024 for bits, code_rate in _CQI.get(rates, ())]
-        self._thresholds = np.exp2(efficiencies) - 1
-        self.backoff_db = np.full(users, float(backoff_db))
-        self._margins = 10 ** (-self.backoff_db / 10)
+    def __init__(self, table: RateTable | None, users: int, backoff_db: float) -> None:
+        self.steps = (table.snrs, table.efficiencies) if table else (_NO_STEPS, _NO_STEPS)
+        self.backoff_db, self.margins = np.empty(users), np.empty(users)
+        self._unserved_frames = np.zeros(users)
+        self.set_backoff(backoff_db)
 
-    def load(
-        self, expected_snr: Floats, indices: Ints, backlog: Floats, symbols: int, loads: Floats
-    ) -> None:
-        """Fill `loads` [2, 2, K] with the SNR that each codeword needs, and the bits it carries."""
-        _load(
-            expected_snr, indices, backlog.copy(), symbols, self._margins, self._thresholds, loads
-        )
+    def set_backoff(self, backoff_db: Floats | float) -> None:
+        self.backoff_db[:] = backoff_db
+        self.margins[:] = 10 ** (-self.backoff_db / 10)
 
     def learn(self, excess_failures: Floats, step_db: float, least_db: float) -> None:
         """Move each back-off by its failures over the target, which so tend to zero in the mean."""
         moved = self.backoff_db + step_db * excess_failures
-        self.backoff_db = np.minimum(np.maximum(moved, least_db), _MAX_BACKOFF_DB)
-        self._margins = 10 ** (-self.backoff_db / 10)
+        self.set_backoff(np.minimum(np.maximum(moved, least_db), BACKOFF_RANGE_DB[1]))
+
+    def recover(self, held_back: NDArray[np.bool_], served: NDArray[np.bool_]) -> None:
+        """Lower a back-off that has long kept its user from sending, as no success then can."""
+        self._unserved_frames = (self._unserved_frames + held_back) * ~served
+        stuck = held_back & (self._unserved_frames > _PATIENCE_FRAMES)
+        if stuck.any():
+            self.set_backoff(self.backoff_db - stuck * self.backoff_db.clip(0, _RECOVERY_DB))
 
 
 @kernel
-def _load(
+def choose_rates(
     expected_snr: Floats,
     indices: Ints,
-    left: Floats,
-    symbols: int,
     margins: Floats,
-    thresholds: Floats,
-    loads: Floats,
+    snrs: Floats,
+    efficiencies: Floats,
+    needed: Floats,
+    rates: Floats,
 ) -> None:
-    """Fill codewords in order, each with up to symbols · log2(1 + needed SNR) of the bits left."""
-    for slot in range(2):
+    """Give each codeword the highest efficiency that its SNR meets after its user's back-off."""
+    for slot in range(SLOT2 + 1):
         for k in range(expected_snr.shape[1]):
-            user, needed, bits = indices[1 + slot, k], 0.0, 0.0
-            if user >= 0 and expected_snr[slot, k] > 0:
-                snr = expected_snr[slot, k] * margins[user]
-                needed = _highest_met(thresholds, snr) if len(thresholds) else snr
-                room = symbols * math.log1p(needed) / math.log(2.0)
-                bits = room if room < left[user] else left[user]
-                left[user] -= bits
-            loads[NEEDED, slot, k], loads[BITS, slot, k] = needed, bits
+            user = indices[USER_SLOT1 + slot, k]
+            snr = expected_snr[slot, k] * margins[user] if user >= 0 else 0.0
+            needed[slot, k], rates[slot, k] = highest_met(snr, snrs, efficiencies)
+
+
+@kernel
+def load_bits(indices: Ints, backlog: Floats, symbols: int, rates: Floats, bits: Floats) -> None:
+    """Fill the codewords in order, each with up to symbols · rate of its user's bits."""
+    left = backlog.copy()
+    for slot in range(SLOT2 + 1):
+        for k in range(rates.shape[1]):
+            user, room = indices[USER_SLOT1 + slot, k], symbols * rates[slot, k]
+            bits[slot, k] = 0.0
+            if room > 0:
+                bits[slot, k] = room if room < left[user] else left[user]
+                left[user] -= bits[slot, k]
 
 
 @subkernel
-def _highest_met(thresholds: Floats, snr: float) -> float:
-    met = 0.0
-    for i in range(len(thresholds)):
-        met = thresholds[i] if thresholds[i] <= snr else met
-    return met
+def highest_met(snr: float, snrs: Floats, efficiencies: Floats) -> tuple[float, float]:
+    """The SNR needed, and the efficiency. Without steps, they are `snr` and Shannon's."""
+    if len(snrs) == 0:
+        return snr, math.log1p(snr) / math.log(2.0)
+    met = 0
+    for step in range(len(snrs)):
+        met += snrs[step] <= snr
+    return (snrs[met - 1], efficiencies[met - 1]) if met else (0.0, 0.0)

@@ -1,23 +1,30 @@
 """What the relay and the users decode on the true channel.
 
-A channel is complex [1 + 2U, K] over the noise amplitude, in rows sr, su, ru. `loads[NEEDED]` and
-`loads[BITS]` are [2, K]: row 0 the codeword that starts on first-slot k, row 1 a direct one in the
-second slot.
+A channel is complex [1 + 2U, K] over the noise amplitude, in rows sr, su, ru. `needed` and `bits`
+are [slot, K]: the codeword that starts on first-slot k, and the direct one in the second slot.
 """
 
 import math
 
+from ..model.allocation import PARTNER, RELAY, SLOT1, SLOT2, SOURCE_SLOT1, SOURCE_SLOT2, USER_SLOT1
+from ..model.checks import LARGEST
+from ..model.gains import SR, SU
 from ..support.arrays import Complexes, Floats, Ints
 from ..support.jit import kernel, subkernel
-from .adaptation import BITS, NEEDED
 
-DELIVERED, CODEWORDS, FAILED = range(3)
+DELIVERED, CODEWORDS, FAILED = range(3)  # the rows of a frame's counts, by user
+
 _ROUNDING = 1 - 1e-9  # a rate chosen on the true channel must not fail by a last digit
 
 
 @kernel
 def relay_forwards(
-    channel: Complexes, indices: Ints, powers: Floats, loads: Floats, forwarded: Floats
+    channel: Complexes,
+    indices: Ints,
+    powers: Floats,
+    needed: Floats,
+    bits: Floats,
+    forwarded: Floats,
 ) -> tuple[float, int]:
     """Set the relay's power on each subcarrier; return their sum, and how many pairs it was given.
 
@@ -27,12 +34,12 @@ def relay_forwards(
     for k in range(len(forwarded)):
         forwarded[k] = 0.0
     for k in range(len(forwarded)):
-        second = indices[0, k]
-        pairs += second >= 0
-        heard = _power(channel[0, k]) * powers[0, k]
-        if second >= 0 and loads[BITS, 0, k] > 0 and heard >= loads[NEEDED, 0, k] * _ROUNDING:
-            forwarded[second] = powers[2, second]
-            total += powers[2, second]
+        partner = indices[PARTNER, k]
+        pairs += partner >= 0
+        heard = _power(channel[SR, k]) * powers[SOURCE_SLOT1, k]
+        if partner >= 0 and bits[SLOT1, k] > 0 and heard >= needed[SLOT1, k] * _ROUNDING:
+            forwarded[partner] = powers[RELAY, partner]
+            total += powers[RELAY, partner]
     return total, pairs
 
 
@@ -43,42 +50,49 @@ def users_decode(
     indices: Ints,
     powers: Floats,
     forwarded: Floats,
-    loads: Floats,
+    needed: Floats,
+    bits: Floats,
     counts: Floats,
-) -> float:
-    """Set the rows DELIVERED, CODEWORDS and FAILED by user; return the power the source sent."""
-    users, sent = counts.shape[1], 0.0
+) -> tuple[float, int]:
+    """Set `counts`; return the power that the source sent, and how many pairs delivered bits."""
+    users, sent, carrying = counts.shape[1], 0.0, 0
     for user in range(users):
         counts[DELIVERED, user] = counts[CODEWORDS, user] = counts[FAILED, user] = 0.0
-    for slot in range(2):
+    for slot in range(SLOT2 + 1):
         for k in range(len(forwarded)):
-            if loads[BITS, slot, k] <= 0:
+            if bits[slot, k] <= 0:
                 continue
-            user, second = indices[1 + slot, k], indices[0, k]
-            snr = _power(channel[1 + user, k]) * powers[slot, k]
-            sent += powers[slot, k]
-            if slot == 0 and second >= 0:
-                su, ru = (1 + user, second), (1 + users + user, second)
-                from_source = _steered(channel[su], known[su], powers[1, second])
-                from_relay = _steered(channel[ru], known[ru], forwarded[second])
+            user, power = indices[USER_SLOT1 + slot, k], powers[SOURCE_SLOT1 + slot, k]
+            partner = indices[PARTNER, k] if slot == SLOT1 else -1
+            snr = _power(channel[SU + user, k]) * power
+            sent += power
+            if partner >= 0:
+                su, ru = (SU + user, partner), (SU + users + user, partner)
+                from_source = _steered(channel[su], known[su], powers[SOURCE_SLOT2, partner])
+                from_relay = _steered(channel[ru], known[ru], forwarded[partner])
                 snr += _power(from_source + from_relay)  # maximum-ratio combining adds SNRs
-                sent += powers[1, second]
+                sent += powers[SOURCE_SLOT2, partner]
             counts[CODEWORDS, user] += 1
-            if snr >= loads[NEEDED, slot, k] * _ROUNDING:
-                counts[DELIVERED, user] += loads[BITS, slot, k]
+            if snr >= needed[slot, k] * _ROUNDING:
+                counts[DELIVERED, user] += bits[slot, k]
+                carrying += partner >= 0
             else:
                 counts[FAILED, user] += 1
-    return sent
+    return sent, carrying
 
 
 @kernel
-def scale_links(channels: Complexes, factors: Floats, gains: Floats) -> None:
-    """Multiply channels [blocks, links, K] by a factor for each link, and set gains to |h|²."""
-    for block in range(channels.shape[0]):
-        for link in range(channels.shape[1]):
-            for k in range(channels.shape[2]):
-                scaled = channels[block, link, k] * factors[link]
-                channels[block, link, k], gains[block, link, k] = scaled, _power(scaled)
+def scale_links(unscaled: Complexes, factors: Floats, channel: Complexes, gains: Floats) -> bool:
+    """Set channel = unscaled · its link's factor, and gains = |channel|². Are all in range?"""
+    in_range = True
+    for link in range(channel.shape[0]):
+        factor = factors[link]
+        for k in range(channel.shape[1]):
+            scaled = complex(unscaled[link, k].real * factor, unscaled[link, k].imag * factor)
+            gain = _power(scaled)
+            channel[link, k], gains[link, k] = scaled, gain
+            in_range &= gain <= LARGEST
+    return in_range
 
 
 @subkernel

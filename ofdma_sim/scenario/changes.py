@@ -13,6 +13,10 @@ from .validation import validated
 _CHANGEABLE = re.compile(r"system\.(power_dbm?|protocol)$|(relay|user|traffic|mobility)\.")
 
 
+def is_changeable(key: str) -> bool:
+    return bool(_CHANGEABLE.match(key))
+
+
 def changed(settings: Settings, changes: Mapping[str, Any]) -> tuple[Settings, list[str]]:
     """The settings after dotted `changes`, or as they were along with what is wrong."""
     try:
@@ -25,7 +29,7 @@ def changed(settings: Settings, changes: Mapping[str, Any]) -> tuple[Settings, l
         f"{key} is fixed for a run. What can change: the power, system.protocol, and the keys "
         "under relay, user.N, traffic and mobility."
         for key in changes
-        if not _CHANGEABLE.match(key)
+        if not is_changeable(key)
     ]
     if (after.system.power_db is None) != (settings.system.power_db is None):
         problems.append("a run keeps to the one of system.power_db and power_dbm it began with.")
@@ -39,8 +43,10 @@ def in_time_order(events: Sequence[Event]) -> list[Event]:
     return sorted(events, key=lambda event: event.at_ms)
 
 
-def event_problems(settings: Settings, events: Sequence[Event]) -> Iterator[str]:
-    """What would go wrong if the events were played out."""
+def played(
+    settings: Settings, events: Sequence[Event]
+) -> Iterator[tuple[Event, Settings, list[str]]]:
+    """Each event in turn, with the settings after it and what is wrong with it."""
     for event in in_time_order(events):
         settings, problems = changed(settings, event.set)
-        yield from (f"event at {event.at_ms:.15g} ms: {problem}" for problem in problems)
+        yield event, settings, [f"event at {event.at_ms:.15g} ms: {text}" for text in problems]

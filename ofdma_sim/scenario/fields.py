@@ -16,6 +16,7 @@ from pydantic import (
 from pydantic.fields import FieldInfo
 
 from ..support.plugins import folded_name
+from .needs import Need
 
 UNSET = "none"  # TOML has no null
 MAX_DISTANCE_M = 10**7
@@ -39,6 +40,7 @@ def _finite(item: Any) -> Any:
 Coordinate = Annotated[
     float, Field(ge=-MAX_DISTANCE_M, le=MAX_DISTANCE_M), BeforeValidator(_not_boolean)
 ]
+Index = Annotated[int, Field(ge=0), BeforeValidator(_not_boolean)]
 Options = Annotated[dict[str, Any], AfterValidator(_finite)]
 Point = tuple[Coordinate, Coordinate]
 Weight = Annotated[float, Field(ge=0, le=10**6), BeforeValidator(_not_boolean)]
@@ -46,25 +48,44 @@ Weight = Annotated[float, Field(ge=0, le=10**6), BeforeValidator(_not_boolean)]
 POINT = f"a point [x, y] in m, each within ±{MAX_DISTANCE_M:g}"
 
 
-def number(default: Any, low: float, high: float, unit: str, meaning: str) -> Any:
-    """A bounded number; `unit` is empty where it has none."""
-    notes: Any = {"description": meaning, "json_schema_extra": {"unit": unit}}
-    return Field(default, ge=low, le=high, validate_default=True, **notes)
+def number(default: Any, low: float, high: float, unit: str, meaning: str, *needs: Need) -> Any:
+    """A bounded number; `unit` is empty where it has none. It counts only where `needs` are met."""
+    notes = _Notes(unit=unit, needs=needs)
+    return Field(
+        default,
+        ge=low,
+        le=high,
+        validate_default=True,
+        description=meaning,
+        json_schema_extra=notes,
+    )
 
 
-def value(default: Any, meaning: str, form: str = "") -> Any:
+def value(default: Any, meaning: str, form: str = "", *needs: Need) -> Any:
     """Any other value; `form` says what is right where the type cannot."""
-    return Field(default, description=meaning, json_schema_extra={"form": form})
+    return Field(default, description=meaning, json_schema_extra=_Notes(form=form, needs=needs))
 
 
-def partial(meaning: str) -> Any:
+def partial(meaning: str, *needs: Need) -> Any:
     """A table that holds only what differs from a more general one."""
-    return Field({}, validate_default=True, description=meaning, json_schema_extra={"partial": 1})
+    notes = _Notes(partial=True, needs=needs)
+    return Field({}, validate_default=True, description=meaning, json_schema_extra=notes)
+
+
+class _Notes:
+    """What we know of a field. Pydantic calls it to add to a JSON schema, and it adds the unit."""
+
+    def __init__(self, **notes: Any) -> None:
+        self.notes = notes
+
+    def __call__(self, schema: dict[str, Any]) -> None:
+        if unit := self.notes.get("unit"):
+            schema["unit"] = unit
 
 
 def noted(field: FieldInfo, name: str) -> Any:
     extra = field.json_schema_extra
-    return extra.get(name) if isinstance(extra, dict) else None
+    return extra.notes.get(name) if isinstance(extra, _Notes) else None
 
 
 def kinds(annotation: Any) -> tuple[Any, ...]:

@@ -1,29 +1,27 @@
 """From a name, a file or a dict to a checked scenario."""
 
-import warnings
 from collections.abc import Mapping
-from functools import lru_cache
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..support.errors import InputError
 from ..support.limits import MAX_EVENTS
 from ..support.plugins import Code, find, folded_name, is_reference, locate
-from .advice import idle_keys
-from .changes import event_problems
+from .advice import Advice, warn_of_no_effect
+from .changes import played
 from .code import rewrite_code
+from .effects import set_keys
 from .fields import UNSET
 from .files import extended, find_scenario, located, read_scenario
 from .keys import flatten
 from .merging import merged, without
+from .needs import MODELLED
 from .plain import as_data
+from .replay import replayed, trace_of
 from .rules import conflicts
 from .schema import Event, Scenario, settings_of
 from .validation import refusal, validated
-
-if TYPE_CHECKING:
-    from ..traces.trace import Trace
 
 ScenarioLike = str | PathLike[str] | Mapping[str, Any] | Scenario
 
@@ -50,12 +48,7 @@ def load_scenario(
         raise InputError(f'overrides must be a dict like {{"seed": 1}}, not {overrides!r}.')
     label, data = _read(source, allow_code)
     changes = located(overrides or {}, Path.cwd())
-    scenario, problems = _checked(merged(data, changes))
-    if scenario is None or problems:
-        raise refusal(label, problems)
-    for sentence in idle_keys(scenario, changes):
-        warnings.warn(sentence, stacklevel=2)
-    return scenario
+    return _checked(label, merged(data, changes), changes)
 
 
 def with_seed(scenario: Scenario, seed: int | None) -> Scenario:
@@ -66,24 +59,6 @@ def with_seed(scenario: Scenario, seed: int | None) -> Scenario:
     if checked is None or problems:
         raise InputError(problems[0])
     return scenario.model_copy(update={"seed": checked.seed})
-
-
-def trace_of(scenario: Scenario) -> "Trace | None":
-    """The scenario's channel file, read again only if it has changed."""
-    if scenario.channel.trace is None or scenario._trace is not None:
-        return scenario._trace
-    path = Path(scenario.channel.trace)
-    if not path.is_file():
-        raise InputError(f"There is no file {path}.")
-    status = path.stat()
-    return _cached_trace(path, scenario.channel.trace_axes, (status.st_mtime_ns, status.st_size))
-
-
-@lru_cache(maxsize=1)
-def _cached_trace(path: Path, axes: str | None, stamp: tuple[int, int]) -> "Trace":
-    from ..traces.files import load_trace
-
-    return load_trace(path, axes)
 
 
 def _read(source: ScenarioLike, allow_code: bool) -> tuple[str, dict[str, Any]]:
@@ -100,21 +75,46 @@ def _read(source: ScenarioLike, allow_code: bool) -> tuple[str, dict[str, Any]]:
     return str(source), read_scenario(path, allow_code)
 
 
-def _checked(data: dict[str, Any]) -> tuple[Scenario | None, list[str]]:
+def _checked(label: str, data: dict[str, Any], overrides: Mapping[str, Any]) -> Scenario:
     events = data.get("events")
     if isinstance(events, list) and len(events) > MAX_EVENTS:
-        return None, [f"{len(events)} events are over the limit of {MAX_EVENTS}."]
-    scenario, problems = validated(Scenario, data)
+        raise refusal(label, [f"{len(events)} events are over the limit of {MAX_EVENTS}."])
+    given, problems = validated(Scenario, data)
     problems += _code_problems(data)
-    if scenario is None:
-        return None, problems
+    if given is None:
+        raise refusal(label, problems)
     try:
-        scenario = _fitted_to_trace(scenario)
+        scenario = _fitted_to_trace(given)
     except InputError as error:
+        scenario = given
         problems.append(f"channel.trace: {error}")
     problems += conflicts(scenario)
-    problems += event_problems(settings_of(scenario), scenario.events or _well_formed(events))
-    return scenario, problems
+    if scenario.warmup_blocks >= scenario.blocks:
+        problems.append(
+            f"warmup_blocks = {scenario.warmup_blocks}: must be under blocks, {scenario.blocks}."
+        )
+    advice = None if problems else Advice(scenario, overrides)
+    for event, settings, faults in played(
+        settings_of(scenario), scenario.events or _well_formed(events)
+    ):
+        problems += faults
+        if advice and not faults:
+            advice.follow(settings, event.set)
+    if problems or advice is None:
+        raise refusal(label, problems)
+    advice.give(loading=True)
+    if displaced := _displaced_sizes(given, scenario, overrides):
+        warn_of_no_effect(displaced, MODELLED.otherwise)
+    return scenario
+
+
+def _displaced_sizes(given: Scenario, fitted: Scenario, overrides: Mapping[str, Any]) -> list[str]:
+    sizes = {
+        "system.subcarriers": (given.system.subcarriers, fitted.system.subcarriers),
+        "users.count": (given.users.count, fitted.users.count),
+    }
+    differing = [key for key, (asked, found) in sizes.items() if asked != found]
+    return [key for key in differing if key in overrides or key in set_keys(given)]
 
 
 def _well_formed(events: Any) -> list[Event]:
@@ -145,12 +145,13 @@ def _fitted_to_trace(scenario: Scenario) -> Scenario:
     if (trace := trace_of(scenario)) is None:
         return scenario
     sizes = {"system.subcarriers": trace.subcarriers, "users.count": trace.users}
+    blocks = len(replayed(scenario))
     if "blocks" not in scenario.model_fields_set:
-        sizes["blocks"] = trace.blocks
-    elif scenario.blocks > trace.blocks and not scenario.channel.trace_loop:
+        sizes["blocks"] = blocks
+    elif scenario.blocks > blocks and not scenario.channel.trace_loop:
         raise InputError(
-            f"it holds {trace.blocks} blocks, but blocks = {scenario.blocks}. Set blocks to at "
-            f"most {trace.blocks}, or channel.trace_loop = true."
+            f"it holds {blocks} blocks to replay, but blocks = {scenario.blocks}. Set blocks to at "
+            f"most {blocks}, or channel.trace_loop = true."
         )
     given, fitted = flatten(as_data(scenario)), Scenario.model_validate(merged(scenario, sizes))
     fitted._displaced = {key: given.get(key) for key in sizes}

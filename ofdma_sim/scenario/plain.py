@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..support.plugins import name_of
+from ..traces.trace import Trace
 from .fields import UNSET, Table, noted
 
+TRACE_IN_MEMORY = "<Trace>"
 _EMPTY: tuple[Any, ...] = (None, [], {})
 
 
@@ -34,6 +36,8 @@ def storable(item: Any) -> Any:
         return [storable(member) for member in item]
     if item is None:
         return UNSET
+    if isinstance(item, Trace):
+        return TRACE_IN_MEMORY
     if callable(item):
         return name_of(item)
     return item if isinstance(item, str | int | float) else str(item)

@@ -1,14 +1,17 @@
 """Every key of a scenario, with its default, range, unit and meaning."""
 
-from typing import Any, Literal
+import math
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import tomli_w
-from pydantic import PrivateAttr, field_validator, model_validator
+from pydantic import InstanceOf, PrivateAttr, field_validator, model_validator
 
 from ..model.protocols import ProtocolName
 from ..support.limits import MAX_BLOCKS, MAX_SUBCARRIERS, MAX_USERS
 from ..support.plugins import Code
-from .fields import POINT, UNSET, Options, Point, Table, Weight, number, partial, value
+from ..traces.trace import Trace
+from . import needs
+from .fields import POINT, UNSET, Index, Options, Point, Table, Weight, number, partial, value
 from .keys import flatten
 from .plain import as_data, storable
 
@@ -16,10 +19,16 @@ FORMAT_VERSION = 1
 TICKS_PER_MS = 10**6
 MAX_SEED = 2**63 - 1
 
+_NR_SLOT_MS_KHZ = 15
+_DROP_PENALTY_MS = 1000.0
 _OWN = "an entry point's name, or 'module:attr' or 'file.py:attr'"
 _OPTIONS = "Free keys for a model of your own."
 
 Profile = Literal["uniform", "TDL-A", "TDL-B", "TDL-C", "TDL-D", "TDL-E", "EPA", "EVA", "ETU"]
+if TYPE_CHECKING:
+    TraceSource = Any
+else:
+    TraceSource = str | InstanceOf[Trace]
 
 
 def ticks(ms: float) -> int:
@@ -31,16 +40,26 @@ class System(Table):
     subcarriers_per_unit: int = number(1, 1, 4096, "", "12 makes a unit a resource block.")
     subcarrier_spacing_khz: float = number(30, 0.1, 10**4, "kHz", "Sets bandwidth and noise.")
     symbols_per_slot: int = number(14, 1, 10**4, "", "N, the OFDM symbols in a slot.")
-    slot_ms: float = number(0.5, 0.001, 10**4, "ms", "A frame is two slots.")
+    slot_ms: float = number(
+        0.5,
+        0.001,
+        10**4,
+        "ms",
+        "A frame is two slots. Unset: 15 over the spacing in kHz, as in NR.",
+    )
     frames_per_block: int = number(1, 1, 10**4, "", "Frames in a coherence block.")
-    carrier_ghz: float = number(3.5, 0.01, 1000, "GHz", "Turns speed into Doppler.")
+    carrier_ghz: float = number(
+        3.5, 0.01, 1000, "GHz", "Turns speed into Doppler.", needs.MODELLED, needs.CARRIER_COUNTS
+    )
     power_db: float | None = number(
         20, -100, 200, "dB", "Budget for both slots and transmitters, over one unit's noise power."
     )
     power_dbm: float | None = number(
         None, -100, 100, "dBm", "The same budget in physical units, instead of `power_db`."
     )
-    noise_figure_db: float = number(7, 0, 50, "dB", "Of every receiver, with `power_dbm`.")
+    noise_figure_db: float = number(
+        7, 0, 50, "dB", "Of every receiver, with `power_dbm`.", needs.IN_WATTS
+    )
     protocol: ProtocolName = value(
         "proposed", "What allocations may do, and what the bound is for."
     )
@@ -51,6 +70,12 @@ class System(Table):
         if isinstance(given, dict) and given.get("power_dbm") not in (None, UNSET):
             return {"power_db": None} | given
         return given
+
+    @model_validator(mode="after")
+    def _slot_follows_the_spacing(self) -> Self:
+        if "slot_ms" not in self.model_fields_set:  # and it stays so, to follow a later spacing
+            self.__dict__["slot_ms"] = _NR_SLOT_MS_KHZ / self.subcarrier_spacing_khz
+        return self
 
     @property
     def frame_ms(self) -> float:
@@ -65,102 +90,232 @@ class Mobility(Table):
     model: Code = value(
         "still", "How it moves.", f'"still", "line", "waypoints", "random-waypoint", {_OWN}'
     )
-    speed_mps: float = number(1.5, 0, 10**4, "m/s", "Speed while moving.")
+    speed_mps: float = number(1.5, 0, 10**4, "m/s", "Speed while moving.", needs.MOVING)
     heading_deg: float | None = number(
-        None, -360, 360, "degrees", "Of `line`, anticlockwise from +x. Unset: at random."
+        None,
+        -360,
+        360,
+        "degrees",
+        "Of `line`, anticlockwise from +x. Unset: at random.",
+        needs.model_is("line"),
     )
-    waypoints_m: tuple[Point, ...] = value((), "Visited in turn.", f"a list, each {POINT}")
-    loop: bool = value(False, "Whether `waypoints` starts over after the last.")
-    pause_ms: float = number(0, 0, 10**9, "ms", "Rest at each waypoint.")
+    waypoints_m: tuple[Point, ...] = value(
+        (), "Visited in turn.", f"a list, each {POINT}", needs.model_is("waypoints")
+    )
+    loop: bool = value(
+        False, "Whether `waypoints` starts over after the last.", "", needs.model_is("waypoints")
+    )
+    pause_ms: float = number(
+        0, 0, 10**9, "ms", "Rest at each waypoint.", needs.model_is("waypoints", "random-waypoint")
+    )
     center_m: Point | None = value(
         None,
         "Of the disc of `random-waypoint`. Unset: the users' disc, or the relay's place.",
         POINT,
+        needs.model_is("random-waypoint"),
     )
-    radius_m: float | None = number(None, 1, 10**6, "m", "Of that disc. Unset: `users.radius_m`.")
-    options: Options = value({}, _OPTIONS, "a table without NaN or inf")
+    radius_m: float | None = number(
+        None,
+        1,
+        10**6,
+        "m",
+        "Of that disc. Unset: `users.radius_m`.",
+        needs.model_is("random-waypoint"),
+    )
+    options: Options = value({}, _OPTIONS, "a table without NaN or inf", needs.model_is())
 
 
 class Traffic(Table):
     model: Code = value(
         "full-buffer", "What arrives.", f'"full-buffer", "constant", "poisson", "on-off", {_OWN}'
     )
-    rate_mbps: float = number(0.2, 0, 10**5, "Mbit/s", "Mean load of one user.")
-    packet_bytes: int = number(125, 1, 10**9, "bytes", "Packet size of `poisson`.")
-    on_ms: float = number(20, 0.001, 10**9, "ms", "Mean burst of `on-off`.")
-    off_ms: float = number(80, 0.001, 10**9, "ms", "Mean silence of `on-off`.")
-    buffer_bytes: int | None = number(None, 1, 10**12, "bytes", "Bits past it are dropped.")
-    deadline_ms: float | None = number(None, 0.001, 10**9, "ms", "Later bits are dropped.")
-    options: Options = value({}, _OPTIONS, "a table without NaN or inf")
+    rate_mbps: float = number(0.2, 0, 10**5, "Mbit/s", "Mean load of one user.", needs.QUEUED)
+    packet_bytes: int = number(
+        125, 1, 10**9, "bytes", "Packet size of `poisson`.", needs.model_is("poisson")
+    )
+    on_ms: float = number(
+        20, 0.001, 10**9, "ms", "Mean burst of `on-off`.", needs.model_is("on-off")
+    )
+    off_ms: float = number(
+        80, 0.001, 10**9, "ms", "Mean silence of `on-off`.", needs.model_is("on-off")
+    )
+    buffer_bytes: int | None = number(
+        None, 1, 10**12, "bytes", "Bits past it are dropped.", needs.QUEUED
+    )
+    deadline_ms: float | None = number(
+        None, 0.001, 10**9, "ms", "Later bits are dropped.", needs.QUEUED
+    )
+    drop_penalty_ms: float | None = number(
+        None,
+        0,
+        10**10,
+        "ms",
+        "A dropped bit's delay cost. Unset: twice the deadline, or 1000 ms without one.",
+        needs.QUEUED,
+        needs.DROPPING,
+    )
+    options: Options = value({}, _OPTIONS, "a table without NaN or inf", needs.model_is())
 
 
 class Relay(Table):
     enabled: bool = value(True, "A disabled relay neither hears nor sends.")
-    position_m: Point = value((500.0, 0.0), "The source is at [0, 0].", POINT)
-    blockage_db: float = number(0, 0, 300, "dB", "Extra loss from the source.")
-    mobility: Mobility = value(Mobility(), "The keys of `[mobility]`, for the relay.")
+    position_m: Point = value(
+        (500.0, 0.0), "The source is at [0, 0].", POINT, needs.MODELLED, needs.RELAY_IN_USE
+    )
+    blockage_db: float = number(0, 0, 300, "dB", "Extra loss from the source.", needs.RELAY_IN_USE)
+    mobility: Mobility = value(
+        Mobility(),
+        "The keys of `[mobility]`, for the relay.",
+        "",
+        needs.MODELLED,
+        needs.RELAY_IN_USE,
+    )
 
 
 class Users(Table):
     count: int = number(5, 1, MAX_USERS, "", "U, with those that join later.")
-    center_m: Point = value((1000.0, 0.0), "Of the disc in which users are placed.", POINT)
-    radius_m: float = number(50, 0, 10**6, "m", "Of that disc.")
+    center_m: Point = value(
+        (1000.0, 0.0),
+        "Of the disc in which users are placed.",
+        POINT,
+        needs.MODELLED,
+        needs.PLACES_DRAWN,
+    )
+    radius_m: float = number(50, 0, 10**6, "m", "Of that disc.", needs.MODELLED, needs.PLACES_DRAWN)
     weight_range: tuple[Weight, Weight] = value(
-        (0.8, 1.2), "Weights are uniform in it.", "[low, high], each from 0 to 1e+06"
+        (0.8, 1.2),
+        "Weights are uniform in it.",
+        "[low, high], each from 0 to 1e+06",
+        needs.WEIGHTS_DRAWN,
     )
     redraw: Literal["never", "block"] = value(
-        "never", "`block` draws new places and weights each block, as the paper does."
+        "never",
+        "`block` draws new places and weights each block, as the paper does.",
+        "",
+        needs.ANYTHING_DRAWN,
     )
 
 
 class User(Table):
     active: bool = value(True, "An absent user has no channel, weight or traffic.")
-    position_m: Point | None = value(None, "Unset: at random in the users' disc.", POINT)
+    position_m: Point | None = value(
+        None, "Unset: at random in the users' disc.", POINT, needs.MODELLED
+    )
     weight: float | None = number(None, 0, 10**6, "", "Unset: at random in `users.weight_range`.")
     source_blockage_db: float = number(0, 0, 300, "dB", "Extra loss from the source.")
-    relay_blockage_db: float = number(0, 0, 300, "dB", "Extra loss from the relay.")
-    mobility: Mobility = partial("Keys of `[mobility]` that differ for this user.")
+    relay_blockage_db: float = number(
+        0, 0, 300, "dB", "Extra loss from the relay.", needs.RELAY_IN_USE
+    )
+    mobility: Mobility = partial("Keys of `[mobility]` that differ for this user.", needs.MODELLED)
     traffic: Traffic = partial("Keys of `[traffic]` that differ for this user.")
 
 
 class Propagation(Table):
-    profile: Profile = value("uniform", "Power delay profile; `uniform` is the paper's.")
-    taps: int = number(6, 1, 256, "", "Equal taps of `uniform`, one sample apart.")
-    delay_spread_ns: float = number(100, 1, 10**5, "ns", "RMS delay spread of a TDL profile.")
+    profile: Profile = value(
+        "uniform", "Power delay profile; `uniform` is the paper's.", "", needs.MODELLED
+    )
+    taps: int = number(
+        6,
+        1,
+        256,
+        "",
+        "Equal taps of `uniform`, one sample apart.",
+        needs.MODELLED,
+        needs.profile_is("uniform", "only the profile uniform has a number of taps"),
+    )
+    delay_spread_ns: float = number(
+        100,
+        1,
+        10**5,
+        "ns",
+        "RMS delay spread of a TDL profile.",
+        needs.MODELLED,
+        needs.profile_is("TDL", "only a TDL profile has a delay spread to set"),
+    )
     k_factor_db: float | None = number(
-        None, -50, 100, "dB", "Line-of-sight over scattered power. Unset: the profile's own."
+        None,
+        -50,
+        100,
+        "dB",
+        "Line-of-sight over scattered power. Unset: the profile's own.",
+        needs.MODELLED,
     )
     doppler_hz: float | None = number(
-        None, 0, 10**5, "Hz", "Unset: from the speeds; with nobody moving, independent blocks."
+        None,
+        0,
+        10**5,
+        "Hz",
+        "Unset: from the speeds; with nobody moving, independent blocks.",
+        needs.MODELLED,
     )
-    path_loss_exponent: float = number(2.5, 0, 8, "", "Loss grows as distance to this power.")
-    reference_m: float = number(1000, 0.1, 10**6, "m", "Where the loss is `reference_loss_db`.")
+    path_loss_exponent: float = number(
+        2.5, 0, 8, "", "Loss grows as distance to this power.", needs.MODELLED
+    )
+    reference_m: float = number(
+        1000,
+        0.1,
+        10**6,
+        "m",
+        "Where the loss is `reference_loss_db`.",
+        needs.MODELLED,
+        needs.LOSS_AT_REFERENCE,
+    )
     reference_loss_db: float | None = number(
         None,
         -100,
         300,
         "dB",
         "Unset: 0, or with `power_dbm` that of free space for the first metre.",
+        needs.MODELLED,
     )
-    shadowing_db: float = number(0, 0, 30, "dB", "Standard deviation of log-normal shadowing.")
-    model: Code | None = value(None, "Fading of your own, instead of the profile.", _OWN)
-    options: Options = value({}, _OPTIONS, "a table without NaN or inf")
+    shadowing_db: float = number(
+        0, 0, 30, "dB", "Standard deviation of log-normal shadowing.", needs.MODELLED
+    )
+    model: Code | None = value(
+        None, "Fading of your own, instead of the profile.", _OWN, needs.MODELLED
+    )
+    options: Options = value(
+        {}, _OPTIONS, "a table without NaN or inf", needs.MODELLED, needs.OWN_FADING
+    )
 
 
 class Channel(Propagation):
-    shadowing_distance_m: float = number(50, 0.1, 10**6, "m", "Where its correlation is 1/e.")
-    min_distance_m: float = number(10, 0.01, 10**4, "m", "Shorter links count as this long.")
-    trace: str | None = value(None, "A channel file to replay. It sets K and U.", "a file's path")
-    trace_axes: str | None = value(None, "Its axis order.", 'like "block,user,subcarrier"')
-    trace_loop: bool = value(False, "Whether a run longer than the trace starts it over.")
-    sr: Propagation = partial("Keys from `profile` to `options` that differ from source to relay.")
+    shadowing_distance_m: float = number(
+        50, 0.1, 10**6, "m", "Where its correlation is 1/e.", needs.MODELLED, needs.SHADOWED
+    )
+    min_distance_m: float = number(
+        10, 0.01, 10**4, "m", "Shorter links count as this long.", needs.MODELLED
+    )
+    trace: TraceSource | None = value(
+        None, "Channels to replay. They set K and U.", "a file's path, or in Python a Trace"
+    )
+    trace_blocks: tuple[Index, Index] | None = value(
+        None,
+        "The part to replay. Unset: all.",
+        "[first, end], counted from 0, without the end",
+        needs.TRACED,
+    )
+    trace_start: Literal["first", "random"] = value(
+        "first", "`random` starts at a block of that part which the seed picks.", "", needs.TRACED
+    )
+    trace_axes: str | None = value(
+        None, "Its axis order.", 'like "block,user,subcarrier"', needs.TRACED
+    )
+    trace_loop: bool = value(
+        False, "Whether a run longer than the trace starts it over.", "", needs.TRACED
+    )
+    sr: Propagation = partial(
+        "Keys from `profile` to `options` that differ from source to relay.", needs.RELAY_IN_USE
+    )
     su: Propagation = partial("Likewise, from the source to the users.")
-    ru: Propagation = partial("Likewise, from the relay to the users.")
+    ru: Propagation = partial("Likewise, from the relay to the users.", needs.RELAY_IN_USE)
 
 
 class Csi(Table):
     delay_ms: float = number(0, 0, 10**7, "ms", "From measuring a channel to knowing it.")
-    period_ms: float = number(0, 0, 10**9, "ms", "Between measurements; 0 is every block.")
+    period_ms: float = number(
+        0, 0, 10**9, "ms", "Between measurements; 0 is every block.", needs.IMPERFECT_CSI
+    )
     error_db: float | None = number(
         None, -100, 20, "dB", "Power of the estimation error over that of the link."
     )
@@ -176,9 +331,16 @@ class Link(Table):
     gap_db: float = number(0, 0, 30, "dB", "SNR that a code needs beyond Shannon's.")
     backoff_db: float = number(0, 0, 40, "dB", "Margin on the known SNR; the outer loop's start.")
     target_error_rate: float | None = number(
-        None, 0.0001, 0.9, "", "Share of failed codewords for the outer loop. Unset: no loop."
+        None,
+        0.0001,
+        0.9,
+        "",
+        "Share of failed codewords for the outer loop. Unset: no loop.",
+        needs.SOMETHING_TO_STEER,
     )
-    step_db: float = number(3, 0.001, 10, "dB", "The loop's step when K codewords fail.")
+    step_db: float = number(
+        3, 0.001, 10, "dB", "The loop's step when K codewords fail.", needs.OUTER_LOOP
+    )
 
 
 class Event(Table):
@@ -198,7 +360,7 @@ class Settings(Table):
     relay: Relay = value(Relay(), "")
     users: Users = value(Users(), "")
     user: dict[int, User] = value({}, "One user, numbered from 0.", "tables [user.0], [user.1]")
-    mobility: Mobility = value(Mobility(), "")
+    mobility: Mobility = value(Mobility(), "", "", needs.MODELLED)
     traffic: Traffic = value(Traffic(), "")
     channel: Channel = value(Channel(), "")
     csi: Csi = value(Csi(), "")
@@ -213,6 +375,9 @@ class Scenario(Settings):
     name: str = value("scenario", "Shown in results. Unset: the file's name.")
     seed: int = number(0, 0, MAX_SEED, "", "Of every random stream.")
     blocks: int = number(1000, 1, MAX_BLOCKS, "", "Length of a run. Unset: a trace's length.")
+    warmup_blocks: int = number(
+        0, 0, MAX_BLOCKS, "", "The first blocks, which the summary leaves out."
+    )
     controller: Code = value("optimal", "Used where none is given.", f"a built-in name, {_OWN}")
     scripts: tuple[Code, ...] = value((), "SimPy generators.", "a list of 'file.py:attr'")
     events: tuple[Event, ...] = value((), "Timed changes.", "tables [[events]]")
@@ -259,6 +424,24 @@ def mobility_of(settings: Settings, index: int) -> Mobility:
 
 def propagation_of(settings: Settings, link: str) -> Propagation:
     return settings.channel._updated(getattr(settings.channel, link))
+
+
+def drop_penalty_ms(traffic: Traffic) -> float:
+    if traffic.drop_penalty_ms is not None:
+        return traffic.drop_penalty_ms
+    return 2 * traffic.deadline_ms if traffic.deadline_ms else _DROP_PENALTY_MS
+
+
+def deadline_frames(traffic: Traffic, system: System) -> float:
+    """The most frames that a bit's delay may have."""
+    if traffic.deadline_ms is None:
+        return math.inf
+    return ticks(traffic.deadline_ms) // ticks(system.frame_ms)
+
+
+def in_watts(settings: Settings) -> bool:
+    """Whether powers are physical, as opposed to counted in units of the noise."""
+    return settings.system.power_dbm is not None
 
 
 def has_perfect_csi(settings: Settings) -> bool:

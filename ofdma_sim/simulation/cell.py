@@ -7,10 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import simpy
 
+from ..link.adaptation import LinkAdaptation
 from ..model.allocation import Allocation
 from ..model.gains import Gains, wrap_gains
+from ..model.rates import rate_table
 from ..scenario.schema import Scenario, Settings, block_bits, block_ticks, has_perfect_csi, ticks
-from ..support.arrays import Complexes
+from ..support.arrays import Complexes, sealed
 from .clock import Clock, Moment, Phase
 from .outcome import TALLY_ROWS, Outcome, close_block
 from .world import Conditions, World
@@ -47,7 +49,9 @@ class Cell:
         self.clock = Clock()
         self.world = World(scenario)
         nothing = np.zeros((1 + 2 * self.users, self.subcarriers))
-        self.known = Report(nothing.astype(complex), wrap_gains(nothing), 0)
+        self.known = Report(sealed(nothing.astype(complex)), wrap_gains(sealed(nothing)), 0)
+        link = scenario.link
+        self.adaptation = LinkAdaptation(rate_table(link.rates), self.users, link.backoff_db)
         self.knows_the_truth = has_perfect_csi(scenario)  # then no process need carry reports
         self.grant = Grant(Allocation.idle(self.subcarriers), self.world.settings)
         self.backlog = np.zeros(self.users)
@@ -68,7 +72,15 @@ class Cell:
             if self.knows_the_truth:
                 self.known = Report(true.channel, true.gains, block * self.block_ticks)
             tally = np.zeros((TALLY_ROWS, self.users))
-            self.outcome = Outcome(block, true.weights, true.power, true.active, true.places, tally)
+            self.outcome = Outcome(
+                block,
+                true.weights,
+                true.power,
+                true.active,
+                true.places,
+                tally,
+                true.settings.relay.enabled,
+            )
             if true.settings is not settings:
                 settings = true.settings
                 self.settings_changed.succeed()
@@ -81,6 +93,7 @@ class Cell:
         outcome.wsr = close_block(
             outcome._tally, outcome.weights, self.block_bits, self.average_rate, memory
         )
+        outcome._tally = sealed(outcome._tally)
         return outcome
 
     def close(self) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..model.gains import Gains, links_of, wrap_gains
 from ..scenario.schema import ticks
-from ..support.arrays import Complexes
+from ..support.arrays import Complexes, sealed
 from .cell import Cell, Process, Report
 from .clock import Phase
 from .streams import Purpose, link_streams
@@ -25,8 +25,8 @@ def report_channels(cell: Cell) -> Process:
         yield cell.clock.at(tick, Phase.CSI)
         channel, gains = cell.true.channel, cell.true.gains
         if csi.error_db is not None:
-            channel = channel + _error(rngs, gains, csi.error_db)
-            gains = wrap_gains(np.abs(channel) ** 2)
+            channel = sealed(channel + _error(rngs, gains, csi.error_db))
+            gains = wrap_gains(sealed(np.abs(channel) ** 2))
         if delay:
             arrival = cell.clock.at(tick + delay, Phase.CSI)
             arrival.callbacks.append(partial(arrive, Report(channel, gains, tick)))

@@ -4,7 +4,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NoReturn
 
-from ..control.observation import Observation
+import simpy
+
+from ..control.observation import Observation, bound_of
 from ..model.allocation import Allocation, indices_of, powers_of, wrap_allocation
 from ..model.feasibility import broken_rule
 from ..scenario.load import ScenarioLike, load_scenario, with_seed
@@ -18,7 +20,7 @@ from .csi import report_channels
 from .nodes import Frame, relay, source
 from .outcome import Outcome
 from .queue import Queue
-from .scripting import Live, play_events, play_script
+from .scripting import Live, advise_on_scripts, play_events, play_script
 from .streams import Purpose, stream
 from .users import User
 
@@ -56,7 +58,7 @@ class Simulation:
             *(user.run(frame) for user in self._users),
         ]
         for process in self._processes:
-            cell.clock.process(process)
+            simpy.Process(cell.clock, process)
 
     @property
     def finished(self) -> bool:
@@ -79,7 +81,7 @@ class Simulation:
         """
         if self.finished:
             raise SimulationError(f"The run has ended after its {self._block} blocks.")
-        cell, seen = self._cell, self.observation
+        cell, observation = self._cell, self.observation
         self._decided = self._checked(allocation)
         if self._latency:
             # A copy, as the controller may reuse its arrays before this one has had its time.
@@ -94,8 +96,10 @@ class Simulation:
         self._run_through((self._block + 1) * cell.block_ticks - 1, Phase.DELIVERY)
         outcome = cell.end_block()
         if self._bound:
-            outcome.wsr_bound = self._bound_for(outcome, seen)
+            outcome.wsr_bound = self._bound_for(outcome, observation)
         self._block, self._observation = self._block + 1, None
+        if self.finished:
+            advise_on_scripts(self._live)
         return outcome
 
     def close(self) -> None:
@@ -158,13 +162,13 @@ class Simulation:
             raise SimulationError(f"Block {self._block}: the allocation is infeasible: {rule}")
         return allocation
 
-    def _bound_for(self, outcome: Outcome, seen: Observation) -> float:
+    def _bound_for(self, outcome: Outcome, observation: Observation) -> float:
         true = self._cell.true
         try:
-            if seen.gains is true.gains:
-                bound = seen.optimum.bound
+            if observation.gains is true.gains:
+                bound = bound_of(observation)
             else:
-                bound = solve(true.gains, true.weights, true.power, seen.protocol).bound
+                bound = solve(true.gains, true.weights, true.power, observation.protocol).bound
         except InputError as error:
             self._stopped = True
             raise SimulationError(f"Block {self._block}: {error}") from error

@@ -1,5 +1,6 @@
 """Where the relay and the users are, and what the users weigh."""
 
+from collections import deque
 from collections.abc import Collection
 from itertools import islice
 from typing import NamedTuple
@@ -11,8 +12,10 @@ from ..channel.propagation import Places, in_disc
 from ..scenario.schema import Mobility, Settings, mobility_of, user_of
 from ..support.arrays import Floats
 from ..support.errors import InputError
-from ..support.plugins import blamed, find
+from ..support.plugins import BUILT_IN, blamed, find
 from .streams import Purpose, stream
+
+_DRAWS = 3  # uniform numbers for a user: two for the place, one for the weight
 
 
 class Tracks(NamedTuple):
@@ -29,17 +32,40 @@ class _Mover:
     def __init__(
         self, rng: np.random.Generator, start: complex, block_s: float, mobility: Mobility
     ) -> None:
-        self._model = mobility.model
-        with blamed("Mobility model", self._model):
-            model = find("mobility", self._model)
-            self._points = iter(model(rng, (start.real, start.imag), block_s, mobility))
-        self.upcoming = self._read(1)[0]
+        self._model, self._rng = mobility.model, rng
+        self._begin = rng.bit_generator.state, ((start.real, start.imag), block_s, mobility)
+        self._start_model()
+        self._ahead = self._read(1)  # its places that are read, from the next block's on
+        self._last, self._blocks = self._ahead, 0
+
+    @property
+    def can_rewind(self) -> bool:
+        """A model of the user's own may hang on more than its arguments."""
+        return self._model in BUILT_IN["mobility"]
 
     def advance(self, blocks: int) -> Places:
         """Its places in the next blocks, and in the one after."""
-        places = np.append(self.upcoming, self._read(blocks))
-        self.upcoming = places[-1]
-        return places
+        if (missing := blocks + 1 - self._ahead.size) > 0:
+            self._ahead = np.append(self._ahead, self._read(missing))
+        self._last, self._ahead = self._ahead, self._ahead[blocks:]
+        self._blocks += blocks
+        return self._last[: blocks + 1]
+
+    def rewind(self, used: int, unused: int) -> complex:
+        """Take back the unused blocks of the last `advance`; return its place in the next."""
+        self._ahead, self._blocks = self._last[used:], self._blocks - unused
+        return complex(self._ahead[0])
+
+    def stop(self) -> None:
+        """Leave the random stream as if no place had been read that was then taken back."""
+        if self._ahead.size > 1:
+            self._rng.bit_generator.state = self._begin[0]
+            self._start_model()
+            deque(islice(self._points, self._blocks + 1), maxlen=0)
+
+    def _start_model(self) -> None:
+        with blamed("Mobility model", self._model):
+            self._points = iter(find("mobility", self._model)(self._rng, *self._begin[1]))
 
     def _read(self, blocks: int) -> Places:
         with blamed("Mobility model", self._model):
@@ -95,9 +121,20 @@ class Layout:
             speeds[:, node] = np.abs(np.diff(track)) * 1000 / settings.system.block_ms
         return Tracks(places, speeds, weights)
 
+    @property
+    def can_rewind(self) -> bool:
+        return all(mover.can_rewind for mover in self._movers.values())
+
+    def rewind(self, used: int, unused: int) -> None:
+        """Take back the unused blocks of the last `advance`."""
+        for rng in self._draws if self._settings.users.redraw == "block" else ():
+            rng.bit_generator.advance(-_DRAWS * unused)  # type: ignore[attr-defined]
+        for node, mover in self._movers.items():
+            self.places[node] = mover.rewind(used, unused)
+
     def _draw(self, blocks: int) -> tuple[Places, Floats]:
         users = self._settings.users
-        uniforms: NDArray = np.stack([rng.random((blocks, 3)) for rng in self._draws], axis=1)
+        uniforms: NDArray = np.stack([rng.random((blocks, _DRAWS)) for rng in self._draws], axis=1)
         low, high = users.weight_range
         places = in_disc(complex(*users.center_m), users.radius_m, uniforms)
         return places, low + (high - low) * uniforms[..., 2]
@@ -107,8 +144,9 @@ class Layout:
         return complex(self._drawn_places[0, node - 1]) if given is None else complex(*given)
 
     def _set_off(self, node: int, mobility: Mobility) -> None:
+        if node in self._movers:
+            self._movers.pop(node).stop()
         if mobility.model == "still":
-            self._movers.pop(node, None)
             return
         if node not in self._bearings:  # drawn once, so that a change of speed is no turn
             rng = stream(self._seed, Purpose.MOVEMENT, node)

@@ -1,15 +1,13 @@
 """The modelled channel of every link: path loss, shadowing and fading."""
 
-import warnings
-
 import numpy as np
 
 from ..channel.fading import TappedDelayLine, steering
 from ..channel.profiles import taps_of
 from ..channel.propagation import LIGHT_MPS, Shadowing, close_in_loss_db
-from ..scenario.schema import Propagation, Settings, System, propagation_of, unit_hz
+from ..scenario.schema import Propagation, Settings, System, in_watts, propagation_of, unit_hz
 from ..support.arrays import Complexes, Floats
-from ..support.errors import InputError
+from ..support.errors import InputError, warn
 from ..support.plugins import blamed, find
 from .layout import Tracks
 from .streams import Purpose, link_streams, stream
@@ -44,7 +42,7 @@ class Links:
 
     def __init__(self, settings: Settings, seed: int) -> None:
         self._system, self._channel = settings.system, settings.channel
-        users = settings.users.count
+        self._in_watts, users = in_watts(settings), settings.users.count
         self._links: list[Propagation] = []
         self._fading: list[TappedDelayLine | _OwnFading] = []
         rngs = iter(link_streams(seed, Purpose.FADING, users))
@@ -74,23 +72,38 @@ class Links:
         """The next blocks. Unless `mobile`, a link with no Doppler of its own is drawn anew."""
         blocks = len(tracks.places)
         channel = np.empty((blocks, len(self._links), self._system.subcarriers), complex)
+        self._before = tracks, mobile, [getattr(fading, "state", None) for fading in self._fading]
         # Rounded, so that a steady speed is steady to the last digit.
-        speeds = np.hypot(*_link_ends(tracks.speeds_mps))
-        dopplers_hz = (speeds * (self._system.carrier_ghz * 1e9 / LIGHT_MPS)).round(4)
+        ends_hz = np.array(_link_ends(tracks.speeds_mps)) * (
+            self._system.carrier_ghz * 1e9 / LIGHT_MPS
+        )
+        faster_hz, slower_hz = ends_hz.max(axis=0).round(4), ends_hz.min(axis=0).round(4)
+        block_s = self._system.block_ms / 1000
         for row, (link, fading) in enumerate(zip(self._links, self._fading, strict=True)):
+            faster, slower = faster_hz[:, row], slower_hz[:, row]
             if link.doppler_hz is not None:
-                dopplers_hz[:, row] = link.doppler_hz
+                faster[:], slower[:] = link.doppler_hz, 0.0
             if isinstance(fading, _OwnFading):
-                channel[:, row] = fading.responses(dopplers_hz[:, row])
+                channel[:, row] = fading.responses(np.hypot(faster, slower))
             elif mobile or link.doppler_hz is not None:
-                channel[:, row] = fading.correlated(
-                    dopplers_hz[:, row] * (self._system.block_ms / 1000)
-                )
+                channel[:, row] = fading.correlated(faster * block_s, slower * block_s)
             else:
                 channel[:, row] = fading.independent(blocks)
-        self._check_coherence(dopplers_hz.max())
+        self._check_coherence(np.hypot(faster_hz, slower_hz).max())
         channel.view(float)[...] *= self._amplitudes(tracks)[..., None]
         return channel
+
+    @property
+    def can_rewind(self) -> bool:
+        return not any(link.model for link in self._links)
+
+    def rewind(self, used: int) -> None:
+        """Take back all but the first `used` blocks of the last `advance`."""
+        tracks, mobile, states = self._before
+        for fading, state in zip(self._fading, states, strict=True):
+            assert isinstance(fading, TappedDelayLine)
+            fading.state = state
+        self.advance(Tracks._make(values[:used] for values in tracks), mobile)
 
     def _amplitudes(self, tracks: Tracks) -> Floats:
         senders, receivers = _link_ends(tracks.places)
@@ -107,7 +120,7 @@ class Links:
         return steering(taps, _frequencies_hz(self._system))
 
     def _loss(self, link: Propagation) -> float:
-        if link.reference_loss_db is not None or self._system.power_dbm is None:
+        if link.reference_loss_db is not None or not self._in_watts:
             return link.reference_loss_db or 0.0
         carrier_hz = self._system.carrier_ghz * 1e9
         return close_in_loss_db(link.reference_m, carrier_hz, link.path_loss_exponent)
@@ -116,13 +129,12 @@ class Links:
         block_ms = self._system.block_ms
         if not self._warned and doppler_hz * block_ms / 1000 > _COHERENCE_CYCLES / 2:
             self._warned = True
-            warnings.warn(
+            warn(
                 f"A block of {block_ms:g} ms is over half the coherence time "
                 f"({1000 * _COHERENCE_CYCLES / doppler_hz:.3g} ms at {doppler_hz:.0f} Hz Doppler), "
                 "yet the channel is held constant within it. "
                 "Lower system.slot_ms or system.frames_per_block.",
                 CoherenceWarning,
-                stacklevel=1,
             )
 
 

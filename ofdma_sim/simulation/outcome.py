@@ -11,8 +11,8 @@ from ..support.arrays import Floats
 from ..support.jit import kernel
 
 # Rows of a block's tally, after those that `users_decode` counts.
-ARRIVED, DROPPED, QUEUED, WAITED, BACKOFF = range(3, 8)
-TALLY_ROWS = 8
+ARRIVED, DROPPED, QUEUED, WAITED, BACKOFF, OFFERED, DELAY_COST = range(3, 10)
+TALLY_ROWS = 10
 
 
 @kernel
@@ -49,12 +49,15 @@ class Outcome:
     _active: NDArray[np.bool_]
     _places: Places
     _tally: Floats
+    relay_enabled: bool = True
     wsr: float = 0.0
     """Of the bits delivered, in bits per OFDM symbol."""
     wsr_bound: float | None = None
     """What no allocation could pass on the true channel; None if switched off."""
     relay_pairs: int = 0
     """In the allocation in force at its last frame."""
+    carrying_pairs: int = 0
+    """Those of them that delivered bits."""
     source_energy: float = 0.0
     relay_energy: float = 0.0
 
@@ -81,6 +84,16 @@ class Outcome:
     @property
     def failed_codewords(self) -> Floats:
         return self._tally[FAILED]
+
+    @property
+    def offered_bits(self) -> Floats:
+        """Those arrived that the delay cost counts: none of a full buffer or of the warm-up."""
+        return self._tally[OFFERED]
+
+    @property
+    def delay_cost_bit_ms(self) -> Floats:
+        """What the block added to their cost. Its sum over that of `offered_bits` is the mean."""
+        return self._tally[DELAY_COST]
 
 
 def places_of(outcome: Outcome) -> Places:

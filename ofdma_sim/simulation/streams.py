@@ -16,6 +16,7 @@ class Purpose(IntEnum):
     ESTIMATION = 5
     CONTROLLER = 6
     SCRIPT = 7
+    TRACE_START = 8
 
 
 def stream(seed: int, purpose: Purpose, *address: int) -> np.random.Generator:

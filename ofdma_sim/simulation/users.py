@@ -1,16 +1,27 @@
-"""A user, as a SimPy process: its arrivals, its queue and what reaches it."""
+"""A user, as a SimPy process: its arrivals, its queue and what reaches it.
+
+The delay cost is charged as it runs up: a frame when a bit arrives, and another whenever a frame
+ends with the bit still queued. A drop turns what was charged into the penalty.
+"""
 
 import math
 from collections.abc import Iterable, Iterator
 
 from ..link.reception import DELIVERED
-from ..scenario.schema import Settings, Traffic, ticks, traffic_of, user_of
+from ..scenario.schema import (
+    Settings,
+    Traffic,
+    deadline_frames,
+    drop_penalty_ms,
+    traffic_of,
+    user_of,
+)
 from ..support.errors import InputError
 from ..support.plugins import blamed, find
 from .cell import Cell, Process
 from .clock import Phase
 from .nodes import Frame
-from .outcome import ARRIVED, DROPPED, QUEUED, WAITED
+from .outcome import ARRIVED, DELAY_COST, DROPPED, OFFERED, QUEUED, WAITED
 from .queue import Queue
 from .streams import Purpose, stream
 from .traffic import OnOff
@@ -20,7 +31,7 @@ class User:
     def __init__(self, cell: Cell, index: int) -> None:
         self._cell, self._index = cell, index
         self._frame_ms = cell.scenario.system.frame_ms
-        self.queue = Queue()
+        self.queue = Queue(cell.scenario.warmup_blocks * cell.scenario.system.frames_per_block)
         self._rng = stream(cell.seed, Purpose.TRAFFIC, index)
         self._settings: Settings | None = None
         self._traffic: Traffic | None = None
@@ -49,8 +60,13 @@ class User:
         cell, index, queue = self._cell, self._index, self.queue
         self._full_buffer = bits == math.inf
         if bits and not self._full_buffer:
-            cell.outcome._tally[ARRIVED, index] += bits
-            cell.outcome._tally[DROPPED, index] += queue.admit(frame, bits, self._capacity_bits)
+            tally, lost = cell.outcome._tally, queue.admit(frame, bits, self._capacity_bits)
+            tally[ARRIVED, index] += bits
+            if lost:
+                tally[DROPPED, index] += lost
+            if frame >= queue.first_counted:
+                tally[OFFERED, index] += bits
+                tally[DELAY_COST, index] += (bits - lost) * self._frame_ms + lost * self._penalty_ms
         cell.backlog[index] = math.inf if self._full_buffer else queue.bits
         cell.waited_ms[index] = (frame - queue.oldest(frame)) * self._frame_ms
 
@@ -59,7 +75,8 @@ class User:
         served, waited = queue.serve(frame, delivered)
         tally[WAITED, index] += waited * self._frame_ms
         # What the next frame would deliver too late is dropped now.
-        tally[DROPPED, index] += queue.expire(frame + 2 - self._deadline_frames)
+        self._expire(frame, frame + 2 - self._deadline_frames)
+        tally[DELAY_COST, index] += queue.counted_bits * self._frame_ms
         tally[QUEUED, index] = queue.bits
         if self._full_buffer:
             tally[ARRIVED, index] -= served  # those had arrived before the buffer became full
@@ -75,11 +92,19 @@ class User:
                 self._arrivals = self._checked_arrivals(traffic)
             self._traffic, self._steady = traffic, traffic.model == "full-buffer"
             self._capacity_bits = 8 * (traffic.buffer_bytes or math.inf)
-            self._deadline_frames = math.inf
-            if traffic.deadline_ms is not None:
-                self._deadline_frames = ticks(traffic.deadline_ms) // ticks(self._frame_ms)
+            self._deadline_frames = deadline_frames(traffic, settings.system)
+            self._penalty_ms = drop_penalty_ms(traffic)
         too_old = frame + 1 - self._deadline_frames if self._active else math.inf
-        self._cell.outcome._tally[DROPPED, self._index] += self.queue.expire(too_old)
+        self._expire(frame, too_old)
+
+    def _expire(self, frame: int, before: float) -> None:
+        if self.queue.bits and self.queue.oldest(frame) < before:
+            tally, (dropped, counted, waited) = (
+                self._cell.outcome._tally,
+                self.queue.expire(frame, before),
+            )
+            tally[DROPPED, self._index] += dropped
+            tally[DELAY_COST, self._index] += counted * self._penalty_ms - waited * self._frame_ms
 
     def _checked_arrivals(self, traffic: Traffic) -> Iterator[float]:
         with blamed("Traffic model", traffic.model):

@@ -1,6 +1,7 @@
 """The true state of each block, worked out many blocks at a time."""
 
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..channel.propagation import Places, noise_w, watts
 from ..link.reception import scale_links
 from ..model.checks import LARGEST
 from ..model.gains import Gains, wrap_gains
-from ..scenario.load import trace_of
+from ..scenario.replay import replayed, start_count
 from ..scenario.schema import (
     Scenario,
     Settings,
@@ -21,18 +22,19 @@ from ..scenario.schema import (
     unit_hz,
     user_of,
 )
-from ..support.arrays import Complexes, Floats
+from ..support.arrays import Complexes, Floats, sealed
 from ..support.errors import InputError
-from ..traces.trace import channels_of
-from .layout import Layout
+from .layout import Layout, Tracks
 from .links import Links
+from .streams import Purpose, stream
 
 _SPAN_GAINS = 2**19  # worked out at once
 _SPAN_BLOCKS = 256
+_SHAPES_A_SPAN = re.compile(r"position_m|mobility|\.weight$|\.active$")  # keys, when they change
 
 
 class Conditions(NamedTuple):
-    """What holds throughout one block."""
+    """What holds throughout one block. Its arrays are sealed, and so may be handed to anyone."""
 
     settings: Settings
     power: float
@@ -45,61 +47,107 @@ class Conditions(NamedTuple):
 
 
 class World:
-    """Hands out `Conditions`. A change to `settings` shows from the next block on."""
+    """Hands out `Conditions`. A change shows from the next block on."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.settings = settings_of(scenario)
-        self.changed_keys: set[str] = set()
         self.layout = Layout(self.settings, scenario.seed)
         self.export: Callable[[Complexes], None] | None = None
-        self._trace = trace_of(scenario)
-        if self._trace and self._trace.h_su.shape[1:] != _size(scenario):
-            raise InputError(f"{scenario.channel.trace} has changed since the scenario was loaded.")
-        self._links = Links(self.settings, scenario.seed)
-        self._mobile = False
-        self._scenario = scenario
+        self._scenario, self._mobile = scenario, False
+        self._layout_keys: set[str] = set()
+        self._shape = 1 + 2 * scenario.users.count, scenario.system.subcarriers
+        if scenario.channel.trace is None:
+            self._links: Links | _Replay = Links(self.settings, scenario.seed)
+        else:
+            self._links = _Replay(scenario, self._shape)
+
+    def change(self, settings: Settings, keys: Collection[str]) -> None:
+        self.settings = settings
+        self._layout_keys.update(filter(_SHAPES_A_SPAN.search, keys))
 
     def blocks(self) -> Iterator[Conditions]:
         """Every block of the run, and the one after it, for a last observation."""
-        scenario, first = self._scenario, 0
-        # Working ahead must stop wherever something may change, which for a script is anywhere.
-        gains = (1 + 2 * scenario.users.count) * max(scenario.system.subcarriers, 32)
-        longest = 1 if scenario.scripts else max(1, _SPAN_GAINS // gains)
-        length = block_ticks(scenario.system)
-        stops = {-(-ticks(event.at_ms) // length) for event in scenario.events}
-        for stop in sorted({min(stop, scenario.blocks) for stop in stops} | {scenario.blocks}):
+        channel, gains = np.empty(self._shape, complex), np.empty(self._shape)
+        settings = None
+        for block, (unscaled, weights, places) in enumerate(self._unscaled()):
+            if self.export and block < self._scenario.blocks:
+                self.export(unscaled[None])
+            if settings is not self.settings:
+                settings = self.settings
+                users = range(settings.users.count)
+                active = sealed(np.array([user_of(settings, user).active for user in users]))
+                factors, power = _scale(settings, active), budget(settings.system)
+            if not scale_links(unscaled, factors, channel, gains):
+                raise InputError(
+                    f"a gain over noise is {gains.max():.3g}; the limit is {LARGEST:g}."
+                )
+            yield Conditions(
+                settings,
+                power,
+                active,
+                sealed(channel),
+                wrap_gains(sealed(gains)),
+                sealed(weights),
+                sealed(places),
+            )
+
+    def _unscaled(self) -> Iterator[tuple[Complexes, Floats, Places]]:
+        """Each block's channel, weights and places. They are worked out a span of blocks ahead.
+
+        A span ends where an event is due. Where a script changes what it rests on, the rest of it
+        is taken back, and spans start short again.
+        """
+        scenario, layout, links = self._scenario, self.layout, self._links
+        longest = min(
+            _SPAN_BLOCKS, max(1, _SPAN_GAINS // (self._shape[0] * max(self._shape[1], 32)))
+        )
+        stops = {
+            -(-ticks(event.at_ms) // block_ticks(scenario.system))
+            for event in scenario.events
+            if any(map(_SHAPES_A_SPAN.search, event.set))
+        }
+        first, length = 0, longest
+        for stop in sorted({*stops, scenario.blocks, scenario.blocks + 1}):
             while first < stop:
-                count = min(stop - first, longest, _SPAN_BLOCKS)
-                yield from self._span(first, count)
-                first += count
-        yield from self._span(first, 1)
+                if self._layout_keys:
+                    layout.update(self.settings, self._layout_keys)
+                    self._layout_keys.clear()
+                unsure = scenario.scripts and not (layout.can_rewind and links.can_rewind)
+                count = 1 if unsure else min(stop - first, length)
+                tracks = layout.advance(count)
+                self._mobile |= layout.anybody_moves
+                span = zip(
+                    links.advance(tracks, self._mobile), tracks.weights, tracks.places, strict=True
+                )
+                length = min(2 * length, longest)
+                for used, block in enumerate(span, 1):
+                    yield block
+                    if self._layout_keys and used < count:
+                        layout.rewind(used, count - used)
+                        links.rewind(used)
+                        length = 1
+                        break
+                first += used
 
-    def _span(self, first: int, count: int) -> Iterator[Conditions]:
-        settings = self.settings
-        if self.changed_keys:
-            self.layout.update(settings, self.changed_keys)
-            self.changed_keys.clear()
-        tracks = self.layout.advance(count)
-        self._mobile |= self.layout.anybody_moves
-        if self._trace:
-            channel = channels_of(self._trace)[np.arange(first, first + count) % self._trace.blocks]
-        else:
-            channel = self._links.advance(tracks, self._mobile)
-        if self.export and first < self._scenario.blocks:
-            self.export(channel)
 
-        active = np.array([user_of(settings, user).active for user in range(settings.users.count)])
-        gains = np.empty(channel.shape)
-        scale_links(channel, _scale(settings, active), gains)
-        if not gains.max() <= LARGEST:
-            raise InputError(f"a gain over noise is {gains.max():.3g}; the limit is {LARGEST:g}.")
-        for array in (active, gains, tracks.weights, tracks.places):
-            array.flags.writeable = False
-        power = budget(settings.system)
-        for block in zip(
-            channel, map(wrap_gains, gains), tracks.weights, tracks.places, strict=True
-        ):
-            yield Conditions(settings, power, active, *block)
+class _Replay:
+    """A trace in the place of `Links`."""
+
+    can_rewind = True
+
+    def __init__(self, scenario: Scenario, shape: tuple[int, int]) -> None:
+        self._channels = replayed(scenario)
+        if self._channels.shape[1:] != shape:
+            raise InputError(f"{scenario.channel.trace} has changed since the scenario was loaded.")
+        rng = stream(scenario.seed, Purpose.TRACE_START)
+        self._first = self._next = int(rng.integers(start_count(scenario)))
+
+    def advance(self, tracks: Tracks, mobile: bool) -> Complexes:
+        self._first, self._next = self._next, self._next + len(tracks.places)
+        return self._channels[np.arange(self._first, self._next) % len(self._channels)]
+
+    def rewind(self, used: int) -> None:
+        self._next = self._first + used
 
 
 def budget(system: System) -> float:
@@ -107,10 +155,6 @@ def budget(system: System) -> float:
     return (
         10 ** ((system.power_db or 0) / 10) if system.power_dbm is None else watts(system.power_dbm)
     )
-
-
-def _size(settings: Settings) -> tuple[int, int]:
-    return settings.users.count, settings.system.subcarriers
 
 
 def _scale(settings: Settings, active: NDArray[np.bool_]) -> Floats:

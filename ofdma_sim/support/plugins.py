@@ -24,7 +24,7 @@ def _in_module(module: str, *names: str) -> dict[str, str]:
 
 
 # Named, not imported, so that a misspelt name is reported before Numba loads.
-_BUILT_IN = {
+BUILT_IN = {
     "controllers": _in_module("control.optimal", "optimal", "bisection", "bp1", "bp2", "direct")
     | _in_module("control.heuristics", "greedy", "round-robin", "random")
     | _in_module("control.schedulers", "proportional-fair", "max-weight"),
@@ -38,7 +38,7 @@ def registered(kind: str) -> dict[str, str]:
     """The `module:attr` behind each name of a kind: ours, then the group `ofdma_sim.<kind>`."""
     from importlib.metadata import entry_points
 
-    names = dict(_BUILT_IN.get(kind, {}))
+    names = dict(BUILT_IN.get(kind, {}))
     for entry in sorted(entry_points(group=f"ofdma_sim.{kind}"), key=lambda entry: entry.name):
         names.setdefault(folded_name(entry.name), entry.value)
     return names
@@ -60,8 +60,8 @@ def locate(kind: str, name: str) -> str:
     if is_reference(name):
         return name
     typed, name = name, folded_name(name)
-    if name in _BUILT_IN.get(kind, ()):
-        return _BUILT_IN[kind][name]
+    if name in BUILT_IN.get(kind, ()):
+        return BUILT_IN[kind][name]
     if name in registered(kind):
         return registered(kind)[name]
     if name.endswith(".py"):
@@ -99,7 +99,7 @@ def blamed(role: str, code: Code) -> Iterator[None]:
     """Turn any failure within into an error that names the user's code."""
     try:
         yield
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(f"{role} {name_of(code)}: {describe(error)}") from error
 
 
@@ -128,7 +128,7 @@ def import_file(path: Path) -> ModuleType:
         try:
             spec.loader.exec_module(module)
             _check_neighbours(path.parent)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             del sys.modules[name]
             raise InputError(f"{path} failed to load: {describe(error)}") from error
         cloudpickle.register_pickle_by_value(module)  # workers need not have the file
@@ -153,7 +153,7 @@ def _import_module(name: str) -> ModuleType:
         _search_in(Path.cwd())  # a console script leaves it off the path
     try:
         return importlib.import_module(name)
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise InputError(f"Module '{name}' failed to import: {describe(error)}") from error
 
 

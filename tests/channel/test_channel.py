@@ -83,7 +83,10 @@ def test_correlated_fading_keeps_its_mean_power(profile):
     rng = np.random.default_rng(0)
     cycles = np.full(1001, 0.03)
     h = np.array(
-        [TappedDelayLine(rng, response).correlated(cycles)[[0, 1, 1000]] for _ in range(700)]
+        [
+            TappedDelayLine(rng, response).correlated(cycles, 0 * cycles)[[0, 1, 1000]]
+            for _ in range(700)
+        ]
     )
     assert np.mean(np.abs(h) ** 2, axis=(0, 2)) == pytest.approx([1, 1, 1], abs=0.08)
 

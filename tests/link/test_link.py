@@ -100,8 +100,8 @@ def test_the_simulators_threshold_of_success_is_the_snr_that_the_waveform_measur
     for margin_db, failures in ((-0.2, 0), (0.2, bits.sum())):
         needed = snr * 10 ** (margin_db / 10)
         channels = true._links[0].copy(), known._links[0].copy()
-        loads, counts = np.array([needed, bits]), np.empty((3, 5))
-        users_decode(*channels, a._indices, a._powers, a._powers[2], loads, counts)
+        counts = np.empty((3, 5))
+        users_decode(*channels, a._indices, a._powers, a._powers[2], needed, bits, counts)
         assert counts[FAILED].sum() == failures
 
 

@@ -198,7 +198,7 @@ FIXED = {
 
 
 @pytest.mark.filterwarnings(
-    "error", "ignore::ofdma_sim.CoherenceWarning", "ignore:.* has no effect"
+    "ignore::UserWarning", "error", "ignore::ofdma_sim.CoherenceWarning", "ignore:.* has no effect"
 )
 @settings(max_examples=250)
 @given(st.fixed_dictionaries(FIXED, optional=CHANGEABLE))

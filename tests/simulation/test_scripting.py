@@ -126,3 +126,70 @@ def test_a_faulty_script_stops_the_run_with_its_cause(script, message, kept):
     with pytest.raises(ofdma.SimulationError, match=message) as stopped:
         run(scripts=[script])
     assert len(stopped.value.result.blocks) == kept
+
+
+def spinning(sim):
+    while True:
+        yield sim.env.timeout(0)
+
+
+def crawling(sim):
+    while True:
+        yield sim.env.timeout(1)
+
+
+def waiting_for_the_past(sim):
+    past = sim.env.timeout(0)
+    while True:
+        yield past
+
+
+def delegating(sim):
+    yield sim.env.process(waiting_for_the_past(sim))
+
+
+@pytest.mark.parametrize("script", [spinning, crawling, waiting_for_the_past, delegating])
+def test_a_script_that_lets_no_time_pass_is_named(script):
+    with pytest.raises(ofdma.SimulationError, match=f"{script.__name__}.*no time pass"):
+        ofdma.simulate({"scripts": [script]})
+
+
+def test_a_script_that_exits_fails_its_run():
+    def leaving(sim):
+        yield sim.wait(1)
+        raise SystemExit
+
+    with pytest.raises(ofdma.SimulationError, match="leaving.*SystemExit"):
+        ofdma.simulate({"scripts": [leaving]})
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    "keys", [{}, {"users.redraw": "block"}, {"channel.doppler_hz": 9, "channel.shadowing_db": 5}]
+)
+def test_a_script_gives_the_run_that_the_same_timed_events_give(keys):
+    """Events end a span of channels in advance. A script makes the rest of it be taken back."""
+    roaming = {"mobility.model": "random-waypoint", "mobility.speed_mps": 9000}
+    moves = [roaming, {"user.1.mobility.speed_mps": 5000}] * ("users.redraw" not in keys)
+    changes = [
+        {"user.2.weight": 3},
+        {"relay.position_m": [300, 9]},
+        {"relay.enabled": False},
+        *moves,
+        {"user.0.active": False, "relay.enabled": True},
+        {"relay.mobility.model": "line"},
+        {"user.3.position_m": [700, 0]},
+    ]
+
+    def script(sim):
+        for change in changes:
+            yield sim.wait(20.5)
+            sim.set(change)
+
+    events = [{"at_ms": 20.5 * n, "set": change} for n, change in enumerate(changes, 1)]
+    keys |= {"blocks": 200, "controller": "round-robin"}
+    scripted, timed = (
+        ofdma.simulate(keys | more) for more in ({"scripts": [script]}, {"events": events})
+    )
+    assert_frame_equal(scripted.users, timed.users, rtol=1e-9)
+    assert_frame_equal(scripted.blocks, timed.blocks, rtol=1e-9)
