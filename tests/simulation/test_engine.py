@@ -197,9 +197,7 @@ FIXED = {
 }
 
 
-@pytest.mark.filterwarnings(
-    "ignore::UserWarning", "error", "ignore::ofdma_sim.CoherenceWarning", "ignore:.* has no effect"
-)
+@pytest.mark.filterwarnings("error", "ignore::UserWarning")
 @settings(max_examples=250)
 @given(st.fixed_dictionaries(FIXED, optional=CHANGEABLE))
 def test_any_valid_scenario_runs_feasibly_conserves_bits_and_stays_under_its_bound(keys):
