@@ -1,12 +1,10 @@
-"""The built-in actions. Each decodes to a feasible allocation under whatever protocol holds."""
-
-from typing import Any
+"""The allocation environment's actions. Each is feasible under whatever protocol holds."""
 
 import numpy as np
 from gymnasium.spaces import Box, MultiDiscrete
 from numpy.typing import ArrayLike, NDArray
 
-from ofdma_sim import Allocation, InputError, Observation, Scenario, solve
+from ofdma_sim import Allocation, Observation, Scenario
 from ofdma_sim.model.allocation import (
     PARTNER,
     RELAY,
@@ -20,12 +18,13 @@ from ofdma_sim.model.allocation import (
     powers_of,
     wrap_allocation,
 )
-from ofdma_sim.model.checks import real_array
 from ofdma_sim.model.pair_gain import second_hop
 from ofdma_sim.model.protocols import ONE_USER, PAIRS_ACROSS, PROTOCOLS, RELAYS, traits_of
 from ofdma_sim.solvers.water_fill import fill
 from ofdma_sim.support.arrays import Floats, Ints
 from ofdma_sim.support.jit import kernel
+
+from .action_checks import action_vector, clipped, refuse_unless
 
 
 class Scores:
@@ -69,7 +68,7 @@ class Scores:
 
     def _table(self, action: ArrayLike, observation: Observation) -> Floats:
         users, subcarriers = observation.gains.su.shape
-        return _clipped(action, self._rows(users) * subcarriers).reshape(-1, subcarriers)
+        return clipped(action, self._rows(users) * subcarriers).reshape(-1, subcarriers)
 
     def _indices(self, table: Floats, observation: Observation) -> Ints:
         users, subcarriers = observation.gains.su.shape
@@ -119,9 +118,9 @@ class Choices:
 
     def decode(self, action: ArrayLike, observation: Observation) -> Allocation:
         gains, (users, subcarriers) = observation.gains, observation.gains.su.shape
-        choices = _vector(action, subcarriers)
+        choices = action_vector(action, subcarriers)
         allowed = (choices >= 0) & (choices < 2 * users) & (choices == np.rint(choices))
-        _refuse_unless(allowed, choices, f"a whole number from 0 to {2 * users - 1}")
+        refuse_unless(allowed, choices, f"a whole number from 0 to {2 * users - 1}")
         relayed, chosen = np.divmod(choices.astype(np.int64), users)
         first = second = np.flatnonzero(relayed if PROTOCOLS[observation.protocol].relays else ())
         if PROTOCOLS[observation.protocol].pairs_across:
@@ -136,62 +135,19 @@ class Choices:
         indices[PARTNER, first], indices[USER_SLOT1, first] = second, chosen[second]
         return fill(gains, observation.weights, observation.power, observation.protocol, indices)
 
+    def masks(self, observation: Observation) -> NDArray[np.bool_]:
+        """[K, 2U], flattened: the users with data, and through the relay only if it can send."""
+        gains, waiting = observation.gains, observation.active & (observation.queue_bits > 0)
+        direct = waiting if waiting.any() else ~waiting  # some choice must remain
+        relays = PROTOCOLS[observation.protocol].relays and gains.sr.any()
+        return np.tile(np.append(direct, direct & relays & gains.ru.any(axis=1)), gains.sr.size)
+
     def encode(self, allocation: Allocation, observation: Observation) -> Ints:
         """A subcarrier is relayed if either of its slots is. The pairing cannot be expressed."""
         partner, first, second = indices_of(allocation)
         relayed = partner >= 0
         relayed[partner[partner >= 0]] = True
         return np.where(second >= 0, second, first.clip(0)) + relayed * len(observation.weights)
-
-
-class Weights:
-    """U weights and the share of the budget to spend, each (a + 1) / 2. `solve` does the rest."""
-
-    per_user, per_column = 1, 1
-
-    def space(self, scenario: Scenario) -> Box:
-        return Box(-1.0, 1.0, (scenario.users.count + 1,), np.float32)
-
-    def decode(self, action: ArrayLike, observation: Observation) -> Allocation:
-        shares = (_clipped(action, len(observation.weights) + 1) + 1) / 2
-        weights, power = shares[:-1] * observation.active, shares[-1] * observation.power
-        # Only ratios count, so a learner's weights can drift down together until all are clipped.
-        if not weights.any():
-            weights = observation.active.astype(np.float64)
-        return solve(observation.gains, weights, power, observation.protocol).allocation
-
-
-def _vector(action: Any, size: int) -> Floats:
-    plain = type(action) is np.ndarray and action.dtype.kind in "fi"
-    array = action.astype(np.float64) if plain else real_array("The action", action).copy()
-    if array.shape != (size,):
-        raise InputError(f"The action must have shape ({size},), not {array.shape}.")
-    return array
-
-
-def _clipped(action: ArrayLike, size: int) -> Floats:
-    array = _vector(action, size)
-    if not _clip_finite(array):
-        _refuse_unless(np.isfinite(array), array, "a number from -1 to 1")
-    return array
-
-
-def _refuse_unless(allowed: NDArray[np.bool_], array: Floats, right: str) -> None:
-    if not allowed.all():
-        at = allowed.argmin()
-        raise InputError(f"action[{at}] is {array[at]:g}, but must be {right}.")
-
-
-@kernel
-def _clip_finite(array: Floats) -> bool:
-    """Clip to [-1, 1] in place, unless an entry is not finite."""
-    finite = True
-    for i in range(len(array)):
-        finite &= abs(array[i]) < np.inf
-    if finite:
-        for i in range(len(array)):
-            array[i] = min(max(array[i], -1.0), 1.0)
-    return finite
 
 
 @kernel

@@ -1,73 +1,93 @@
 """Agents as controllers, for `simulate`, `compare` and `--controller`."""
 
+import inspect
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-import gymnasium
-
 from ofdma_sim import Allocation, InputError, Observation
 from ofdma_sim.control.observation import Controller
+from ofdma_sim.support.errors import warn
 from ofdma_sim.support.plugins import find, is_reference
 
-from .forms import Forms, Kind, Origin, origin_of
+from .forms import Forms, Kind, Origin, noted_wrappers, origin_of
 from .policies.policy import Policy
 from .policies.policy_file import load_policy
+from .provenance import left_out
+from .wrappers import Replay, Wrappers
 
 
-def as_controller(agent: Any, env: gymnasium.Env | None = None) -> Controller:
+def as_controller(agent: Any, env: Any = None) -> Controller:
     """A controller that shows an agent the environment's observation and decodes its action.
+
+    It does as the environment's wrappers do to observations, actions and masks, and warns of
+    any wrapper that it cannot follow.
 
     Args:
         agent: a Stable-Baselines3 model or policy, which then acts deterministically, or a
             function from observation to action.
-        env: an environment with the observation and the action that the agent expects. A model
-            remembers its own, so only a function needs this.
+        env: the environment that the agent expects, with its wrappers or its `VecNormalize`. A
+            function needs this, and so does a loaded model that was trained through wrappers.
     """
-    is_model = hasattr(agent, "predict")
+    is_model = hasattr(agent, "predict") or hasattr(getattr(agent, "policy", None), "predict")
     if not (is_model or callable(agent)):
         raise InputError(f"agent must be a model or a function, not {agent!r:.60}.")
     if env is None and not is_model:
         raise InputError("A function needs its environment too: as_controller(function, env).")
-    source = agent if env is None else env
-    origin = origin_of(*(getattr(source, f"{x}_space", None) for x in ("observation", "action")))
-    if origin is None:
+    wrappers = Wrappers(getattr(agent, "env", None) if env is None else env)
+    if env is not None and hasattr(agent, "get_vec_normalize_env"):
+        wrappers.add_normaliser(agent.get_vec_normalize_env())
+    source = agent if wrappers.base is None else wrappers.base
+    if (origin := origin_of(source)) is None:
         raise InputError(
-            f"The spaces of {source!r:.60} are not those of an ofdma_envs environment. If a "
-            "wrapper replaces them, do its work in a function of your own, and call "
-            "as_controller(function, env.unwrapped)."
+            "The agent's spaces are not those of an ofdma_envs environment. If a wrapper replaces "
+            "them, call as_controller(agent, env) with that wrapper on env, in this process."
         )
-    return _Model(agent, origin) if is_model else _Function(agent, origin.forms)
+    if lost := left_out(agent, origin, wrappers):
+        warn(
+            f"The agent is used to the wrapper {', '.join(lost)}, which its controller lacks, so "
+            "it may not act as it did. as_controller(agent, env) follows each ObservationWrapper, "
+            "ActionWrapper, ActionMasker and FrameStackObservation of env."
+        )
+    if is_model:
+        return _Model(agent, origin, wrappers)
+    return _Function(agent, origin.forms, wrappers.replay(masks=False))
 
 
 class _Function:
-    def __init__(self, act: Callable[[Any], Any], forms: Forms) -> None:
-        self._act, self._forms = act, forms
+    def __init__(self, act: Callable[[Any], Any], forms: Forms, replay: Replay) -> None:
+        self._act, self._forms, self._replay = act, forms, replay
 
-    def __call__(self, observation: Observation) -> Allocation:
-        return self._forms.action.decode(
-            self._act(self._forms.observation.encode(observation)), observation
-        )
+    def __call__(self, observation: Observation) -> Any:
+        features = self._replay.observe(self._forms.observation.encode(observation), observation)
+        return self._forms.action.decode(self._replay.act(self._act(features)), observation)
 
 
 class _Model:
-    """Keeps only the policy and the normaliser, which pickle. The model holds running envs."""
+    """Keeps the policy and copies of the wrappers, which pickle. A model holds running envs."""
 
-    def __init__(self, model: Any, origin: Origin) -> None:
+    def __init__(self, model: Any, origin: Origin, wrappers: Wrappers) -> None:
         self._policy, self._origin = getattr(model, "policy", model), origin
-        self._normaliser = getattr(model, "get_vec_normalize_env", lambda: None)()
+        self._masked = "action_masks" in inspect.signature(self._policy.predict).parameters
+        self._replay = wrappers.replay(self._masked)
         self._memory = None  # of a recurrent policy
+        if self._masked and wrappers.base is None and noted_wrappers(model.action_space) is None:
+            warn(
+                "The model takes action masks, and does not say which it was trained with. It gets "
+                "the environment's own; for others, call as_controller(model, env)."
+            )
 
-    def __call__(self, observation: Observation) -> Allocation:
+    def __call__(self, observation: Observation) -> Any:
         self._origin.check_size(observation)
-        forms = self._origin.forms
-        features = forms.observation.encode(observation)
-        if self._normaliser is not None:
-            features = self._normaliser.normalize_obs(features)
-        memory = self._memory if observation.block else None
-        action, self._memory = self._policy.predict(features, state=memory, deterministic=True)
-        return forms.action.decode(action, observation)
+        forms, replay = self._origin.forms, self._replay
+        features = replay.observe(forms.observation.encode(observation), observation)
+        options: dict[str, Any] = {"state": self._memory if observation.block else None}
+        if self._masked:
+            masks = replay.masks()
+            options["action_masks"] = forms.masks(observation) if masks is None else masks
+        action, self._memory = self._policy.predict(features, deterministic=True, **options)
+        return forms.action.decode(replay.act(action), observation)
 
 
 def learned(observation: Observation) -> Allocation:
@@ -87,9 +107,9 @@ def _shipped(name: str) -> Policy:
 
 def load_sb3(path: str) -> Controller:
     """For `sb3:model.zip`."""
-    from .training.model_file import load_model_policy
+    from .training.model_file import load_model
 
-    return as_controller(load_model_policy(path))
+    return as_controller(load_model(path))
 
 
 def load_allocator(reference: str) -> Controller:
@@ -105,4 +125,4 @@ def load_scheduler(reference: str) -> Controller:
 def _load_function(kind: Kind, reference: str) -> Controller:
     if not is_reference(reference):
         raise InputError(f"'{reference}' names no function: write file.py:attr or module:attr.")
-    return _Function(find("controllers", reference), Forms(kind))
+    return _Function(find("controllers", reference), Forms(kind), Replay(None, []))

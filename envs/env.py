@@ -1,59 +1,104 @@
 """The two environments: small loops around `Simulation`, in which a step is a coherence block."""
 
+import copy
+import dataclasses
+import functools
 import inspect
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, cast
 
 import gymnasium
+import numpy as np
+from gymnasium.envs.registration import EnvSpec
 from gymnasium.error import ResetNeeded
+from numpy.typing import ArrayLike, NDArray
 
-from ofdma_sim import Allocation, InputError, Observation, Outcome, Simulation, load_scenario
+from ofdma_sim import (
+    Allocation,
+    InputError,
+    Observation,
+    Outcome,
+    Scenario,
+    Simulation,
+    load_scenario,
+)
+from ofdma_sim.model.checks import checked_weights
 from ofdma_sim.model.feasibility import broken_rule
 from ofdma_sim.scenario.load import ScenarioLike, with_seed
 from ofdma_sim.scenario.schema import MAX_SEED
 from ofdma_sim.support.errors import suggest
 
-from .forms import ActionForm, Forms, Kind, ObservationForm
+from .conditions import Conditions, ConditionsLike
+from .forms import ActionForm, Forms, Kind, ObservationForm, note_wrappers
 from .rewards import Reward, RewardLike
+from .scheduling import weights_behind
+from .wrappers import callers
 
 if TYPE_CHECKING:
     from .render import Renderer
 
+Init = TypeVar("Init", bound=Callable[..., None])
+
 FIRST_TRAINING_SEED = 2**32  # episodes drawn at random never meet the seeds of a comparison
 
 
-class _Env(gymnasium.Env):
+def takes_config(init: Init) -> Init:
+    """Let a constructor take its options as one dict too, and name an option that it lacks."""
+    names = list(inspect.signature(init).parameters)[1:]
+
+    @functools.wraps(init)
+    def checked(self: object, *arguments: Any, **options: Any) -> None:
+        if len(arguments) == 1 and _is_config(arguments[0]):
+            options, arguments = {**arguments[0], **options}, ()
+        for name in options.keys() - names:
+            raise InputError(f"The environment has no option '{name}'. {suggest(name, names)}")
+        init(self, *arguments, **options)
+
+    return cast(Init, checked)
+
+
+class BlockEnv(gymnasium.Env):
+    """What the environments share."""
+
     metadata = {"render_modes": ["rgb_array", "human"], "render_fps": 10}  # noqa: RUF012
     _kind: ClassVar[Kind]
     _default_scenario: ClassVar[str]
     _default_reward: ClassVar[dict[str, float]]
+    _reset_options: ClassVar[tuple[str, ...]] = ("overrides",)
+    _spec: EnvSpec | None = None
 
+    @takes_config
     def __init__(
         self,
         scenario: ScenarioLike | None = None,
         overrides: Mapping[str, Any] | None = None,
         *,
-        observation: ObservationForm | None = None,
+        conditions: ConditionsLike | None = None,
+        observation: str | ObservationForm | None = None,
+        extras: Sequence[str] = (),
         action: str | ActionForm | None = None,
         reward: RewardLike | None = None,
         bound: bool = True,
         render_mode: str | None = None,
-        **unknown: object,
     ) -> None:
         """
+        The options may also come as one dict, as RLlib gives them.
+
         Args:
             scenario: anything `load_scenario` takes. An episode has its `blocks` steps.
             overrides: values by dotted key, as for `load_scenario`.
-            observation: an object with `space(scenario)` and `encode(observation)`.
+            conditions: by dotted key, `(low, high)` or `{"choose": [...]}`, to draw from for each
+                episode. Or a function from a random generator to overrides.
+            observation: "flat", "dict", or an object with `space` and `encode`.
+            extras: further parts of a built-in observation.
             action: a built-in name, or an object with `space` and `decode`.
             reward: weights for the built-in parts, or a function
                 `(observation, allocation, outcome)` that returns a number or a dict of named parts.
             bound: whether `info` has `wsr_bound` and `regret`, which cost a solve.
             render_mode: "rgb_array" or "human".
         """
-        for name in unknown:
-            options = list(inspect.signature(_Env.__init__).parameters)[1:-1]
-            raise InputError(f"The environment has no option '{name}'. {suggest(name, options)}")
         if render_mode not in (None, *(modes := self.metadata["render_modes"])):
             raise InputError(
                 f"There is no render_mode {render_mode!r}. {suggest(render_mode, modes)}"
@@ -62,7 +107,8 @@ class _Env(gymnasium.Env):
             raise InputError(f"bound must be True or False, not {bound!r}.")
         source = self._default_scenario if scenario is None else scenario
         self.scenario, self.render_mode = load_scenario(source, overrides), render_mode
-        self._forms, self._bound = Forms(self._kind, observation, action), bound
+        self._conditions = Conditions(self.scenario, conditions)
+        self._forms, self._bound = Forms(self._kind, observation, action, extras), bound
         self._reward = Reward(self._default_reward if reward is None else reward, bound)
         self.observation_space, self.action_space = self._forms.spaces(self.scenario)
         self._simulation: Simulation | None = None
@@ -70,37 +116,61 @@ class _Env(gymnasium.Env):
         self._renderer: Renderer | None = None
 
     @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        # An episode's length is the scenario's, so it cannot be registered with the id.
+        self._spec = spec and dataclasses.replace(spec, max_episode_steps=self.scenario.blocks)
+
+    @property
     def seen(self) -> Observation:
         """What a controller would be given for the decision that is due."""
         return self._running().observation
 
+    @property
+    def episode(self) -> Scenario:
+        """The scenario of the episode under way, with its seed and its conditions."""
+        return self._running().scenario
+
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
-        """Start the run that `simulate` gives for `seed`; without one, for a seed from 2**32 up."""
-        if options:
-            raise InputError(f"reset takes no options, but got {options!r:.60}.")
-        super().reset(seed=None if seed is None else with_seed(self.scenario, seed).seed)
-        if seed is None:
-            seed = int(self.np_random.integers(FIRST_TRAINING_SEED, MAX_SEED))
+        """Start the run that `simulate` gives for `seed`; without one, for a seed from 2**32 up.
+
+        `options={"overrides": {...}}` changes scenario keys for this episode.
+        """
+        if isinstance(seed, Integral) and MAX_SEED < seed < 2**64:  # as Minari draws them
+            seed = int(seed) & MAX_SEED
+        seed = None if seed is None else with_seed(self.scenario, seed).seed
+        options = self._checked(options)
+        super().reset(seed=seed)
+        episode = self._next_episode(seed, options)
+        note_wrappers(self.action_space, callers())
         self._stop()
-        self._simulation = Simulation(self.scenario, seed, bound=self._bound)
-        return self._observe(self._simulation), {"seed": int(seed)}
+        self._simulation = Simulation(episode, bound=self._bound)
+        # The keys of a step, as recorders such as Minari's need the same each time.
+        info = self._info(0.0, 0.0 if self._bound else None)
+        info["reward_parts"] = self._reward.start(episode.blocks)
+        return self._observe(self._simulation), info
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
         simulation = self._running()
         if simulation.finished:
             raise ResetNeeded(f"The episode has ended after {self.scenario.blocks} steps: reset.")
         observation = simulation.observation
-        allocation = self._forms.action.decode(action, observation)
-        outcome = simulation.step(allocation)
+        decision = self._forms.action.decode(action, observation)
+        outcome = simulation.step(decision)
+        allocation = getattr(decision, "allocation", decision)
         self._last = allocation, outcome
-        parts = self._reward.parts(observation, allocation, outcome)
-        info: dict[str, Any] = {"wsr": outcome.wsr, "reward_parts": parts}
-        if outcome.wsr_bound is not None:
-            bound = float(outcome.wsr_bound)
-            info["wsr_bound"], info["regret"] = bound, bound - outcome.wsr
+        info = self._info(outcome.wsr, outcome.wsr_bound)
+        info["reward_parts"] = parts = self._reward.parts(observation, allocation, outcome)
         return self._observe(simulation), sum(parts.values(), 0.0), False, simulation.finished, info
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """Which discrete actions are worth taking now, as sb3-contrib's `MaskablePPO` asks."""
+        return self._forms.masks(self.seen)
 
     def render(self) -> Any:
         """The latest block: the map, both slots' grids with their pairs, and the queues."""
@@ -119,11 +189,47 @@ class _Env(gymnasium.Env):
             self._renderer.close()
             self._renderer = None
 
+    def _checked(self, options: object) -> dict[str, Any]:
+        if not isinstance(options, Mapping | None):
+            raise InputError(f"The options of reset must be a dict, not {options!r:.60}.")
+        ours = {name: item for name, item in (options or {}).items() if name != "minari_autoseed"}
+        for name in ours.keys() - self._reset_options:
+            raise InputError(f"reset has no option '{name}'. {suggest(name, self._reset_options)}")
+        return ours
+
+    def _next_episode(self, seed: int | None, options: Mapping[str, Any]) -> Scenario:
+        if not isinstance(overrides := options.get("overrides", {}), Mapping):
+            raise InputError(f"overrides must be a dict by dotted key, not {overrides!r:.60}.")
+        if seed is None:
+            seed = int(self.np_random.integers(FIRST_TRAINING_SEED, MAX_SEED))
+        return self._conditions.episode(seed, overrides)
+
+    def _info(self, wsr: float, bound: float | None) -> dict[str, Any]:
+        seed = self._running().scenario.seed
+        if bound is None:
+            return {"seed": seed, "wsr": wsr}
+        return {"seed": seed, "wsr": wsr, "wsr_bound": float(bound), "regret": float(bound) - wsr}
+
     def _observe(self, simulation: Simulation) -> Any:
         features = self._forms.observation.encode(simulation.observation)
         if self.render_mode == "human":
             self.render()
         return features
+
+    def _encoded(self, wanted: object) -> Any:
+        if not hasattr(self._forms.action, "encode"):
+            raise InputError(f"{self._forms.action_name} has no method `encode`.")
+        return self._forms.action.encode(wanted, self.seen)
+
+    def _feasible(self, allocation: object) -> Allocation:
+        if not isinstance(allocation, Allocation):
+            raise InputError(f"Only an Allocation can be encoded, not {allocation!r:.60}.")
+        observation = self.seen
+        users, subcarriers = observation.gains.su.shape
+        power, protocol = observation.power, observation.protocol
+        if rule := broken_rule(allocation, subcarriers, users, power, protocol):
+            raise InputError(f"The allocation is infeasible. {rule}")
+        return allocation
 
     def _running(self) -> Simulation:
         if self._simulation is None:
@@ -135,8 +241,23 @@ class _Env(gymnasium.Env):
             self._simulation.close()
         self._simulation = self._last = None
 
+    def _stand_in(self) -> Self:
+        """A copy with no episode of its own, for `_show`."""
+        twin = copy.copy(self)
+        twin._simulation = twin._last = twin._renderer = None
+        return twin
 
-class AllocationEnv(_Env):
+    def _show(self, observation: Observation, features: Any) -> None:
+        """Have a stand-in answer its wrappers as if a controller's run were its episode."""
+        vars(self).update(
+            _simulation=SimpleNamespace(observation=observation, scenario=self.scenario),
+            _np_random=observation.rng,
+            reset=lambda **_: (features, {}),
+            step=lambda _: (features, 0.0, False, False, {}),
+        )
+
+
+class AllocationEnv(BlockEnv):
     """`OfdmaAllocation-v0`: the agent chooses users, modes and pairs, and powers if it likes."""
 
     _kind = "allocation"
@@ -145,24 +266,27 @@ class AllocationEnv(_Env):
 
     def encode(self, allocation: Allocation) -> Any:
         """The action that makes this allocation for the decision that is due."""
-        if not hasattr(self._forms.action, "encode"):
-            raise InputError(
-                f"{self._forms.action_name} has no method encode(allocation, observation)."
-            )
-        if not isinstance(allocation, Allocation):
-            raise InputError(f"Only an Allocation can be encoded, not {allocation!r:.60}.")
-        observation = self.seen
-        users, subcarriers = observation.gains.su.shape
-        if rule := broken_rule(
-            allocation, subcarriers, users, observation.power, observation.protocol
-        ):
-            raise InputError(f"The allocation is infeasible. {rule}")
-        return self._forms.action.encode(allocation, observation)
+        return self._encoded(self._feasible(allocation))
 
 
-class SchedulingEnv(_Env):
+class SchedulingEnv(BlockEnv):
     """`OfdmaScheduling-v0`: the agent sets the weights and the power, and `solve` allocates."""
 
     _kind = "scheduling"
     _default_scenario = "bursty-traffic"
     _default_reward: ClassVar = {"wsr": 1.0, "backlog": 0.01, "drops": 1.0}
+
+    def encode(self, wanted: Allocation | ArrayLike) -> Any:
+        """The action for these weights of the users, or for those behind a rule's allocation."""
+        observation = self.seen
+        if isinstance(wanted, Allocation):
+            return self._encoded(weights_behind(self._feasible(wanted), observation))
+        return self._encoded(checked_weights(wanted, len(observation.weights)))
+
+
+def _is_config(first: object) -> bool:
+    """Whether a dict holds an environment's options, as opposed to a scenario's keys."""
+    if not isinstance(first, Mapping):
+        return False
+    heads = {str(key).partition(".")[0] for key in first}
+    return not heads & {"extends", *Scenario.model_fields}

@@ -1,15 +1,17 @@
 """How an agent and the simulator understand each other: an observation form and an action form."""
 
 import copy
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal, NamedTuple, Protocol
 
 from gymnasium import Space
 
-from ofdma_sim import Allocation, InputError, Observation, Scenario
+from ofdma_sim import InputError, Observation, Scenario
 from ofdma_sim.support.errors import suggest
 
-from .actions import Choices, Scores, ScoresAndPowers, Weights
-from .observations import Features
+from .actions import Choices, Scores, ScoresAndPowers
+from .observations import Features, NamedFeatures
+from .scheduling import Weights
 
 Kind = Literal["allocation", "scheduling"]
 
@@ -22,17 +24,19 @@ ACTIONS: dict[str, dict[str, Any]] = {
     },
     "scheduling": {"weights": Weights()},
 }
-_LABEL = "_ofdma_forms"
+_OBSERVATIONS = ("flat", "dict")
+# Attributes of spaces. A saved model keeps its spaces, and so knows where it was trained.
+_LABEL, _WRAPPERS = "_ofdma_forms", "_ofdma_wrappers"
 
 
 class ObservationForm(Protocol):
     def space(self, scenario: Scenario) -> Space: ...
-    def encode(self, observation: Observation) -> Any: ...
+    def encode(self, observation: Observation, /) -> Any: ...
 
 
 class ActionForm(Protocol):
     def space(self, scenario: Scenario) -> Space: ...
-    def decode(self, action: Any, observation: Observation) -> Allocation: ...
+    def decode(self, action: Any, observation: Observation, /) -> Any: ...
 
 
 class Forms:
@@ -41,26 +45,36 @@ class Forms:
     def __init__(
         self,
         kind: Kind,
-        observation: ObservationForm | None = None,
+        observation: str | ObservationForm | None = None,
         action: str | ActionForm | None = None,
+        extras: Sequence[str] = (),
     ) -> None:
         named = ACTIONS[kind]
         if action is None:
             action = next(iter(named))
         if isinstance(action, str) and action not in named:
             raise InputError(f"There is no {kind} action '{action}'. {suggest(action, named)}")
-        self.kind, self._options = kind, (kind, observation, action)
-        self.observation: ObservationForm = Features(wideband=kind == "scheduling")
-        if observation is not None:
+        if isinstance(observation, str) and observation not in _OBSERVATIONS:
+            hint = suggest(observation, _OBSERVATIONS)
+            raise InputError(f"There is no observation '{observation}'. {hint}")
+        self.features = Features(kind == "scheduling", extras)
+        self.kind, self._options = kind, (kind, observation, action, self.features.extras)
+        self.observation: ObservationForm = self.features
+        if observation == "dict":
+            self.observation = NamedFeatures(self.features)
+        elif observation not in (None, "flat"):
             self.observation = _with_methods("observation", observation, "encode")
+            if extras:
+                raise InputError("extras add to a built-in observation, not to one of your own.")
         self.action: ActionForm = (
             named[action] if isinstance(action, str) else _with_methods("action", action, "decode")
         )
-        self.built_in = observation is None and isinstance(action, str)
+        self.flat = self.observation is self.features
+        self.built_in = self.flat and isinstance(action, str)
         self.action_name = action if isinstance(action, str) else type(action).__name__
 
     def spaces(self, scenario: Scenario) -> tuple[Space, Space]:
-        """Both spaces, labelled. A saved model keeps its spaces, and so knows its forms."""
+        """Both spaces, labelled."""
         label = (self._options, scenario.users.count, scenario.system.subcarriers)
         spaces = []
         for form in (self.observation, self.action):
@@ -72,6 +86,14 @@ class Forms:
             setattr(spaces[-1], _LABEL, label)
         return spaces[0], spaces[1]
 
+    def masks(self, observation: Observation) -> Any:
+        if not hasattr(self.action, "masks"):
+            raise InputError(
+                f"The action '{self.action_name}' has no masks. They are for 'choices', or "
+                "for one of your own with a method masks(observation)."
+            )
+        return self.action.masks(observation)
+
 
 class Origin(NamedTuple):
     """The environment that a pair of spaces came from."""
@@ -82,22 +104,32 @@ class Origin(NamedTuple):
 
     def check_size(self, observation: Observation) -> None:
         """For a network of fixed size. Scheduling does not show the subcarriers one by one."""
-        users, subcarriers = observation.gains.su.shape
-        any_band = self.forms.kind == "scheduling" and self.forms.built_in
+        forms, (users, subcarriers) = self.forms, observation.gains.su.shape
+        any_band = forms.kind == "scheduling" and forms.built_in and not forms.features.has_report
         if users != self.users or not (any_band or subcarriers == self.subcarriers):
             raise InputError(
                 f"The agent is for {self.users} users and {self.subcarriers} subcarriers, but the "
-                f"scenario has {users} and {subcarriers}. Only a policy file of the shared network "
-                "runs at any size."
+                f"scenario has {users} and {subcarriers}. Only a policy file of the shared or the "
+                "linear network runs at any size."
             )
 
 
-def origin_of(observation_space: object, action_space: object) -> Origin | None:
-    """None if they are not ours, or a wrapper has replaced either."""
-    if not (hasattr(observation_space, _LABEL) and hasattr(action_space, _LABEL)):
+def origin_of(holder: object) -> Origin | None:
+    """From the spaces of an environment or a model. None if they are not ours, or were replaced."""
+    spaces = [getattr(holder, name, None) for name in ("observation_space", "action_space")]
+    if not all(hasattr(space, _LABEL) for space in spaces):
         return None
-    options, users, subcarriers = getattr(action_space, _LABEL)
+    options, users, subcarriers = getattr(spaces[1], _LABEL)
     return Origin(Forms(*options), users, subcarriers)
+
+
+def note_wrappers(action_space: Space, names: Iterable[str]) -> None:
+    setattr(action_space, _WRAPPERS, sorted({*getattr(action_space, _WRAPPERS, ()), *names}))
+
+
+def noted_wrappers(action_space: object) -> list[str] | None:
+    """Those that its environment has been reset through. None if it was not, in this process."""
+    return getattr(action_space, _WRAPPERS, None)
 
 
 def _with_methods(option: str, form: Any, method: str) -> Any:

@@ -1,41 +1,75 @@
-"""What an agent sees: the controller's observation as one flat, bounded vector."""
+"""What an agent sees: the controller's observation as bounded numbers, flat or by name."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Dict
 from numpy.typing import NDArray
 
-from ofdma_sim import Observation, Scenario
+from ofdma_sim import InputError, Observation, Scenario
 from ofdma_sim.model.gains import links_of
 from ofdma_sim.model.protocols import BEAMFORMS, PAIRS_ACROSS, RELAYS, traits_of
 from ofdma_sim.support.arrays import Floats
+from ofdma_sim.support.errors import suggest
 from ofdma_sim.support.jit import kernel
 
-USER_ROWS, SYSTEM_ENTRIES = 5, 4
+from .extras import EXTRAS, USER_EXTRAS
+
+Vector = NDArray[np.float32]
+Shapes = dict[str, tuple[int, ...]]
+
+_USER_PARTS = ("active", "weights", "queue", "waited", "average_rate")
+USER_ROWS, SYSTEM_ENTRIES = len(_USER_PARTS), 4
 _LOW, _HIGH = -4.0, 6.0  # in bels: SNRs from -40 to 60 dB
 _LEAST_SNR = 1e-300  # without Numba, the logarithm of 0 raises
 _BELS_PER_LN = 1 / math.log(10)  # log is faster than log10
 
 
 class Features:
-    """Gains [1 + 2U, K], then users [5, U], then four entries on the system, all flattened.
+    """Gains [1 + 2U, K], then rows of U entries, then four entries on the system, all flattened.
 
-    A `wideband` observation has each link's mean over its subcarriers, as if K were 1.
+    A `wideband` observation has each link's mean over its subcarriers, as if K were 1. `extras`
+    add rows of U entries, except that the complex report comes last.
     """
 
-    def __init__(self, wideband: bool) -> None:
+    def __init__(self, wideband: bool, extras: Sequence[str] = ()) -> None:
+        if isinstance(extras, str) or not isinstance(extras, Sequence):
+            raise InputError(f'extras must be a list such as ["acks"], not {extras!r:.60}.')
+        for name in extras:
+            if name not in list(EXTRAS):
+                raise InputError(f"There is no extra {name!r:.60}. {suggest(name, EXTRAS)}")
         self._wideband = wideband
+        self.extras = tuple(name for name in EXTRAS if name in extras)
+        self._of_users = [EXTRAS[name]() for name in self.extras if name in USER_EXTRAS]
+        self._of_links = [EXTRAS[name]() for name in self.extras if name not in USER_EXTRAS]
+        self.user_rows = USER_ROWS + sum(len(extra.parts) for extra in self._of_users)
+        self.has_report = bool(self._of_links)
+
+    def shapes(self, users: int, subcarriers: int) -> Shapes:
+        """Of the parts, in their order."""
+        band = () if self._wideband else (subcarriers,)
+        rows = (*_USER_PARTS, *(name for extra in self._of_users for name in extra.parts))
+        links = (name for extra in self._of_links for name in extra.parts)
+        return (
+            {"sr": band or (1,), "su": (users, *band), "ru": (users, *band)}
+            | dict.fromkeys(rows, (users,))
+            | {"protocol": (3,), "csi_age": (1,)}
+            | dict.fromkeys(links, (1 + 2 * users, subcarriers))
+        )
+
+    def size(self, users: int, subcarriers: int) -> int:
+        return sum(map(math.prod, self.shapes(users, subcarriers).values()))
 
     def space(self, scenario: Scenario) -> Box:
-        users, columns = scenario.users.count, 1 if self._wideband else scenario.system.subcarriers
-        return Box(_LOW, _HIGH, (feature_count(users, columns),), np.float32)
+        size = self.size(scenario.users.count, scenario.system.subcarriers)
+        return Box(_LOW, _HIGH, (size,), np.float32)
 
-    def encode(self, observation: Observation) -> NDArray[np.float32]:
+    def encode(self, observation: Observation) -> Vector:
         links = links_of(observation.gains)
         rows, subcarriers = links.shape
         columns = 1 if self._wideband else subcarriers
-        features = np.empty(feature_count(rows // 2, columns), np.float32)
+        features = np.empty(rows * columns + USER_ROWS * (rows // 2) + SYSTEM_ENTRIES, np.float32)
         _describe(
             features,
             links,
@@ -50,11 +84,43 @@ class Features:
             observation.csi_age_ms,
             self._wideband,
         )
-        return features
+        if not self.extras:
+            return features
+        parts = [
+            features[:-SYSTEM_ENTRIES],
+            *(extra(observation) for extra in self._of_users),
+            features[-SYSTEM_ENTRIES:],
+            *(extra(observation) for extra in self._of_links),
+        ]
+        return np.concatenate(parts, axis=None).clip(_LOW, _HIGH).astype(np.float32)
+
+    def could_be(self, features: Vector, users: int, subcarriers: int) -> bool:
+        """Whether `encode` could have given this vector. Almost any rescaling shows."""
+        parts = _split(features, self.shapes(users, subcarriers))
+        flags = np.concatenate([parts["active"], parts["protocol"], [parts["weights"].max()]])
+        return bool(np.isin(flags, (0, 1)).all() and (parts["weights"] <= parts["active"]).all())
 
 
-def feature_count(users: int, columns: int) -> int:
-    return (1 + 2 * users) * columns + USER_ROWS * users + SYSTEM_ENTRIES
+class NamedFeatures:
+    """The same numbers as a dict of named parts."""
+
+    def __init__(self, features: Features) -> None:
+        self._features = features
+
+    def space(self, scenario: Scenario) -> Dict:
+        shapes = self._features.shapes(scenario.users.count, scenario.system.subcarriers)
+        return Dict([(name, Box(_LOW, _HIGH, shape, np.float32)) for name, shape in shapes.items()])
+
+    def encode(self, observation: Observation) -> dict[str, Vector]:
+        shapes = self._features.shapes(*observation.gains.su.shape)
+        return _split(self._features.encode(observation), shapes)
+
+
+def _split(features: Vector, shapes: Shapes) -> dict[str, Vector]:
+    parts, start = {}, 0
+    for name, shape in shapes.items():
+        parts[name] = features[start : (start := start + math.prod(shape))].reshape(shape)
+    return parts
 
 
 @kernel

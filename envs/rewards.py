@@ -59,6 +59,10 @@ class Reward:
         self._own = reward if callable(reward) else None
         self._weights = {} if callable(reward) else _checked_weights(reward, bound)
 
+    def start(self, blocks: int) -> dict[str, float]:
+        """Begin an episode, and give the parts at zero."""
+        return dict.fromkeys(self._weights or ["reward"], 0.0)
+
     def parts(
         self, observation: Observation, allocation: Allocation, outcome: Outcome
     ) -> dict[str, float]:

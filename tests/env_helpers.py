@@ -1,6 +1,9 @@
 """Shared by the tests of the Gymnasium environments."""
 
 import gymnasium
+import numpy as np
+
+import ofdma_sim as ofdma
 
 ALLOCATION, SCHEDULING = "ofdma_envs:OfdmaAllocation-v0", "ofdma_envs:OfdmaScheduling-v0"
 FORMS = [
@@ -30,3 +33,26 @@ def play(env, act=None, seed=0, steps=None):
 
 def infos(steps, key):
     return [step[4][key] for step in steps]
+
+
+def trained(algorithm, policy, env, **options):
+    """A model after real gradient steps, large enough to take its actions far from zero."""
+    if algorithm.__name__ in ("SAC", "TD3"):
+        options |= {"learning_starts": 16, "batch_size": 8, "buffer_size": 64}
+    else:
+        options |= {"n_steps": 16} | (
+            {"batch_size": 8, "n_epochs": 2} if "PPO" in algorithm.__name__ else {}
+        )
+    model = algorithm(policy, env, learning_rate=3e-3, seed=0, **options)
+    before = model.policy.parameters_to_vector()
+    after = model.learn(24).policy.parameters_to_vector()
+    assert np.isfinite(after).all() and np.abs(after - before).max() > 1e-3
+    return model
+
+
+def acting(model):
+    return lambda observation: model.predict(observation, deterministic=True)[0]
+
+
+def wsr_of(env, controller, seed=0):
+    return ofdma.simulate(env.unwrapped.scenario, controller, seed=seed).blocks.wsr.tolist()

@@ -7,19 +7,23 @@ from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
 
-from ..observations import SYSTEM_ENTRIES, USER_ROWS
+from ..observations import SYSTEM_ENTRIES
 
 Array = Any
 Weights = Mapping[str, Array]
 Shapes = dict[str, tuple[int, int]]
 
-_CELL_INPUTS = 3 + USER_ROWS + SYSTEM_ENTRIES
+_LINKS = 3  # of a cell: sr, su and ru
 
 
-def shared_layers(width: int, per_user: int, per_column: int) -> Shapes:
+def cell_inputs(user_rows: int) -> int:
+    return _LINKS + user_rows + SYSTEM_ENTRIES
+
+
+def shared_layers(user_rows: int, width: int, per_user: int, per_column: int) -> Shapes:
     """Inputs and outputs of each layer of `shared`. None depends on K or U."""
     return {
-        "cell": (_CELL_INPUTS, width),
+        "cell": (cell_inputs(user_rows), width),
         "own": (width, width),
         "rivals": (2 * width, width),
         "band": (width, width),
@@ -35,7 +39,8 @@ def shared(xp: ModuleType, weights: Weights, features: Array, users: int) -> tup
     A cell also sees a summary of its subcarrier's users, and one of the whole band, so reordering
     users or subcarriers only reorders the outputs: [B, U, K, per_user] and [B, K, per_column].
     """
-    cells = _relu(_layer(weights, "cell", _cells(xp, features, users)))
+    inputs = cells_of(xp, features, users, len(weights["cell_w"]))
+    cells = _relu(_layer(weights, "cell", inputs))
     best = xp.amax(cells, 1)
     context = _layer(weights, "rivals", xp.concatenate([best, cells.mean(1)], -1))
     context = context + _layer(weights, "band", best.mean(1))[:, None]
@@ -52,6 +57,12 @@ def shared_actor(xp: ModuleType, weights: Weights, features: Array, users: int) 
         return xp.moveaxis(by_user, 1, 3).reshape(batch, -1)
     rows = xp.moveaxis(by_user, 3, 1), xp.moveaxis(by_column, 2, 1)
     return xp.concatenate([part.reshape(batch, -1) for part in rows], 1)
+
+
+def linear(xp: ModuleType, weights: Weights, features: Array, users: int) -> Array:
+    """One linear layer for every user of a wideband observation, laid out as the action's rows."""
+    inputs = cells_of(xp, features, users, len(weights["user_w"]))[:, :, 0]
+    return _layer(weights, "user", inputs).swapaxes(1, 2).reshape(len(features), -1)
 
 
 def mlp(xp: ModuleType, weights: Weights, features: Array, activation: str) -> Array:
@@ -71,11 +82,12 @@ def _relu(inputs: Array) -> Array:
     return inputs.relu() if hasattr(inputs, "relu") else inputs.clip(0)  # its gradient is faster
 
 
-def _cells(xp: ModuleType, features: Array, users: int) -> Array:
+def cells_of(xp: ModuleType, features: Array, users: int, inputs: int) -> Array:
     """[B, U, K, inputs]: a cell's three gains, its user's entries and the system's."""
-    batch, rest = len(features), USER_ROWS * users + SYSTEM_ENTRIES
+    rows = inputs - cell_inputs(0)
+    batch, rest = len(features), rows * users + SYSTEM_ENTRIES
     gains = features[:, :-rest].reshape(batch, 1 + 2 * users, -1, 1)
-    of_users = features[:, -rest:-SYSTEM_ENTRIES].reshape(batch, USER_ROWS, users)
+    of_users = features[:, -rest:-SYSTEM_ENTRIES].reshape(batch, rows, users)
     parts = (
         gains[:, :1],
         gains[:, 1 : 1 + users],

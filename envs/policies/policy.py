@@ -6,14 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
-from ofdma_sim import Allocation, InputError, Observation
+from ofdma_sim import InputError, Observation
 from ofdma_sim.support.limits import MAX_SUBCARRIERS, MAX_USERS
 
 from ..forms import ACTIONS, Forms, Kind, Origin
-from ..observations import feature_count
-from .network import Shapes, mlp, shared_actor, shared_layers
+from .network import Shapes, cell_inputs, linear, mlp, shared_actor, shared_layers
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_OF_VERSION_1 = {"scores", "scores-and-powers", "choices", "weights"}  # its actions
+
+_ANY_SIZE = {"shared": shared_actor, "linear": linear}
 
 
 class Header(BaseModel):
@@ -24,20 +26,38 @@ class Header(BaseModel):
     format_version: int = Field(ge=1, le=FORMAT_VERSION)
     task: Kind
     action: str
-    network: Literal["shared", "tanh-mlp", "relu-mlp"]
+    network: Literal["shared", "linear", "tanh-mlp", "relu-mlp"]
     squash: bool
     """Whether the output passes through tanh, as SAC's does."""
     users: int = Field(ge=1, le=MAX_USERS)
     subcarriers: int = Field(ge=1, le=MAX_SUBCARRIERS)
     command: str
+    extras: list[str] = []
+
+    @classmethod
+    def of(cls, origin: Origin, network: Any, command: str, squash: bool = False) -> "Header":
+        """In the oldest format that can hold it, so that older installations read it."""
+        forms = origin.forms
+        new = forms.features.extras or network == "linear" or forms.action_name not in _OF_VERSION_1
+        return cls(
+            format_version=2 if new else 1,
+            task=forms.kind,
+            action=forms.action_name,
+            network=network,
+            squash=squash,
+            users=origin.users,
+            subcarriers=origin.subcarriers,
+            command=command,
+            extras=list(forms.features.extras),
+        )
 
 
 class Policy:
-    """A controller. With the shared network it runs at any K and U."""
+    """A controller. With the shared or the linear network it runs at any K and U."""
 
     def __init__(self, header: Header, weights: dict[str, NDArray[np.float32]]) -> None:
         self.header, self.weights = header, weights
-        self._forms = Forms(header.task, action=header.action)
+        self._forms = Forms(header.task, action=header.action, extras=header.extras)
         self._origin = Origin(self._forms, header.users, header.subcarriers)
         self._check_weights()
 
@@ -46,17 +66,22 @@ class Policy:
         """What made it."""
         return self.header.command
 
-    def __call__(self, observation: Observation) -> Allocation:
+    def __call__(self, observation: Observation) -> Any:
         return self._forms.action.decode(self.action(observation), observation)
 
     def action(self, observation: Observation) -> NDArray[Any]:
         """Its most likely action, as the environment takes it."""
         header, users = self.header, len(observation.weights)
-        features = self._forms.observation.encode(observation)[None]
-        if header.network == "shared":
-            output = shared_actor(np, self.weights, features, users)[0]
-        else:
+        if header.network not in _ANY_SIZE:
             self._origin.check_size(observation)
+        return self.act(self._forms.observation.encode(observation), users)
+
+    def act(self, features: NDArray[np.float32], users: int) -> NDArray[Any]:
+        """Likewise, from the environment's observation."""
+        header, features = self.header, features[None]
+        if header.network in _ANY_SIZE:
+            output = _ANY_SIZE[header.network](np, self.weights, features, users)[0]
+        else:
             output = mlp(np, self.weights, features, header.network.removesuffix("-mlp"))[0]
         if header.action == "choices":
             return output.reshape(-1, 2 * users).argmax(axis=1)
@@ -88,11 +113,20 @@ class Policy:
         """As they must be, given the widths that the biases show."""
         header, action = self.header, ACTIONS[self.header.task][self.header.action]
         widths = {name[:-2]: bias.size for name, bias in self.weights.items() if name[-2:] == "_b"}
+        features = self._forms.features
+        if header.network in _ANY_SIZE and features.has_report:
+            raise InputError(f"The {header.network} network cannot take the extra 'channel'.")
+        if header.network == "linear":
+            if header.task != "scheduling" or action.per_column:
+                raise InputError(f"The linear network cannot give the action '{header.action}'.")
+            return {"user": (cell_inputs(features.user_rows), action.per_user)}
         if header.network == "shared":
-            return shared_layers(widths.get("cell", 0), action.per_user, action.per_column)
+            return shared_layers(
+                features.user_rows, widths.get("cell", 0), action.per_user, action.per_column
+            )
         columns = header.subcarriers if header.task == "allocation" else 1
         sizes = [
-            feature_count(header.users, columns),
+            features.size(header.users, header.subcarriers),
             *(widths.get(str(index), 0) for index in range(len(widths) - 1)),
             (action.per_user * header.users + action.per_column) * columns,
         ]

@@ -40,7 +40,7 @@ def load_policy(path: str | os.PathLike[str]) -> Policy:
 
 
 def save_policy(policy: Policy, path: Path) -> None:
-    header = np.frombuffer(policy.header.model_dump_json().encode(), np.uint8)
+    header = np.frombuffer(policy.header.model_dump_json(exclude_defaults=True).encode(), np.uint8)
     with atomic_file(path) as draft, draft.open("wb") as stream:
         np.savez(stream, header=header, **policy.weights)  # type: ignore[arg-type]
 

@@ -8,7 +8,7 @@ from time import monotonic
 
 from ofdma_sim.support.atomic import atomic_file
 
-from ..extra import needs_extra
+from ..dependencies import needs_extra
 from .export import export_policy
 from .plan import MODEL, POLICY, PROGRESS
 

@@ -7,7 +7,7 @@ import numpy as np
 from ofdma_sim.control.lookup import start_controller
 from ofdma_sim.support.plugins import Code, blamed
 
-from ..extra import needs_extra
+from ..dependencies import needs_extra
 
 with needs_extra():
     import torch

@@ -2,19 +2,20 @@
 
 import os
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 from ofdma_sim import InputError
 
-from ..extra import needs_extra
+from ..dependencies import needs_extra
 
 with needs_extra():
     from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
     from stable_baselines3.common.save_util import load_from_zip_file
 
 
-def load_model_policy(path: str) -> BasePolicy:
-    """The policy of any algorithm's file. This unpickles, so the file can run code."""
+def load_model(path: str) -> SimpleNamespace:
+    """What any algorithm's file holds, with its `policy`. This unpickles, and so can run code."""
     data, weights = _read(path, with_data=True)
     options = dict(data["policy_kwargs"])
     if issubclass(data["policy_class"], ActorCriticPolicy):
@@ -22,7 +23,7 @@ def load_model_policy(path: str) -> BasePolicy:
     spaces = data["observation_space"], data["action_space"]
     policy = data["policy_class"](*spaces, lambda _: 0.0, **options)
     policy.load_state_dict(weights)
-    return policy
+    return SimpleNamespace(**data | {"policy": policy})
 
 
 def copy_weights(path: str | os.PathLike[str], policy: BasePolicy) -> None:

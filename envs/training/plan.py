@@ -53,7 +53,14 @@ def check_numbers(steps: object, seed: object, gamma: object) -> None:
 def usual_gamma(scenario: Scenario, reward_parts: Collection[str]) -> float:
     """0 where a decision has no bearing on later rewards, which makes learning far faster."""
     models = {traffic_of(scenario, user).model for user in range(scenario.users.count)}
-    lasting = models != {"full-buffer"} or scenario.control.latency_ms or "fairness" in reward_parts
+    lasting = (
+        models != {"full-buffer"}
+        or scenario.control.latency_ms
+        or scenario.link.target_error_rate is not None  # failures move the back-off
+        or "fairness" in reward_parts
+        or scenario.scripts  # they may answer what the agent does, or start traffic
+        or any("traffic" in key for event in scenario.events for key in event.set)
+    )
     return 0.9 if lasting else 0.0
 
 

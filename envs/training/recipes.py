@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..extra import needs_extra
+from ..dependencies import needs_extra
 from .shared_policy import SharedPolicy
 
 with needs_extra():

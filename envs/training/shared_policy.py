@@ -2,9 +2,11 @@
 
 from typing import Any
 
+from gymnasium.spaces import Box
+
 from ofdma_sim import InputError
 
-from ..extra import needs_extra
+from ..dependencies import needs_extra
 from ..forms import origin_of
 from ..policies.network import Shapes, shared, shared_actor, shared_layers
 
@@ -26,23 +28,24 @@ class SharedPolicy(ActorCriticPolicy):
         super().__init__(*arguments, **options)
 
     def _build(self, lr_schedule: Any) -> None:
-        origin = origin_of(self.observation_space, self.action_space)
-        if origin is None or not origin.forms.built_in:
+        origin = origin_of(self)
+        if origin is None or not origin.forms.built_in or origin.forms.features.has_report:
             raise InputError(
-                "SharedPolicy needs an ofdma_envs environment with its built-in observation and "
-                'action, and no wrapper that replaces their spaces. Use "MlpPolicy" for others.'
+                "SharedPolicy needs an ofdma_envs environment with its flat observation, without "
+                "the extra 'channel', a built-in action, and no wrapper that replaces their "
+                'spaces. Use "MlpPolicy" for others.'
             )
         if self.use_sde or self.net_arch != {"pi": [64, 64], "vf": [64, 64]}:
             raise InputError(
                 "SharedPolicy takes neither use_sde nor net_arch. Its size is `width`."
             )
         action: Any = origin.forms.action
-        actor = shared_layers(self._width, action.per_user, action.per_column)
-        critic = shared_layers(-(-self._width // 2), 0, 1)
+        rows = origin.forms.features.user_rows
+        actor = shared_layers(rows, self._width, action.per_user, action.per_column)
+        critic = shared_layers(rows, -(-self._width // 2), 0, 1)
         self.mlp_extractor = _Networks(actor, critic, origin.users)  # type: ignore[assignment]
         self.action_net = self.value_net = nn.Identity()  # type: ignore[assignment]
-        if action.per_column:
-            assert self.action_space.shape
+        if isinstance(self.action_space, Box):
             self.log_std = nn.Parameter(
                 torch.full(self.action_space.shape, 1.0 * self.log_std_init)
             )

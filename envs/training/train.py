@@ -12,8 +12,8 @@ from ofdma_sim.scenario.load import ScenarioLike
 from ofdma_sim.support.interrupts import deferred_interrupt
 from ofdma_sim.support.plugins import Code
 
+from ..dependencies import needs_extra
 from ..env import FIRST_TRAINING_SEED, AllocationEnv, SchedulingEnv
-from ..extra import needs_extra
 from ..policies.policy import Policy
 from ..policies.policy_file import load_policy
 from ..rewards import RewardLike

@@ -10,7 +10,18 @@ import gymnasium
 import numpy as np
 import pytest
 import torch
-from env_helpers import ALLOCATION, FORMS, SCHEDULING, SMALL, infos, make, play
+from env_helpers import (
+    ALLOCATION,
+    FORMS,
+    SCHEDULING,
+    SMALL,
+    acting,
+    infos,
+    make,
+    play,
+    trained,
+    wsr_of,
+)
 from running import observations
 from stable_baselines3 import A2C, PPO, SAC, TD3
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
@@ -21,27 +32,6 @@ from ofdma_sim.control.lookup import load_controller
 from ofdma_sim.scenario.files import ready_scenarios
 
 torch.set_num_threads(1)
-
-
-def trained(algorithm, policy, env, **options):
-    """A model after real gradient steps, large enough to take its actions far from zero."""
-    if algorithm in (SAC, TD3):
-        options |= {"learning_starts": 16, "batch_size": 8, "buffer_size": 64}
-    else:
-        options |= {"n_steps": 16} | ({"batch_size": 8, "n_epochs": 2} if algorithm is PPO else {})
-    model = algorithm(policy, env, learning_rate=3e-3, seed=0, **options)
-    before = model.policy.parameters_to_vector()
-    after = model.learn(24).policy.parameters_to_vector()
-    assert np.isfinite(after).all() and np.abs(after - before).max() > 1e-3
-    return model
-
-
-def acting(model):
-    return lambda observation: model.predict(observation, deterministic=True)[0]
-
-
-def wsr_of(env, controller, seed=0):
-    return ofdma.simulate(env.unwrapped.scenario, controller, seed=seed).blocks.wsr.tolist()
 
 
 @pytest.mark.parametrize("scenario", ["stale-csi", "relay_on_demand"])
@@ -146,7 +136,7 @@ def test_what_cannot_be_a_controller_is_explained(here):
     for attempt, message in [
         (lambda: as_controller(np.tanh), "needs its environment"),
         (lambda: as_controller("good.zip"), "a model or a function"),
-        (lambda: as_controller(np.tanh, rescaled), "wrapper replaces them"),
+        (lambda: as_controller(PPO("MlpPolicy", rescaled).policy), "wrapper replaces them"),
         (lambda: PPO(SharedPolicy, rescaled), 'Use "MlpPolicy"'),
         (lambda: PPO(SharedPolicy, make(), policy_kwargs={"net_arch": [8]}), "`width`"),
         (lambda: wsr_of(make(), "sb3:absent.zip"), "no file absent.zip"),

@@ -67,7 +67,7 @@ def test_an_episode_has_plain_and_steady_types(name, action):
     for _, reward, terminated, truncated, info in steps:
         assert terminated is False and type(truncated) is bool and type(reward) is float
         parts = info.pop("reward_parts")
-        assert set(info) == {"wsr", "wsr_bound", "regret"}
+        assert type(info.pop("seed")) is int and set(info) == {"wsr", "wsr_bound", "regret"}
         assert all(type(x) is float and np.isfinite(x) for x in (*info.values(), *parts.values()))
         assert reward == pytest.approx(sum(parts.values()))
     assert not np.shares_memory(steps[0][0], steps[1][0])

@@ -51,7 +51,7 @@ def test_observations_stay_in_bounds_under_overload(name):
 
 def test_without_the_bound_only_its_keys_are_missing():
     with_bound, without = play(make()), play(make(bound=False))
-    assert set(without[0][4]) == {"wsr", "reward_parts"}
+    assert set(without[0][4]) == {"seed", "wsr", "reward_parts"}
     assert [step[1] for step in with_bound] == [step[1] for step in without]
 
 

@@ -33,9 +33,9 @@ def progress_rows(folder):
 def test_training_learns_on_seeds_of_its_own(tmp_path, monkeypatch, algorithm):
     seeds, calls = [], []
 
-    def simulation(scenario, seed, **options):
-        seeds.append(seed)
-        return ofdma.Simulation(scenario, seed, **options)
+    def simulation(scenario, **options):
+        seeds.append(scenario.seed)
+        return ofdma.Simulation(scenario, **options)
 
     monkeypatch.setattr(ofdma_envs.env, "Simulation", simulation)
     policy = train(
@@ -104,6 +104,19 @@ def test_a_wrong_option_is_named_before_anything_is_written(here, options, messa
     with pytest.raises(ofdma.InputError, match=message):
         train(SCENARIO, "out", **options)
     assert not any(here.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("overrides", "gamma"),
+    [
+        ({}, 0),
+        ({"csi.error_db": -10, "link.target_error_rate": 0.1}, 0.9),
+        ({"events": [{"at_ms": 1, "set": {"traffic.model": "poisson"}}]}, 0.9),
+    ],
+)
+def test_the_future_is_discounted_away_only_where_actions_cannot_reach_it(here, overrides, gamma):
+    train(ofdma.load_scenario(SCENARIO, overrides), "out", algorithm="imitation", steps=1)
+    assert PPO.load("out/model.zip").gamma == gamma
 
 
 def test_a_folder_is_taken_before_the_first_checkpoint(tmp_path):
