@@ -1,9 +1,10 @@
 """Scenario files: finding them, reading them, and following `extends`."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from importlib import import_module
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from ..support.errors import InputError, errors_about, suggest
@@ -19,14 +20,23 @@ from .schema import FORMAT_VERSION
 _READY_FOLDER = Path(import_module("ofdma_scenarios").__file__ or "").resolve().parent
 _MAX_CHAIN = 100
 _USUAL_CAUSE = "Text goes in quotes, numbers take a decimal point and no unit, true is lower case."
+_LEGACY = "in a legacy code page, such as Windows-1252 or Shift-JIS. Save the file as UTF-8."
+_BACKSLASH = (
+    r"Between double quotes a backslash starts an escape, such as \n or \t. Write the path "
+    r"""with /, as in "data/new.npz", or between single quotes, as in 'data\new.npz'."""
+)
+_ESCAPES = str.maketrans(
+    dict(zip("\a\b\t\n\v\f\r", [r"\a", r"\b", r"\t", r"\n", r"\v", r"\f", r"\r"], strict=True))
+)
 _CAUSES = {
     "Cannot overwrite": "A key is set twice.",
     "Cannot declare": "A table stands twice; events take double brackets, [[events]].",
-    "\\": "Write a path with / or between single quotes.",
     "“": 'Use straight quotes (").',
     "‘": "Use straight quotes (').",
     "−": "Use a plain hyphen for minus.",
     "\xa0": "It holds a no-break space.",
+    "\u3000": "It holds a full-width space.",
+    "＝": "It holds a full-width equals sign.",
     "```": "Remove the Markdown fence.",
 }
 
@@ -48,19 +58,32 @@ def find_scenario(name: str | Path, folder: Path) -> Path:
         if candidate.is_file():
             return candidate
     if path.suffix or len(Path(name).parts) > 1:
-        beside = [file.name for file in path.parent.glob("*.toml")]
+        beside = [file.name for file in path.parent.glob("*.toml") if path.is_absolute()]
         hint = f" {suggest(path.name, beside)}" if beside else ""
         raise InputError(f"There is no scenario file {path}.{hint}")
     raise InputError(f"'{name}' is neither a ready scenario nor a file. {suggest(name, ready)}")
 
 
 def path_from(folder: Path, text: str) -> Path:
-    """An absolute path from one typed on any system."""
+    """An absolute path from one typed on any system. Another system's drive stays as typed."""
     try:
         path = folder / Path(text).expanduser()
-        return (path if path.exists() else folder / text.replace("\\", "/")).resolve()
+        if not path.exists():
+            _refuse_escapes(text)
+            if PureWindowsPath(text).is_absolute() and not Path(text).is_absolute():
+                return Path(text)
+            path = folder / Path(text.replace("\\", "/")).expanduser()
+        return path.resolve()
+    except InputError:
+        raise
     except (OSError, ValueError, RuntimeError) as error:
         raise InputError(f"{text[:200]!r} is not a usable path: {error}") from None
+
+
+def _refuse_escapes(path: str) -> None:
+    """In TOML as in Python, "data\\new.npz" holds a line break."""
+    if (typed := path.translate(_ESCAPES)) != path:
+        raise InputError(f'The path "{typed[:200]}" holds a control character. {_BACKSLASH}')
 
 
 def read_scenario(path: Path, allow_code: bool, chain: tuple[Path, ...] = ()) -> dict[str, Any]:
@@ -102,11 +125,17 @@ def located(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Dotted keys, with the files they name made absolute."""
 
     def anchor(kind: str, key: str, code: Code) -> Code:
-        return anchored(code, folder) if isinstance(code, str) else code
+        if not isinstance(code, str):
+            return code
+        _refuse_escapes(code.strip())
+        slashed = code.replace("\\", "/")
+        found = anchored(slashed, folder)
+        return code if found == slashed else found
 
     flat = rewrite_code(flatten(data), anchor)
     if isinstance(trace := flat.get("channel.trace"), str) and trace.casefold() != UNSET:
-        flat["channel.trace"] = str(path_from(folder, trace))
+        with errors_about("channel.trace"):
+            flat["channel.trace"] = str(path_from(folder, trace))
     return flat
 
 
@@ -128,7 +157,7 @@ def parse_toml(path: Path) -> dict[str, Any]:
     with errors_about(path):
         for key, item in flatten(data).items():
             if UNDECODABLE in f"{key}{item}":
-                raise InputError(f"{key} is in a legacy code page. Save the file as UTF-8.")
+                raise InputError(f"{key} is {_LEGACY}")
     if isinstance(version := data.get("format_version"), int) and version > FORMAT_VERSION:
         raise InputError(
             f"{path} has format version {version}, from a newer ofdma-sim; this one reads up to "
@@ -141,10 +170,15 @@ def _syntax_hint(text: str, error: Exception) -> str:
     """The faulty line, and the likely cause."""
     number = str(error).partition("(at line ")[2].partition(",")[0]
     line = text.split("\n")[int(number) - 1 if number else -1].strip()[:200]
-    if not line or not line.replace("\t", "").replace("\xa0", "").isprintable():
+    # The second byte of a character may be a backslash or a bracket, and ISO-2022 uses escapes.
+    uncommented = re.sub(r"(^|\s)#.*", "", line)
+    if UNDECODABLE in uncommented or "\x1b$" in line:
+        return "" if "\0" in text else f" The file is {_LEGACY}"
+    if not line or not re.sub("[\t\xa0\u3000]", "", line).isprintable():
         return ""
     cause = next(
-        (hint for mark, hint in _CAUSES.items() if mark in f"{line} {error}"), _USUAL_CAUSE
+        (hint for mark, hint in _CAUSES.items() if mark in f"{line} {error}"),
+        _BACKSLASH if re.search(r'"[^"]*\\', uncommented) else _USUAL_CAUSE,
     )
     return f"\n    {line}\n{cause}"
 

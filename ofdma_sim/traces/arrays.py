@@ -7,10 +7,20 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.errors import InputError
-from .axes import HOW_TO_STATE, Order, arrange, find_axes, parse_axes, squeezed
-from .format import AXES, VERSION_NAME, Place, check_size, check_version, index_in
-from .names import Meaning, find_channels, to_amplitudes
-from .trace import Trace
+from .axes import (
+    HOW_TO_STATE,
+    Order,
+    Shape,
+    arrange,
+    find_axes,
+    parse_axes,
+    series_hint,
+    sizes_of,
+    squeezed,
+)
+from .format import AXES_NAME, VERSION_NAME, Place, check_size, check_version, in_words, index_in
+from .names import Meaning, find_channels, meaning_of, to_amplitudes
+from .trace import Trace, trace_of_links
 
 _MAX_NOTE_ENTRIES = 256
 _STRUCT_HINT = " For the fields of a struct s, use save(file, '-struct', 's')."
@@ -21,6 +31,7 @@ class Variable(NamedTuple):
 
     shape: tuple[int, ...]
     read: Callable[[], np.ndarray]
+    readable: bool = True
 
 
 def unreadable(what: str) -> Variable:
@@ -29,25 +40,32 @@ def unreadable(what: str) -> Variable:
     def refuse() -> np.ndarray:
         raise InputError(f"{what}. Save it as a plain array of numbers, or `axes` as characters.")
 
-    return Variable((), refuse)
+    return Variable((), refuse, readable=False)
 
 
-def trace_from(variables: Mapping[str, Variable], axes: Order | None, matlab: bool) -> Trace:
+def trace_from(
+    variables: Mapping[str, Variable], axes: Order | None, warnings: list[str], matlab: bool
+) -> Trace:
     """The trace that `variables` hold. With `matlab`, messages give indices as MATLAB does."""
     if VERSION_NAME in variables:
         check_version(_note(VERSION_NAME, variables[VERSION_NAME]))
-    meanings = find_channels(variables, _STRUCT_HINT if matlab else "")
+    look_alikes = _look_alikes(variables)
+    names = [name for name in variables if name not in look_alikes]
+    meanings = find_channels(names, _STRUCT_HINT if matlab else "")
     for name in meanings:
-        if variables[name].shape == ():
-            variables[name].read()  # if it is unreadable, say that and not that shapes differ
+        if not variables[name].readable:
+            variables[name].read()  # to say that, and not that the shapes differ
     stated = _stated_axes(variables, axes)
-    lengths = find_axes(*_shapes(variables, meanings), stated)
+    sr, su = _shapes(variables, meanings)
+    lengths = find_axes(sr, su, stated)
+    series = "" if stated else series_hint(lengths)
+    how = f"{HOW_TO_STATE}: {series}." if series else f"{HOW_TO_STATE}."
     try:
-        check_size(*(lengths.get(axis, 1) for axis in AXES))
+        check_size(*sizes_of(lengths))
     except InputError as error:
         if stated:
             raise
-        raise InputError(f"{error} Are the axes in another order? {HOW_TO_STATE}.") from None
+        raise InputError(f"{error} Are the axes in another order? {how}") from None
 
     values = {name: variables[name].read() for name in meanings}
     for name, array in values.items():
@@ -56,9 +74,33 @@ def trace_from(variables: Mapping[str, Variable], axes: Order | None, matlab: bo
     places = {name: _matlab_index_in(name) if matlab else index_in(name) for name in meanings}
     h = to_amplitudes(values, meanings, places)
     sr_lengths = {axis: length for axis, length in lengths.items() if axis != "user"}
-    return Trace(
-        arrange(h["sr"], sr_lengths)[:, 0], arrange(h["su"], lengths), arrange(h["ru"], lengths)
-    )
+    h = {link: arrange(h[link], sr_lengths if link == "sr" else lengths) for link in h}
+    trace = trace_of_links(h, warnings)
+    if sr is None and not stated:
+        warnings.append(f"Is that wrong? {how}")
+    elif series:
+        warnings.append(f"h_su {list(su)} is read as {in_words(*sizes_of(lengths))}. {how}")
+    return trace
+
+
+def _look_alikes(variables: Mapping[str, Variable]) -> set[str]:
+    """Those of a workspace that are only named like a channel: `RU = 4`, `snr_sr = 0:5:30`."""
+    meanings = {name: meaning for name in variables if (meaning := meaning_of(name))}
+    shapes = {name: squeezed(variables[name].shape) for name in meanings}
+    with_arrays = {meanings[name].link for name in meanings if shapes[name]}
+    amplitudes = {m.link: shapes[n] for n, m in meanings.items() if m.is_amplitude and shapes[n]}
+    # With no relay, a scalar is neither a link of the relay nor likely to be the whole channel.
+    is_alone = with_arrays == {"su"} or len(meanings) == 1
+
+    def is_look_alike(name: str, meaning: Meaning) -> bool:
+        link, is_scalar = meaning.link, not shapes[name]
+        if meaning.is_amplitude:  # a scalar h_ru may be a height
+            return is_scalar and variables[name].readable and link in with_arrays
+        if link in amplitudes:
+            return shapes[name] != amplitudes[link]
+        return is_scalar and (link in with_arrays or is_alone)
+
+    return {name for name, meaning in meanings.items() if is_look_alike(name, meaning)}
 
 
 def _matlab_index_in(name: str) -> Place:
@@ -73,7 +115,7 @@ def _note(name: str, variable: Variable) -> str:
 
 
 def _stated_axes(variables: Mapping[str, Variable], given: Order | None) -> Order | None:
-    name = next((name for name in variables if name.casefold() == "axes"), None)
+    name = next((name for name in variables if name.casefold() == AXES_NAME), None)
     if name is None:
         return given
     try:
@@ -92,7 +134,7 @@ def _stated_axes(variables: Mapping[str, Variable], given: Order | None) -> Orde
 
 def _shapes(
     variables: Mapping[str, Variable], meanings: Mapping[str, Meaning]
-) -> tuple[tuple[int, ...], tuple[int, ...]]:
+) -> tuple[Shape | None, Shape]:
     """The shapes of h_sr and h_su, once the other arrays are seen to agree with them."""
     first: dict[str, str] = {}
     for name, (link, _) in meanings.items():
@@ -102,6 +144,8 @@ def _shapes(
         part = first.setdefault(link, name)
         if variables[part].shape != shape:
             raise _different(variables, part, name)
+    if "sr" not in first:
+        return None, variables[first["su"]].shape
     sr, su, ru = (variables[first[link]].shape for link in ("sr", "su", "ru"))
     if squeezed(su) != squeezed(ru):
         raise _different(variables, first["su"], first["ru"])

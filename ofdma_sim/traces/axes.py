@@ -2,7 +2,7 @@
 
 Shapes can single out the user axis, as the one that h_sr lacks. They can never tell blocks from
 subcarriers. So a file that does not state its order is read only where it has the documented
-order with no two axes alike, or holds a single block.
+order with no two axes alike, or holds a single block. Where there is no relay, `sr` is None.
 """
 
 import re
@@ -11,7 +11,7 @@ from itertools import combinations, permutations
 import numpy as np
 
 from ..support.errors import InputError, suggest
-from .format import AXES
+from .format import AXES, SHAPES
 
 Shape = tuple[int, ...]
 Order = tuple[str, ...]
@@ -21,6 +21,7 @@ _SPELLINGS = {
     "user": "users?|u|ues?",
     "subcarrier": "subcarriers?|k|sc|tones?",
 }
+_MANY_SUBCARRIERS, _MANY_USERS = 256, 64  # in a single block, more may well be a series in time
 HOW_TO_STATE = (
     "State the order of h_su's axes with the scenario key channel.trace_axes, the option --axes, "
     "load_trace(..., axes=...) or a text variable `axes` in the file"
@@ -53,17 +54,19 @@ def squeezed(shape: Shape) -> Shape:
     return tuple(length for length in shape if length != 1)
 
 
-def find_axes(sr: Shape, su: Shape, stated: Order | None) -> dict[str, int]:
+def find_axes(sr: Shape | None, su: Shape, stated: Order | None) -> dict[str, int]:
     """The length of each of h_su's axes, in the order stored. Those of length one may be absent."""
-    shapes = f"h_sr {list(sr)} and h_su {list(su)}"
+    shapes = f"h_su {list(su)}" if sr is None else f"h_sr {list(sr)} and h_su {list(su)}"
     possible = [
         order for order in permutations(AXES, len(squeezed(su))) if _fits(order, sr, squeezed(su))
     ]
-    if not possible:
+    if len(squeezed(su)) > len(AXES):
         raise InputError(
-            f"The shapes of {shapes} do not fit. h_sr must be [block, subcarrier], "
-            "and h_su and h_ru [block, user, subcarrier]."
+            f"h_su {list(su)} has too many axes. {SHAPES} Pick one pair of antennas, "
+            "and store real and imaginary parts as complex numbers."
         )
+    if not possible:
+        raise InputError(f"The shapes of {shapes} do not fit. {SHAPES}")
     lengths = _as_stated(sr, su, stated) if stated else _unstated(sr, su)
     if lengths is None:
         fault = f"'{','.join(stated)}' does not fit" if stated else "is ambiguous for"
@@ -71,6 +74,27 @@ def find_axes(sr: Shape, su: Shape, stated: Order | None) -> dict[str, int]:
         choices = " or ".join(f"'{','.join(_in_full(order, su))}'" for order in likely)
         raise InputError(f"The axis order {fault} {shapes}. {HOW_TO_STATE}: {choices}.")
     return lengths
+
+
+def series_hint(lengths: dict[str, int]) -> str:
+    """Advice where what is read as one block looks like a series in time; otherwise empty."""
+    blocks, users, subcarriers = sizes_of(lengths)
+    # A carrier has a power of two of subcarriers, or resource blocks of 12.
+    is_carrier = subcarriers.bit_count() == 1 or subcarriers % 12 == 0
+    a_row_each = list(lengths)[:2] == ["subcarrier", "user"]
+    if blocks > 1:
+        return ""
+    if subcarriers > _MANY_SUBCARRIERS and (a_row_each or not is_carrier):
+        series = ",".join("block" if axis == "subcarrier" else axis for axis in lengths)
+        return f"'{series}' for a narrowband series, or '{','.join(lengths)}' for one block"
+    if users > max(subcarriers, _MANY_USERS):
+        return f"'{','.join(lengths)}' for one block. For a series, give h_sr a row for each block"
+    return ""
+
+
+def sizes_of(lengths: dict[str, int]) -> Shape:
+    """T, U and K."""
+    return tuple(lengths.get(axis, 1) for axis in AXES)
 
 
 def arrange(h: np.ndarray, lengths: dict[str, int]) -> np.ndarray:
@@ -83,9 +107,9 @@ def arrange(h: np.ndarray, lengths: dict[str, int]) -> np.ndarray:
     return full.transpose([order.index(axis) for axis in AXES])
 
 
-def _fits(order: Order, sr: Shape, su: Shape) -> bool:
+def _fits(order: Order, sr: Shape | None, su: Shape) -> bool:
     shared = tuple(length for axis, length in zip(order, su, strict=True) if axis != "user")
-    return sorted(squeezed(shared)) == sorted(squeezed(sr))
+    return sr is None or sorted(squeezed(shared)) == sorted(squeezed(sr))
 
 
 def _in_full(order: Order, su: Shape) -> Order:
@@ -96,7 +120,7 @@ def _in_full(order: Order, su: Shape) -> Order:
     return tuple(next(spare if length == 1 else long) for length in su)
 
 
-def _as_stated(sr: Shape, su: Shape, stated: Order) -> dict[str, int] | None:
+def _as_stated(sr: Shape | None, su: Shape, stated: Order) -> dict[str, int] | None:
     if len(stated) != len(su):
         su = squeezed(su)
     orders = [order for order in combinations(stated, len(su)) if _fits(order, sr, su)]
@@ -105,7 +129,9 @@ def _as_stated(sr: Shape, su: Shape, stated: Order) -> dict[str, int] | None:
     return dict(zip(orders[0], su, strict=True)) if orders else None
 
 
-def _unstated(sr: Shape, su: Shape) -> dict[str, int] | None:
+def _unstated(sr: Shape | None, su: Shape) -> dict[str, int] | None:
+    if sr is None:
+        sr = su[::2] if len(su) == len(AXES) else su
     long_sr, long_su = squeezed(sr), squeezed(su)
     if len(set(long_su)) < len(long_su):
         return None

@@ -6,15 +6,16 @@ from typing import BinaryIO
 import numpy as np
 
 from ..support.errors import InputError
-from ..support.limits import MAX_BLOCKS, MAX_SUBCARRIERS, MAX_TRACE_BYTES, MAX_USERS
+from ..support.limits import MAX_TRACE_BYTES
 from .axes import axis_named
+from .csv_indices import row_of_each_cell
 from .csv_numbers import NumberReader
 from .csv_table import Table
-from .format import AXES, VERSION_NAME, Place, check_size, check_version, refuse_where
+from .format import AXES, VERSION_NAME, Place, check_version, refuse_where
 from .names import NAMING, Meaning, find_channels, fold, meaning_of, to_amplitudes
-from .trace import Trace
+from .trace import Trace, trace_of_links
 
-_LIMITS = {"block": MAX_BLOCKS, "user": MAX_USERS, "subcarrier": MAX_SUBCARRIERS}
+_MAX_INDEX = 2**53  # beyond it a float cannot tell neighbours apart
 _MAX_ROWS = MAX_TRACE_BYTES // 128  # about what a row takes while it is read and sorted
 _LAYOUT = (
     "A CSV file of channels has the header block,user,subcarrier,h_sr,h_su,h_ru "
@@ -22,8 +23,8 @@ _LAYOUT = (
 )
 
 
-def read_csv(file: BinaryIO) -> Trace:
-    """Rows may come in any order, and each index may count from 0 or from 1."""
+def read_csv(file: BinaryIO, warnings: list[str]) -> Trace:
+    """Rows may come in any order. What the user should know is added to `warnings`."""
     table = Table(file, _header_likeness, f"{_LAYOUT} {NAMING}")
     if VERSION_NAME in table.first_row:
         check_version(table.first_row[VERSION_NAME])
@@ -31,19 +32,24 @@ def read_csv(file: BinaryIO) -> Trace:
     index_names = _index_columns(table.header)
     lines, columns = _read_columns(table, index_names, meanings)
     indices = {axis: columns.pop(name) for axis, name in index_names.items()}
-    rows = _row_of_each_cell(indices, lines)
+    rows = row_of_each_cell(indices, lines, warnings)
     h = to_amplitudes(columns, meanings, {name: _line_in(name, lines) for name in meanings})
-    h_sr = h["sr"][rows]
+    h = {link: values[rows] for link, values in h.items()}
+    if "sr" in h:
+        name = " or ".join(name for name, meaning in meanings.items() if meaning.link == "sr")
+        _check_one_relay(name, h["sr"], rows, lines)
+    return trace_of_links(h, warnings)
+
+
+def _check_one_relay(name: str, h_sr: np.ndarray, rows: np.ndarray, lines: np.ndarray) -> None:
     differs = h_sr != h_sr[:, :1]
     if differs.any():
         block, user, subcarrier = np.unravel_index(np.argmax(differs), differs.shape)
         one, other = lines[rows[block, 0, subcarrier]], lines[rows[block, user, subcarrier]]
-        name = " or ".join(name for name, meaning in meanings.items() if meaning.link == "sr")
         raise InputError(
             f"{name} differs between lines {one} and {other}, which have the same block and "
             "subcarrier. There is one relay, so every user's row repeats the same value."
         )
-    return Trace(h_sr[:, 0], h["su"][rows], h["ru"][rows])
 
 
 def _axis_of(name: str) -> str | None:
@@ -65,7 +71,9 @@ def _index_columns(header: list[str]) -> dict[str, str]:
         if names:
             columns[axis] = names[0]
     if "subcarrier" not in columns:
-        raise InputError(f"It has no column 'subcarrier'. {_LAYOUT}")
+        raise InputError(
+            f"It has no column 'subcarrier'. {_LAYOUT} For a narrowband series, fill it with 0."
+        )
     return columns
 
 
@@ -75,8 +83,7 @@ def _read_columns(
     """Each row's line number, and the columns by name."""
     in_db = [name for name, meaning in meanings.items() if meaning.kind == "db"]
     reader = NumberReader("," if table.delimiter == ";" else ".", small=in_db)
-    limits = {name: _LIMITS[axis] for axis, name in index_names.items()}
-    parts: dict[str, list[np.ndarray]] = {name: [] for name in [*limits, *meanings]}
+    parts: dict[str, list[np.ndarray]] = {name: [] for name in [*index_names.values(), *meanings]}
     all_lines, count = [], 0
     for lines, cells in table.chunks(list(parts)):
         all_lines.append(lines)
@@ -85,8 +92,8 @@ def _read_columns(
             raise InputError(f"It has more than the limit of {_MAX_ROWS:,} rows. Use .npz.")
         for name in parts:
             values = reader.read(name, cells[name], lines)
-            if name in limits:
-                values = _whole_numbers(values, limits[name], _line_in(name, lines))
+            if name not in meanings:
+                values = _whole_numbers(values, _line_in(name, lines))
             parts[name].append(values)
     reader.check_decimal_mark()
     return np.concatenate(all_lines), {name: np.concatenate(parts.pop(name)) for name in cells}
@@ -96,43 +103,7 @@ def _line_in(name: str, lines: np.ndarray) -> Place:
     return lambda index: f"line {lines[index]}: {name}"
 
 
-def _whole_numbers(values: np.ndarray, limit: int, place: Place) -> np.ndarray:
-    bad = (values != np.floor(values.real)) | (values.real < 0) | (values.real > limit)
-    rule = f"An index is a whole number that counts from 0 or 1, and the limit is {limit:,}."
-    refuse_where(bad, values, place, rule)
+def _whole_numbers(values: np.ndarray, place: Place) -> np.ndarray:
+    bad = (values != np.floor(values.real)) | (np.abs(values) > _MAX_INDEX)
+    refuse_where(bad, values, place, "An index is a whole number of at most 15 digits.")
     return values.real.astype(np.int64)
-
-
-def _row_of_each_cell(indices: dict[str, np.ndarray], lines: np.ndarray) -> np.ndarray:
-    """The table's row for each [block, user, subcarrier]; there must be exactly one."""
-    first = {axis: min(int(index.min()), 1) for axis, index in indices.items()}
-    counted = [indices[axis] - first[axis] if axis in indices else np.array(0) for axis in AXES]
-    shape = tuple(int(index.max()) + 1 for index in counted)
-
-    def describe(cell: int) -> str:
-        index = dict(zip(AXES, np.unravel_index(cell, shape), strict=True))
-        return ", ".join(f"{axis} {index[axis] + first[axis]}" for axis in indices)
-
-    # Sorting, unlike filling an array of that shape, takes no memory for a stray large index.
-    cells = np.ravel_multi_index(counted, shape)
-    rows = np.argsort(cells, kind="stable")
-    cells = cells[rows]
-    repeats = np.flatnonzero(cells[1:] == cells[:-1])
-    if repeats.size:
-        one, other = lines[rows[repeats[0] :][:2]]
-        absent = "".join(f" It has no column '{axis}'." for axis in AXES if axis not in indices)
-        raise InputError(
-            f"{describe(cells[repeats[0]])} is repeated, on lines {one} and {other}. "
-            f"Each needs exactly one row.{absent}"
-        )
-    missing = shape[0] * shape[1] * shape[2] - len(cells)
-    if missing:
-        gap = int(np.count_nonzero(cells == np.arange(len(cells))))
-        more = f", and {missing - 1:,} more" if missing > 1 else ""
-        last = ", ".join(f"{axis} {index.max()}" for axis, index in indices.items())
-        raise InputError(
-            f"The row for {describe(gap)} is missing{more}. Indices count from 0 or 1, "
-            f"and each combination up to {last} needs a row."
-        )
-    check_size(*shape)
-    return rows.reshape(shape)

@@ -65,7 +65,7 @@ def _parse(text: str, count: int) -> np.ndarray | None:
     """The numbers on the `count` lines of `text`; None if they are not all numbers."""
     if text.count("\n") != count - 1 or "_" in text:  # Python reads "1_0" as ten
         return None
-    text = text.replace(",", ".").replace("\N{MINUS SIGN}", "-")
+    text = text.replace(",", ".").replace("\N{MINUS SIGN}", "-").replace("∞", "inf")
     with suppress(ValueError):
         return np.array(list(map(float, text.split("\n"))))
     text = text.lower().replace("i", "j").replace("jnf", "inf").replace("*j", "j")

@@ -20,6 +20,7 @@ _MAX_LINE_LENGTH = 2**16
 _CHUNK_ROWS = 2**10
 # An empty row, a comment (but not a spreadsheet's #N/A or #REF!), or DOS's end-of-file mark.
 _NOT_DATA = re.compile(r"\s*($|#(?![A-Z/]{3})|\x1a)")
+_NUMBER = re.compile(r"[\s(+-]*\d[\s\d.,eEij)+-]*")
 
 
 class Table:
@@ -61,11 +62,18 @@ class Table:
         line = offset + 1  # where a row starts: an open quote makes it run on
         try:
             for cells in reader:
+                if offset + reader.line_num > line and self._holds_rows(cells):
+                    raise csv.Error("one of its cells takes in the rows below")
                 if not _NOT_DATA.match("".join(cells)) and cells != self.header:
                     yield line, cells if len(cells) == len(self.header) else self._fit(cells, line)
                 line = offset + reader.line_num + 1
         except csv.Error as error:
             raise InputError(f"line {line} is not CSV: {error}. Is a quote left open?") from None
+
+    def _holds_rows(self, cells: list[str]) -> bool:
+        """Whether the further lines of a quoted cell are rows of numbers, and not of a note."""
+        further = (line.split(self.delimiter) for cell in cells for line in cell.split("\n")[1:])
+        return any(sum(bool(_NUMBER.fullmatch(part)) for part in line) > 1 for line in further)
 
     def _fit(self, cells: list[str], line: int) -> list[str]:
         """A row as wide as the header. Some programs add or drop empty cells at the end."""
@@ -88,8 +96,8 @@ def _lines(file: BinaryIO) -> Iterator[str]:
         while line := text.readline(_MAX_LINE_LENGTH):
             if len(line) == _MAX_LINE_LENGTH or "\0" in line:
                 raise InputError(
-                    "It is not a .npz file, a .mat file or CSV text with a row for each block, "
-                    "user and subcarrier."
+                    "It is not a .npz file, a .mat file, HDF5 or CSV text with a row for each "
+                    "block, user and subcarrier."
                 )
             yield line
 

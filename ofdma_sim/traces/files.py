@@ -4,37 +4,43 @@ import os
 from pathlib import Path
 from typing import BinaryIO
 
-from ..support.errors import InputError, errors_about
+from ..support.errors import InputError, errors_about, warn
 from .arrays import trace_from
 from .axes import Order, parse_axes
 from .csv_file import read_csv
+from .hdf5 import hdf5_variables
 from .mat5 import mat5_variables
-from .mat73 import mat73_variables
 from .npz import npz_variables
 from .trace import Trace
 
-_FORMATS = "Channels are read from .npz, .mat (v5 to v7.3) and CSV files."
+_FORMATS = "Channels are read from .npz, .mat (v5 to v7.3), HDF5 and CSV files."
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _WRONG_CONTENT = {
     ".npz": "It is not a NumPy .npz archive. Write it with np.savez.",
-    ".npy": "A .npy file holds one array. Write all three with np.savez(file, h_sr=..., ...).",
+    ".npy": "A .npy file holds one array. Give it a name with np.savez(file, h_su=...).",
     ".mat": "It is not a MATLAB file of v5 or later. Save it with the option -v7.",
+    **dict.fromkeys((".h5", ".hdf5"), "It is not an HDF5 file. Write it with h5py."),
 }
 
 
 def load_trace(path: str | os.PathLike[str], axes: str | None = None) -> Trace:
-    """Read channels from a .npz, .mat (v5 to v7.3) or CSV file.
+    """Read channels from a .npz, .mat (v5 to v7.3), HDF5 or CSV file.
 
     Names say what the values are: complex `h_sr`, `h_su` and `h_ru`, linear power gains `g_sr`,
     ..., or gains in dB `g_sr_db`, .... `axes` gives the order of `h_su`'s axes, such as
     "subcarrier,user,block". It is needed where that is not "block,user,subcarrier", or where two
-    axes are equally long. A CSV file has no use for it.
+    axes are equally long. A CSV file has no use for it. A file with only `h_su` is read with no
+    relay, and a warning.
     """
+    warnings: list[str] = []
     with errors_about(path):
-        return _load(Path(path).expanduser(), None if axes is None else parse_axes(axes))
+        trace = _load(Path(path).expanduser(), None if axes is None else parse_axes(axes), warnings)
+    if warnings:
+        warn(f"{path}: {' '.join(warnings)}")
+    return trace
 
 
-def _load(path: Path, axes: Order | None) -> Trace:
+def _load(path: Path, axes: Order | None, warnings: list[str]) -> Trace:
     try:
         if path.exists() and not path.is_file():  # opening a pipe would wait for ever
             raise InputError(f"It is a folder or a device, not a file. {_FORMATS}")
@@ -43,7 +49,7 @@ def _load(path: Path, axes: Order | None) -> Trace:
         raise InputError(f"{error.strerror}.") from None
     with file:
         try:
-            return _read(file, path.suffix.lower(), axes)
+            return _read(file, path.suffix.lower(), axes, warnings)
         except InputError:
             raise
         except MemoryError:
@@ -52,20 +58,20 @@ def _load(path: Path, axes: Order | None) -> Trace:
             raise InputError(f"It is damaged or cut short ({error}).") from error
 
 
-def _read(file: BinaryIO, suffix: str, axes: Order | None) -> Trace:
+def _read(file: BinaryIO, suffix: str, axes: Order | None, warnings: list[str]) -> Trace:
     head = file.read(520)
     file.seek(0)
     if not head:
         raise InputError("It is empty.")
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return trace_from(npz_variables(file), axes, matlab=False)
+        return trace_from(npz_variables(file), axes, warnings, matlab=False)
     if _HDF5 in (head[:8], head[512:]):
-        with mat73_variables(file, has_header=head.startswith(b"MATLAB")) as variables:
-            return trace_from(variables, axes, matlab=True)
+        with hdf5_variables(file, head.startswith(b"MATLAB")) as (variables, matlab):
+            return trace_from(variables, axes, warnings, matlab)
     if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
-        return trace_from(mat5_variables(file), axes, matlab=True)
+        return trace_from(mat5_variables(file), axes, warnings, matlab=True)
     if suffix == ".mat" and head.startswith(b"MATLAB"):
         raise ValueError("its header is incomplete")
     if suffix in _WRONG_CONTENT:
         raise InputError(_WRONG_CONTENT[suffix])
-    return read_csv(file)
+    return read_csv(file, warnings)

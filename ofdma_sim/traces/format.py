@@ -9,10 +9,10 @@ from ..support.limits import MAX_SUBCARRIERS, MAX_TRACE_BYTES, MAX_USERS
 
 LINKS = ("sr", "su", "ru")
 AXES = ("block", "user", "subcarrier")
+AXES_NAME = "axes"
 VERSION = 1
 VERSION_NAME = "ofdma_format_version"  # not "version", which a user's file may have for itself
 SHAPES = "h_sr must be [block, subcarrier], and h_su and h_ru [block, user, subcarrier]."
-NO_RELAY = "There is only h_su, so there is no relay: h_sr and h_ru are zero."
 
 Place = Callable[[tuple[int, ...]], str]
 """Words for where the entry at an index came from, such as "h_su[3, 0, 7]" or "line 9: h_su"."""

@@ -86,6 +86,8 @@ class _Matrix:
         data = unpacker.decompress(data, limit)
         if whole and not unpacker.eof:  # the checksum is at the end
             raise ValueError(f"{self.name} is not as long as its header says")
+        if struct.unpack_from(f"{self._endian}I", data) != (_MATRIX,):
+            raise ValueError(f"no variable is packed at byte {self._start}")
         return memoryview(data)[8:]
 
     def _elements(self, data: memoryview) -> Iterator[np.ndarray]:
@@ -95,6 +97,8 @@ class _Matrix:
                 code, length, start, end = code & 0xFFFF, code >> 16, 4, 8
             else:
                 start, end = 8, 8 + length + -length % 8
+            if start + length > end:
+                raise ValueError(f"{length} bytes do not fit in four")
             if code not in _NUMBERS:
                 raise ValueError(f"{code} is not a type of number")
             yield np.frombuffer(data[start : start + length], self._endian + _NUMBERS[code])

@@ -31,6 +31,11 @@ class Meaning(NamedTuple):
     link: str
     kind: str
 
+    @property
+    def is_amplitude(self) -> bool:
+        """Whether the name says that it is h, or a part of h."""
+        return self.kind in ("h", "real", "imaginary")
+
 
 def fold(name: str) -> str:
     """A name without its case, spaces and punctuation."""
@@ -48,11 +53,21 @@ def meaning_of(name: str) -> Meaning | None:
     return None
 
 
+def link_of(name: str) -> str | None:
+    """The link whose channel a name stands for, if any."""
+    meaning = meaning_of(name)
+    return meaning.link if meaning else None
+
+
 def find_channels(names: Iterable[str], hint: str = "") -> dict[str, Meaning]:
-    """Those of `names` that hold channels: for each link one, or a real and an imaginary part."""
+    """Those of `names` that hold channels: for each link one, or a real and an imaginary part.
+
+    The relay's two links may both be absent.
+    """
     names = list(names)
     found = [(name, meaning) for name in names if (meaning := meaning_of(name))]
-    for link in LINKS:
+    has_relay = any(meaning.link != "su" for _, meaning in found)
+    for link in LINKS if has_relay else ["su"]:
         own = [name for name, meaning in found if meaning.link == link]
         kinds = sorted(meaning.kind for _, meaning in found if meaning.link == link)
         if not own:
@@ -74,8 +89,10 @@ def to_amplitudes(
     parts: dict[str, dict[str, np.ndarray]] = {link: {} for link in LINKS}
     for name, (link, kind) in meanings.items():
         array, place = values[name], places[name]
-        hint = f" For a null subcarrier write {_NULL_DB} dB." if kind == "db" else ""
-        refuse_where(~np.isfinite(array), array, place, f"Every value must be finite.{hint}")
+        bad = ~np.isfinite(array)
+        if kind == "db":
+            bad &= ~np.isneginf(array.real)
+        refuse_where(bad, array, place, "Every value must be finite, apart from -inf in dB.")
         if kind == "h":
             if not np.iscomplexobj(array):
                 _check_not_db(array, link, place, beside_complex=kind in complex_kinds)

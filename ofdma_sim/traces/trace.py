@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from numbers import Integral
 from typing import Self
 
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..support.atomic import check_writable
 from ..support.errors import InputError, warn
-from .format import NO_RELAY, SHAPES, check_amplitudes, check_size, in_words, index_in, link_rows
+from .format import SHAPES, check_amplitudes, check_size, in_words, index_in, link_rows
 from .writer import TraceWriter
 
 
@@ -45,7 +45,7 @@ class Trace:
         self._links.flags.writeable = False
         self._digest = ""
         if h_sr is None:
-            warn(f"{NO_RELAY} It is read as {in_words(blocks, users, subcarriers)}.")
+            warn(_no_relay(blocks, users, subcarriers))
 
     @property
     def h_sr(self) -> NDArray[np.complex128]:
@@ -153,6 +153,22 @@ def _sizes(shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
             return (1, 1, *su)[-3:]
     listed = ", ".join(f"{name} {list(shape)}" for name, shape in shapes.items())
     raise InputError(f"The shapes do not fit: {listed}. {SHAPES}")
+
+
+def trace_of_links(h: Mapping[str, np.ndarray], warnings: list[str]) -> Trace:
+    """From a file's amplitudes by link, each with three axes. Those of the relay may be absent."""
+    su = h["su"]
+    if "sr" not in h:
+        warnings.append(_no_relay(*su.shape))
+    zeros = np.broadcast_to(0.0, su.shape)
+    return Trace(h.get("sr", zeros)[:, 0], su, h.get("ru", zeros))
+
+
+def _no_relay(*sizes: int) -> str:
+    return (
+        "There is only h_su, so there is no relay: h_sr and h_ru are zero. "
+        f"It is read as {in_words(*sizes)}."
+    )
 
 
 def channels_of(trace: Trace) -> NDArray[np.complex128]:

@@ -14,9 +14,9 @@ from numpy.lib import format as npy
 from ..support.atomic import atomic_file
 from ..support.errors import InputError
 from ..support.limits import MAX_TRACE_BYTES
-from .format import AXES, LINKS, VERSION, VERSION_NAME, check_size, link_rows
+from .format import AXES, AXES_NAME, LINKS, VERSION, VERSION_NAME, check_size, link_rows
 
-_NOTES = {"axes": ",".join(AXES), VERSION_NAME: VERSION}
+_NOTES = {AXES_NAME: ",".join(AXES), VERSION_NAME: VERSION}
 _CHUNK_BYTES = 2**20
 _MAX_CSV_ROW_BYTES = 172  # three indices, six floats of up to 24 characters, and the version
 

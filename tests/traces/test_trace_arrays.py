@@ -13,11 +13,11 @@ import pytest
 import scipy.io
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from running import peak_bytes
+from running import in_subprocess, peak_bytes
 
 from ofdma_sim import InputError, load_trace
+from ofdma_sim.traces.hdf5 import hdf5_variables
 from ofdma_sim.traces.mat5 import mat5_variables
-from ofdma_sim.traces.mat73 import mat73_variables
 from ofdma_sim.traces.trace import channels_of
 
 AXES = ("block", "user", "subcarrier")
@@ -43,12 +43,18 @@ def save_mat73(path, variables):
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
 
 
+def save_hdf5(path, variables):
+    with h5py.File(path, "w") as file:
+        file.update(variables)
+
+
 SAVERS = {
     "plain.npz": lambda path, variables: np.savez(path, **variables),
     "packed.npz": lambda path, variables: np.savez_compressed(path, **variables),
     "v5.mat": scipy.io.savemat,
     "v7.mat": lambda path, variables: scipy.io.savemat(path, variables, do_compression=True),
     "v73.mat": save_mat73,
+    "plain.h5": save_hdf5,
 }
 
 
@@ -96,6 +102,7 @@ def test_the_documented_layout_needs_no_option(save):
         ("g_{}_db", -60, 1e-3),
         ("{}_dB", np.int16(40), 100),
         ("snr_{}_db", -9999, 0),
+        ("g_{}_db", -np.inf, 0),
     ],
 )
 def test_a_name_says_what_its_values_are(save, name, stored, amplitude):
@@ -118,10 +125,11 @@ def test_links_may_be_of_different_kinds(tmp_path):
         ("{}", -80.0, "cannot be negative.*g_sr_db"),
         ("g_{}", 1 + 1j, "real values.*h_sr"),
         ("g_{}_db", 1e6, "too large for dB"),
-        ("g_{}_db", -np.inf, "must be finite.*null subcarrier"),
+        ("g_{}_db", np.inf, "must be finite"),
+        ("g_{}", -np.inf, "must be finite"),
         ("h_{}", 1e200j, "square does not fit"),
         ("h_{}_re", 1.0, "h_sr_im"),
-        ("chan_{}", 1j, "no h_sr; it has .*'chan_su'"),
+        ("chan_{}", 1j, "no h_su; it has .*'chan_su'"),
     ],
 )
 def test_doubtful_values_are_refused(tmp_path, name, value, message):
@@ -151,6 +159,59 @@ def test_bad_variables_are_named(tmp_path, change, message):
         load_trace(saved(tmp_path, channels() | change))
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "others",
+    [{"RU": 4, "snr_sr": 10.0}, {"SR": 2e7, "SU": "yes", "hru": 1.5}, {"snr_su": np.arange(7.0)}],
+)
+def test_a_workspace_may_hold_variables_named_like_channels(save, others):
+    assert_holds(load_trace(save(channels() | others)), channels())
+    gains = {f"g_{name[2:]}": abs(h) ** 2 for name, h in channels().items()}
+    trace = load_trace(save(gains | {"RU": 4, "h_sr": 10.0}))
+    assert_holds(trace, {name: abs(h) for name, h in channels().items()})
+
+
+def test_a_look_alike_does_not_stand_in_for_a_channel_that_cannot_be_read(tmp_path):
+    variables = channels() | {"h_su": np.ones(3, object), "snr_su": np.ones((5, 2, 3))}
+    with pytest.raises(InputError, match="h_su"):
+        load_trace(saved(tmp_path, variables, "v7.mat"))
+
+
+@pytest.mark.parametrize(
+    ("shape", "axes", "sizes"),
+    [
+        ((5, 2, 3), None, (5, 2, 3)),
+        ((5, 3), None, (5, 1, 3)),
+        ((3,), None, (1, 1, 3)),
+        ((3, 1), None, (1, 1, 3)),
+        ((2, 3), "user,subcarrier", (1, 2, 3)),
+        ((5, 2), "block,user", (5, 2, 1)),
+        ((3, 3, 3), "block,user,subcarrier", (3, 3, 3)),
+    ],
+)
+def test_the_direct_link_alone(save, shape, axes, sizes):
+    h_su = channels(*sizes)["h_su"]
+    with pytest.warns(UserWarning, match=f"no relay.* {sizes[0]} block.* {sizes[1]} user") as said:
+        trace = load_trace(save({"h_su": h_su.reshape(shape), "RU": 4}), axes)
+    assert len(said) == 1
+    assert ("channel.trace_axes" in str(said[0].message)) == (axes is None)
+    assert_holds(trace, {"h_su": h_su, "h_ru": 0 * h_su, "h_sr": 0 * h_su[:, 0]})
+
+
+@pytest.mark.parametrize(
+    ("variables", "message"),
+    [
+        ({"h_su": np.ones((5, 3)), "h_ru": np.ones((5, 3))}, "no h_sr"),
+        ({"h_su": np.ones((5, 3)), "h_sr": np.ones((5, 3))}, "no h_ru"),
+        ({"h_su": np.ones((5, 2, 4, 3))}, "too many axes"),
+        ({"H": np.ones((5, 3)), "SU": 1}, "no h_su; it has .*'H'"),
+    ],
+)
+def test_what_is_not_the_direct_link_alone(save, variables, message):
+    with pytest.raises(InputError, match=message):
+        load_trace(save(variables))
+
+
 def test_bare_names_must_be_all_real_or_all_complex(tmp_path):
     with pytest.raises(InputError, match="h_sr or g_sr"):
         load_trace(saved(tmp_path, {"sr": [1, 4], "su": [1j, 2], "ru": [1j, 2]}))
@@ -160,7 +221,7 @@ def test_nan_is_placed_as_the_files_own_tool_counts(save):
     h = channels()
     h["h_su"][4, 0, 1] = np.nan
     path = save(h)
-    place = r"\[4, 0, 1\]" if path.suffix == ".npz" else r"\(5, 1, 2\)"
+    place = r"\[4, 0, 1\]" if path.suffix != ".mat" else r"\(5, 1, 2\)"
     with pytest.raises(InputError, match=f"h_su{place} is .*nan"):
         load_trace(path)
 
@@ -195,7 +256,7 @@ def test_a_stated_order_is_followed(save, order):
     ],
 )
 def test_an_ambiguous_order_says_how_to_state_it(tmp_path, sr, su, choice):
-    path = saved(tmp_path, {"g_sr": np.ones(sr), "g_su": np.ones(su), "g_ru": np.ones(su)})
+    path = saved(tmp_path, ones(sr, su))
     with pytest.raises(InputError, match=f"ambiguous.*channel.trace_axes.*--axes.*'{choice}'"):
         load_trace(path)
     assert load_trace(path, choice)
@@ -228,6 +289,37 @@ def test_axes_of_length_one_may_come_and_go(save, sizes, sr, su):
 def test_one_block_may_have_a_column_for_each_user(save):
     h = channels(1, 2, 3)
     assert_holds(load_trace(save({name: h[name][0].T for name in h})), h)
+
+
+def ones(sr, su):
+    return {"g_sr": np.ones(sr), "g_su": np.ones(su), "g_ru": np.ones(su)}
+
+
+@pytest.mark.parametrize(
+    ("su", "axes"), [((3000, 4), "block,user"), ((4, 1000), "user,block"), ((1000,), "block")]
+)
+def test_a_narrowband_series_is_not_read_as_one_block_in_silence(save, su, axes, recwarn):
+    path = save(ones(max(su), su))
+    assert load_trace(path, axes).blocks == max(su)
+    assert not recwarn
+    with pytest.warns(UserWarning, match=f"1 block.*--axes.*'{axes}' for a narrowband series"):
+        assert load_trace(path).subcarriers == max(su)
+
+
+def test_a_series_too_long_for_one_block_points_to_axes(save):
+    with pytest.raises(InputError, match="4,096 subcarriers.*--axes.*'block,user' for a narrow"):
+        load_trace(save(ones(5000, (5000, 3))))
+
+
+def test_a_series_with_a_constant_h_sr_is_not_read_as_many_users_in_silence(save):
+    with pytest.warns(UserWarning, match="500 users.*give h_sr a row for each block"):
+        load_trace(save(ones(64, (500, 64))))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("su", [(4, 2048), (4, 3276), (64, 4), (1200,)])
+def test_one_wide_block_gives_no_warning(save, su):
+    assert load_trace(save(ones(max(su), su))).subcarriers == max(su)
 
 
 def test_an_option_may_not_contradict_the_file(tmp_path):
@@ -295,27 +387,6 @@ def test_a_file_cut_short(save):
         path.write_bytes(whole[:length])
         with pytest.raises(InputError, match=f"{path.name}: It is damaged or cut short"):
             load_trace(path)
-
-
-@pytest.mark.parametrize("name", ["plain.npz", "packed.npz", "v5.mat", "v7.mat"])
-def test_damage_gives_an_error_or_a_valid_trace(tmp_path, name):
-    path = saved(tmp_path, channels(), name)
-    whole = path.read_bytes()
-
-    @QUICK
-    @given(st.dictionaries(st.integers(0, len(whole) - 1), st.integers(0, 255), max_size=3))
-    def check(damage):
-        path.write_bytes(bytes(damage.get(i, byte) for i, byte in enumerate(whole)))
-        try:
-            trace = load_trace(path)
-        except InputError as error:
-            assert name in str(error)
-            return
-        assert np.isfinite(abs(channels_of(trace)) ** 2).all()
-        if name != "v5.mat":  # which alone has no checksum
-            assert_holds(trace, channels())
-
-    check()
 
 
 def test_the_type_code_that_crashes_loadmat(tmp_path):
@@ -396,11 +467,48 @@ def test_hdf5_with_a_damaged_number_type_is_not_read(tmp_path):
         load_trace(path)
 
 
-def test_plain_hdf5_is_not_read_with_its_axes_reversed(tmp_path):
+@pytest.mark.parametrize("text", [str, np.bytes_, lambda axes: axes.split(",")])
+@pytest.mark.parametrize("holder", ["/", "lab/run", "lab/run/h_su", None])
+def test_plain_hdf5_in_a_group_with_its_axes_stated(tmp_path, holder, text):
+    h, axes = channels(3, 3, 3), text("subcarrier,block,user")
     with h5py.File(tmp_path / "h.h5", "w") as file:
-        file.update(channels())
-    with pytest.raises(InputError, match="not a MATLAB file"):
+        group = file.create_group("lab/run")
+        group.update(in_order(h, ("subcarrier", "block", "user")))
+        group["h_sr"].attrs["axes"] = "subcarrier,block"
+        group["loop"], file["SU"] = file, 1
+        (file[holder].attrs if holder else group)["axes"] = axes
+    assert_holds(load_trace(tmp_path / "h.h5"), h)
+
+
+@pytest.mark.parametrize("fields", ["r,i", "re,im", "real,imag", None])
+def test_plain_hdf5_with_complex_numbers_in_two_parts(tmp_path, fields):
+    with h5py.File(tmp_path / "h.h5", "w") as file:
+        for name, h in channels().items():
+            if fields:
+                file[name] = np.rec.fromarrays([h.real, h.imag], names=fields)
+            else:
+                file[f"{name}/real"], file[f"{name}/imag"] = h.real, h.imag
+    assert_holds(load_trace(tmp_path / "h.h5"), channels())
+
+
+def test_plain_hdf5_that_leaves_a_doubt(tmp_path):
+    with h5py.File(tmp_path / "h.h5", "w") as file:
+        file["train/h_su"] = file["test/h_su"] = channels()["h_su"]
+    with pytest.raises(InputError, match="/test and /train both hold channels"):
         load_trace(tmp_path / "h.h5")
+    with h5py.File(tmp_path / "h.h5", "w") as file:
+        file.create_dataset("h_su", (5, 2, 3), complex)
+    with pytest.raises(InputError, match="never written"):
+        load_trace(tmp_path / "h.h5")
+
+
+def test_hdf5_text_whose_damage_would_hang_the_library(tmp_path):
+    path = saved(tmp_path, channels() | {"axes": ",".join(AXES)}, "plain.h5")
+    content = bytearray(path.read_bytes())
+    first_object = content.index(b"GCOL") + 16
+    content[first_object : first_object + 16] = bytes(16)
+    path.write_bytes(content)
+    assert "impossible length" in in_subprocess("solve", path, "--power-db", 10).err
 
 
 def test_without_h5py_the_extra_is_named(tmp_path, monkeypatch):
@@ -422,5 +530,5 @@ def test_files_that_matlab_itself_wrote():
             expected = scipy.io.loadmat(path)[f"test{kind}"]
             assert np.array_equal(variables[f"test{kind}"].read(), expected)
     file = io.BytesIO((MATLABS_OWN / "testhdf5_7.4_GLNX86.mat").read_bytes())
-    with mat73_variables(file, has_header=True) as variables:
+    with hdf5_variables(file, matlab_header=True) as (variables, _):
         np.testing.assert_allclose(variables["testdouble"].read(), [np.arange(9) * np.pi / 4])

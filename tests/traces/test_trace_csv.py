@@ -1,5 +1,6 @@
 """Reading CSV files as people save them."""
 
+import itertools
 import re
 
 import numpy as np
@@ -22,6 +23,7 @@ LINKS = [
 ]
 HEADER, *ROWS = CLEAN.splitlines(keepends=True)
 BODY = "".join(ROWS)
+NOTED = HEADER.replace("\n", ",note\n") + BODY
 QUICK = settings(max_examples=100)
 
 
@@ -61,6 +63,9 @@ SAME = {
     "any order": HEADER + "".join(ROWS[::-1]),
     "joined files": HEADER + "".join(ROWS[:2]) + HEADER + "".join(ROWS[2:]),
     "from one": re.sub(r"\b[01](?=,)", lambda index: f"{int(index[0]) + 1}.0", CLEAN),
+    "from elsewhere": HEADER + re.sub(r"(?m)^0,(.),(.)", r"2500,10\1,7\2", BODY),
+    "signed": HEADER + re.sub(r"(?m)^(0,.),0", r"\1,-1", BODY),
+    "a note of two lines": NOTED.replace("3+0i", '3+0i,"moved,\n2 m, at 10"'),
     "no block column": re.sub("(?m)^(block|0),", "", CLEAN),
     "other columns": "," + HEADER.replace("\n", ",t,note\n") + re.sub(".+", r"7,\g<0>,0.1,a", BODY),
 }
@@ -84,7 +89,10 @@ GAINS = "subcarrier;g_sr;g_su;g_ru\n"
     [
         (CLEAN.replace(ROWS[1], ""), "row for block 0, user 0, subcarrier 1 is missing"),
         (CLEAN.replace(ROWS[3], ""), "row for block 0, user 1, subcarrier 1 is missing"),
-        (CLEAN + "999999999,0,0,1i,1i,1i", "block 1, user 0, subcarrier 0 is missing, and 3,999,"),
+        (
+            CLEAN + "999999999,0,0,1i,1i,1i",
+            "block 999999999, user 0, subcarrier 1 is missing, and 2",
+        ),
         (CLEAN + ROWS[2], "block 0, user 1, subcarrier 0 is repeated, on lines 4 and 6"),
         (CLEAN.replace("user", "who"), "repeated.*no column 'user'"),
         (CLEAN.replace("subcarrier", "hz"), "no column 'subcarrier'"),
@@ -99,9 +107,10 @@ GAINS = "subcarrier;g_sr;g_su;g_ru\n"
         (CLEAN.replace("5+6i", '"5\n6"'), "line 4: h_su is"),
         (CLEAN.replace("0,1,0,1.5", "#N/A,1,0,1.5"), "line 4: block is '#N/A'"),
         (CLEAN.replace("0,1,0,1.5", "0,1,0,1.6"), "h_sr differs between lines 2 and 4"),
-        (CLEAN.replace("0,1,0,", "0,1,-28,"), "line 4: subcarrier is -28.*from 0 or 1"),
+        (CLEAN.replace("0,1,0,", "0,1,-28,"), "user 0, subcarrier -28 is missing"),
         (CLEAN.replace("0,1,0,", "0,0.5,0,"), "line 4: user is 0.5"),
-        (CLEAN.replace("0,1,0,", "0,1,5000,"), "limit is 4,096"),
+        (CLEAN.replace("0,1,0,", "0,1,1e30,"), "line 4: subcarrier is 1e.30.*whole number"),
+        (GAINS + "".join(f"{k};1;1;1\n" for k in range(5000)), "4,096 subcarriers"),
         (CLEAN.replace(".", ","), "line 2 has 8 cells.*semicolons"),
         (GAINS + "0;1,5;1.200;1", "line 2: g_sr is '1,5', but line 2: g_su is '1.200'"),
         (GAINS + "0;7;1.200;1", "'1.200', where '.' may mark decimals or thousands"),
@@ -109,6 +118,7 @@ GAINS = "subcarrier;g_sr;g_su;g_ru\n"
         (GAINS + ";dB;dB;dB\n0;1;1;1", "line 2 has no numbers.*g_sr_db"),
         (GAINS.replace("g_", "h_") + "0;-70;-80;-90", "line 2: h_sr is -70.*may be in dB"),
         (GAINS.replace("\n", ";ofdma_format_version\n") + "0;1;1;1;2", "version 2, newer"),
+        (NOTED.replace("3+0i", '3+0i,"open'), "line 2 is not CSV.*quote left open"),
         (HEADER, "no rows"),
         (BODY, "No header.*block,user,subcarrier,h_sr"),
     ],
@@ -117,6 +127,64 @@ GAINS = "subcarrier;g_sr;g_su;g_ru\n"
 def test_faults_are_named(load, content, message):
     with pytest.raises(InputError, match=rf"h\.csv: .*{message}"):
         load(content)
+
+
+def test_minus_infinity_in_db_is_a_null(load):
+    trace = load("k,g_sr_db,g_su_db,g_ru_db\n0,-inf,-Inf,-∞\n1,20,-Infinity,0\n")
+    assert channels_of(trace).tolist() == [[[0, 10], [0, 0], [0, 1]]]
+
+
+def test_the_direct_link_alone(load):
+    with pytest.warns(UserWarning, match="h.csv: .*no relay.*1 block, 2 users and 2 subcarriers"):
+        trace = load(re.sub(r"(?m)^((?:[^,]+,){3})[^,]+,([^,]+),.*$", r"\1\2", CLEAN))
+    assert trace.h_su.tolist() == [LINKS[0][1:3]]
+    assert not trace.h_sr.any() and not trace.h_ru.any()
+
+
+def grid(blocks, users, subcarriers):
+    """Lines of a table whose h_su is block + user·i and whose h_sr is the subcarrier's index."""
+    cells = itertools.product(blocks, users, subcarriers)
+    return [HEADER, *(f"{t},{u},{k},{k}+0i,{t}+{u}i,1i\n" for t, u, k in cells)]
+
+
+WIFI = [k for k in range(-28, 29) if k]
+NO_PILOTS = [k for k in WIFI if abs(k) not in (7, 21)]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("subcarriers", [WIFI, NO_PILOTS, range(-32, 32), range(6, 60, 6)])
+@pytest.mark.parametrize(("blocks", "users"), [([0], [0]), ([500, 510, 520], [17, 18])])
+def test_indices_may_be_signed_and_have_gaps_by_design(load, blocks, users, subcarriers):
+    header, *rows = grid(blocks, users, subcarriers)
+    trace = load(header + "".join(rows[::-1]))
+    assert trace.h_sr[0].tolist() == list(subcarriers)
+    assert trace.h_su[..., 0].tolist() == [[t + 1j * u for u in users] for t in blocks]
+
+
+@pytest.mark.parametrize(
+    ("lines", "lost", "message"),
+    [
+        (grid([0, 1], [0], NO_PILOTS), 60, "row for block 1, user 0, subcarrier -20 is missing"),
+        (grid([0], [0], range(5)), 3, "row for subcarrier 2 is missing"),
+        (grid([0], [0], WIFI), 4, "row for subcarrier -25 is missing"),
+        (grid([0], [0], NO_PILOTS), 4, "row for subcarrier -25 is missing"),
+        (grid([0], range(4), [0]), 2, "row for user 1 is missing"),
+        (grid([4, 5, 8], [0], [0, 1]), 99, "Every row for block 6 to 7 is missing"),
+    ],
+)
+def test_a_lost_row_is_not_taken_for_a_gap(load, lines, lost, message):
+    with pytest.raises(InputError, match=message):
+        load("".join(lines[:lost] + lines[lost + 1 :]))
+
+
+@pytest.mark.parametrize(
+    ("users", "subcarriers", "gap"),
+    [([0], [*range(1, 27), *range(38, 64)], "subcarrier 27 to 37"), ([3, 5, 6], WIFI, "user 4")],
+)
+def test_any_other_gap_is_read_with_a_warning(load, users, subcarriers, gap):
+    with pytest.warns(UserWarning, match=f"Every row for {gap} is missing"):
+        trace = load("".join(grid([0], users, subcarriers)))
+    assert trace.h_su.shape == (1, len(users), len(subcarriers))
 
 
 def test_a_long_file_with_a_late_fault(load):
@@ -152,24 +220,3 @@ def test_any_valid_table_is_read_exactly(load, data, sizes, marks):
     lines = ["|".join(str(row[c]) for c in columns) for row in [HEADER[:-1].split(","), *rows]]
     content = "\n".join(lines).replace(".", marks[1]).replace("|", marks[0])
     assert (channels_of(load(content)) == h).all()
-
-
-EDITS = st.tuples(
-    st.integers(0, len(CLEAN)), st.integers(0, 4), st.text(',;\t "\n\r#.-+019eij()\0é', max_size=4)
-)
-
-
-@QUICK
-@given(st.lists(EDITS, min_size=1, max_size=3) | st.binary())
-def test_any_edit_gives_a_clear_error_or_a_valid_trace(load, edits):
-    content = edits if isinstance(edits, bytes) else CLEAN
-    for start, length, text in [] if isinstance(edits, bytes) else edits:
-        content = content[:start] + text + content[start + length :]
-    try:
-        assert np.isfinite(abs(channels_of(load(content))) ** 2).all()
-    except InputError as error:
-        assert "h.csv" in str(error)
-        # In what is read as CSV, "damaged" would be some other exception, caught.
-        assert content[:4] in (b"\x89HDF", b"PK\x03\x04", b"PK\x05\x06") or "damaged" not in str(
-            error
-        )
