@@ -68,14 +68,14 @@ def checked_weights(weights: ArrayLike, users: int) -> Floats:
     return array
 
 
-def checked_max_rates(max_rates: ArrayLike, shape: tuple[int, ...]) -> Floats:
+def checked_max_rates(max_rates: ArrayLike, users: int) -> Floats:
     """A fresh array of caps, one per user, of which any may be inf."""
     caps = real_array("max_rates", max_rates)
-    if caps.shape not in (shape, shape[-1:]):
-        raise InputError(f"max_rates must have shape {shape}, one per user, not {caps.shape}.")
+    if caps.shape != (users,):
+        raise InputError(f"max_rates must have shape ({users},), one per user, not {caps.shape}.")
     if not (allowed := caps >= 0).all():
         raise InputError(f"{_first('max_rates', caps, ~allowed)}, but must be 0 or more, or inf.")
-    return caps + np.zeros(shape)
+    return caps.copy()
 
 
 def checked_power(power: float, name: str = "power") -> float:

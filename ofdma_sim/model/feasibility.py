@@ -159,7 +159,8 @@ def _describe(
             f"Under protocol '{protocol}' the source is silent where the relay sends, but {power}."
         )
     if rule == _POWER_WHILE_IDLE:
-        return f"An idle subcarrier takes no power, but {INDEX_NAMES[USER_SLOT1 + row]}[{k}] is -1 and {power}."
+        user = INDEX_NAMES[USER_SLOT1 + row]
+        return f"An idle subcarrier takes no power, but {user}[{k}] is -1 and {power}."
     if rule == _RELAY_WITHOUT_PAIR:
         return f"The relay sends only on paired subcarriers, but no partner is {k} and {power}."
     return (

@@ -58,7 +58,7 @@ def score(
             check_range(name, powers)
     achieved = user_rates(links, allocation, rate_table(rates), np.ones(users))
     if max_rates is not None:
-        achieved = np.minimum(achieved, checked_max_rates(max_rates, (users,)))
+        achieved = np.minimum(achieved, checked_max_rates(max_rates, users))
     return float(weights @ achieved)
 
 

@@ -7,6 +7,7 @@ later fork is safe, which it is not after Numba's own parallel loops.
 import os
 from concurrent.futures import ThreadPoolExecutor
 from numbers import Integral
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,12 +16,15 @@ from ..model.allocation import wrap_allocation
 from ..model.checks import check_powers, check_range, real_array
 from ..model.gains import checked_links, stack_links, wrap_gains
 from ..model.protocols import ProtocolName, traits_of
+from ..model.rates import Rates, rate_table
 from ..support.arrays import Floats, Ints
 from ..support.errors import InputError
 from ..support.jit import kernel
-from .dual.search import NO_BOX, SOLVED, new_plans, search
+from .constraints import checked_constraints
+from .dual.ranges import UNRESTRICTED
+from .dual.search import SOLVED, new_plans, search
 from .solution import Solution
-from .solve import GAP, Method, check_method, refine, solve
+from .solve import Effort, Method, checked_effort, refine, solve_within
 
 _CHUNK_ENTRIES = 2**21  # K²·U summed over a chunk: some milliseconds of work
 
@@ -30,12 +34,17 @@ def solve_batch(
     su: ArrayLike,
     ru: ArrayLike,
     weights: ArrayLike,
-    power: ArrayLike,
+    power: ArrayLike | None = None,
     protocol: ProtocolName = "proposed",
     method: Method = "fast",
     *,
     node_limit: int | None = None,
     workers: int | None = None,
+    source_limit: ArrayLike | None = None,
+    relay_limit: ArrayLike | None = None,
+    rates: Rates = "shannon",
+    max_rates: ArrayLike | None = None,
+    tolerance: float | None = None,
 ) -> list[Solution]:
     """`solve` for each of N systems, with the same results, in parallel.
 
@@ -45,29 +54,43 @@ def solve_batch(
         ru: gains from relay to users, [N, U, K].
         weights: [N, U], or [U] for all systems.
         power: [N], or one budget for all systems.
+        source_limit: likewise.
+        relay_limit: likewise.
+        max_rates: [N, U], or [U] for all systems.
         workers: the number of threads; by default one for each core this process may use.
 
     Raises:
         InputError: an argument is malformed or out of range. Nothing is solved then.
     """
-    traits_of(protocol)
-    check_method(method, node_limit)
+    traits, table = traits_of(protocol), rate_table(rates)
+    effort = checked_effort(method, node_limit, tolerance)
     threads = _thread_count(workers)
     sr, su, ru = checked_links(sr, su, ru, stacked=True)
     systems, users, subcarriers = su.shape
     weights = _per_system("weights", weights, (systems, users))
-    power = _per_system("power", power, (systems,))
     check_range("weights", weights)
-    check_powers(power)
+    budgets = _each("power", power, (systems,))
+    plain = power is not None and source_limit is relay_limit is table is max_rates is None
+    if plain:
+        check_powers(budgets)
+    if not plain or method == "bisection":
+        sources = _each("source_limit", source_limit, (systems,))
+        relays = _each("relay_limit", relay_limit, (systems,))
+        caps = _each("max_rates", max_rates, (systems, users))
+        constraints = [
+            checked_constraints(users, traits, budgets[n], sources[n], relays[n], table, caps[n])
+            for n in range(systems)
+        ]
     size = min(_CHUNK_ENTRIES // (users * subcarriers**2), systems // (4 * threads), 1024)
     size = 1 if method == "bisection" else max(size, 1)
 
     def solve_chunk(start: int) -> list[Solution]:
         part = slice(start, start + size)
         links = stack_links(sr[part], su[part], ru[part])
-        return _solve_stack(
-            links, weights[part].copy(), power[part].copy(), protocol, method, node_limit
-        )
+        if plain and method != "bisection":
+            return _solve_stack(links, weights[part].copy(), budgets[part].copy(), protocol, effort)
+        chunk = zip(map(wrap_gains, links), weights[part].copy(), constraints[part], strict=True)
+        return [solve_within(gains, w, protocol, limits, effort) for gains, w, limits in chunk]
 
     with ThreadPoolExecutor(threads) as pool:
         chunks = pool.map(solve_chunk, range(0, systems, size))
@@ -75,27 +98,22 @@ def solve_batch(
 
 
 def _solve_stack(
-    links: Floats,
-    weights: Floats,
-    power: Floats,
-    protocol: ProtocolName,
-    method: Method,
-    node_limit: int | None,
+    links: Floats, weights: Floats, power: Floats, protocol: ProtocolName, effort: Effort
 ) -> list[Solution]:
-    if method == "bisection":
-        systems = zip(map(wrap_gains, links), weights, power.tolist(), strict=True)
-        return [solve(*system, protocol, method) for system in systems]
+    """Solve the paper's problem for many systems in one kernel, which does without the GIL."""
     shape = (len(links), 3, links.shape[2])
-    indices, powers = np.empty(shape, np.int64), np.empty(shape)
-    counts, rates = np.empty((2, len(links)), np.int64), np.empty((2, len(links)))
-    work = NO_BOX, *new_plans(links.shape[2])
-    _search_each(links, weights, power, traits_of(protocol), *work, indices, powers, counts, rates)
-    (status, levels), (wsr, bound) = counts, rates
+    indices, powers, rates = np.empty(shape, np.int64), np.empty(shape), np.empty(weights.shape)
+    status, levels = np.empty((2, len(links)), np.int64)
+    wsr, bound = np.empty((2, len(links)))
+    systems = links, weights, power, traits_of(protocol), UNRESTRICTED, effort.tolerance
+    _search_each(
+        *systems, *new_plans(links.shape[2]), indices, powers, rates, status, wsr, bound, levels
+    )
     allocations = map(wrap_allocation, indices, powers)
-    found = list(map(Solution, wsr.tolist(), bound.tolist(), levels.tolist(), allocations))
-    for n in np.flatnonzero((status != SOLVED) | (bound - wsr > GAP[method] * bound)):
+    found = list(map(Solution, wsr.tolist(), bound.tolist(), levels.tolist(), allocations, rates))
+    for n in np.flatnonzero((status != SOLVED) | (bound - wsr > effort.gap * bound)):
         system = wrap_gains(links[n]), weights[n], float(power[n])
-        found[n] = refine(*system, protocol, method, node_limit, status[n], found[n])
+        found[n] = refine(*system, protocol, effort, status[n], found[n])
     return found
 
 
@@ -105,27 +123,38 @@ def _search_each(
     weights: Floats,
     power: Floats,
     traits: int,
-    box: Ints,
+    ranges: Ints,
+    tolerance: float,
     plans: Ints,
     codewords: Floats,
     indices: Ints,
     powers: Floats,
-    counts: Ints,
     rates: Floats,
+    status: Ints,
+    wsr: Floats,
+    bound: Floats,
+    levels: Ints,
 ) -> None:
     for n in range(len(links)):
-        counts[0, n], rates[0, n], rates[1, n], counts[1, n], _ = search(
+        status[n], wsr[n], bound[n], levels[n], _ = search(
             links[n],
             weights[n],
             power[n],
             traits,
-            box,
+            ranges,
             -1.0,
+            tolerance,
             plans,
             codewords,
             indices[n],
             powers[n],
+            rates[n],
         )
+
+
+def _each(name: str, values: ArrayLike | None, shape: tuple[int, ...]) -> Any:
+    """One of `values` for each system, or None for each."""
+    return [None] * shape[0] if values is None else _per_system(name, values, shape)
 
 
 def _per_system(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Floats:

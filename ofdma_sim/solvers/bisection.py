@@ -12,7 +12,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
-from ..model.allocation import Allocation, indices_of, powers_of
+from ..model.allocation import (
+    SLOT1,
+    SLOT2,
+    SOURCE_SLOT1,
+    SOURCE_SLOT2,
+    USERS,
+    Allocation,
+    indices_of,
+    powers_of,
+)
 from ..model.gains import Gains
 from ..model.pair_gain import best_pair_snr, pair_gain, second_hop
 from ..model.protocols import PROTOCOLS, ProtocolName
@@ -49,7 +58,7 @@ class _Relaxed(NamedTuple):
 def bisect(gains: Gains, weights: Floats, power: float, protocol: ProtocolName) -> Solution:
     subcarriers = gains.sr.size
     if not power or not _any_channel(gains, weights, protocol):
-        return Solution(0.0, 0.0, 0, Allocation.idle(subcarriers))
+        return Solution(0.0, 0.0, 0, Allocation.idle(subcarriers), np.zeros(len(weights)))
     lagrangian, iterations = _Lagrangian(gains, weights, protocol), 0
     low, high = 0.0, max(2 * subcarriers * float(weights.max()) * _BITS / power, 1e-300)
     # The second condition ends the search where float64 is too coarse for the tolerance.
@@ -62,9 +71,10 @@ def bisect(gains: Gains, weights: Floats, power: float, protocol: ProtocolName) 
         if spent >= power:
             low = middle
     relaxed = lagrangian.maximise(high)
-    allocation, wsr = _realise(gains, weights, protocol, relaxed)
+    allocation, rates = _realise(gains, protocol, relaxed)
+    wsr = float(weights @ rates)
     dual = relaxed.total(relaxed.direct.value, relaxed.pair.value) + high * power
-    return Solution(wsr, max(dual * (1 + 1e-13), wsr), iterations, allocation)
+    return Solution(wsr, max(dual * (1 + 1e-13), wsr), iterations, allocation, rates)
 
 
 class _Lagrangian:
@@ -146,15 +156,13 @@ def _any_channel(gains: Gains, weights: Floats, protocol: ProtocolName) -> bool:
     return bool(np.maximum(gains.su, best_pair_snr(gains, 1.0, protocol))[weights > 0].any())
 
 
-def _realise(
-    gains: Gains, weights: Floats, protocol: ProtocolName, relaxed: _Relaxed
-) -> tuple[Allocation, float]:
+def _realise(gains: Gains, protocol: ProtocolName, relaxed: _Relaxed) -> tuple[Allocation, Floats]:
     """Split each pair's power, leave subcarriers without power idle, and add up the rates."""
     direct, pair = relaxed.direct, relaxed.pair
     allocation = Allocation.idle(gains.sr.size)
-    indices_of(allocation)[1:] = np.where(direct.power > 0, direct.user, -1)
-    powers_of(allocation)[:2] = direct.power
-    snr = powers_of(allocation)[:2] * gains.su[direct.user, np.arange(gains.sr.size)]
+    indices_of(allocation)[USERS] = np.where(direct.power > 0, direct.user, -1)
+    powers_of(allocation)[SOURCE_SLOT1] = powers_of(allocation)[SOURCE_SLOT2] = direct.power
+    snr = np.tile(direct.power, (2, 1)) * gains.su[direct.user, np.arange(gains.sr.size)]
 
     k = np.flatnonzero(relaxed.relayed)
     mate, user = relaxed.mate[k], pair.user[k]
@@ -166,5 +174,7 @@ def _realise(
     allocation.source_power_slot1[k] = first
     allocation.source_power_slot2[mate] = second * (from_source / hop)
     allocation.relay_power[mate] = second * (gains.ru[user, mate] / hop)
-    snr[0, k], snr[1, mate] = gains.sr[k] * first, 0.0
-    return allocation, float((weights[indices_of(allocation)[1:]] * np.log1p(snr)).sum() * _BITS)
+    snr[SLOT1, k], snr[SLOT2, mate] = gains.sr[k] * first, 0.0
+    rates = np.zeros(len(gains.su))
+    np.add.at(rates, indices_of(allocation)[USERS], np.log1p(snr) * _BITS)  # idle ones add 0
+    return allocation, rates

@@ -1,9 +1,11 @@
 """The limit of very low SNR, where rate is proportional to power and one channel takes it all."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
+from ..model.allocation import PARTNER, SLOT1, USER_SLOT1, USER_SLOT2
 from ..model.gains import Gains
 from ..model.pair_gain import best_pair_snr, second_hop
 from ..model.protocols import PROTOCOLS, ProtocolName
@@ -28,13 +30,16 @@ def with_strongest_channel(
     wsr = float(weights[user]) * math.log1p(snr) / math.log(4)
     bound = min(found.bound, float(weights[user]) * snr / math.log(4) * (1 + 1e-14))
     if wsr <= found.wsr:
-        return Solution(found.wsr, max(bound, found.wsr), found.iterations, found.allocation)
+        return replace(found, bound=max(bound, found.wsr))
 
     indices, powers = np.full((3, gains.sr.size), -1, np.int64), np.zeros((2, gains.sr.size))
-    indices[1, k], powers[0, k] = user, power
+    indices[USER_SLOT1, k], powers[SLOT1, k] = user, power
     if relayed[user, k] > direct[user, k]:
         partner = (
             second_hop(gains, protocol)[user].argmax() if PROTOCOLS[protocol].pairs_across else k
         )
-        indices[0, k], indices[2, partner] = partner, user
-    return Solution(wsr, max(bound, wsr), found.iterations, split(gains, protocol, indices, powers))
+        indices[PARTNER, k], indices[USER_SLOT2, partner] = partner, user
+    rates = np.zeros(len(weights))
+    rates[user] = math.log1p(snr) / math.log(4)
+    allocation = split(gains, protocol, indices, powers)
+    return Solution(wsr, max(bound, wsr), found.iterations, allocation, rates)

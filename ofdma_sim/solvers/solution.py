@@ -1,8 +1,11 @@
 """What a solver returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+
+import numpy as np
 
 from ..model.allocation import Allocation
+from ..support.arrays import Floats
 
 
 @dataclass(slots=True)
@@ -12,15 +15,18 @@ class Solution:
     Attributes:
         wsr: the allocation's weighted sum rate, in bits per OFDM symbol.
         bound: no feasible allocation has a higher WSR.
-        iterations: the number of water levels tried, each one an assignment problem where the
-            protocol pairs freely. For bisection, the number of halvings.
+        iterations: the number of prices tried, each with an assignment problem where the protocol
+            pairs freely. For bisection, the number of halvings.
         allocation: the pairing, the users and the powers.
+        rates: each user's rate, in bits per OFDM symbol. A step of a table may take it past a cap,
+            but only the part up to the cap counts in `wsr`.
     """
 
     wsr: float
     bound: float
     iterations: int
     allocation: Allocation
+    rates: Floats = field(default_factory=lambda: np.empty(0), compare=False)
 
     @property
     def gap(self) -> float:

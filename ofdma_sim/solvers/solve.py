@@ -1,38 +1,65 @@
 """Maximise the weighted sum rate of one system."""
 
-from numbers import Integral
-from typing import Literal, get_args
+import math
+from numbers import Integral, Real
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..model.allocation import wrap_allocation
-from ..model.checks import check_range, checked_power, weights_array
-from ..model.gains import Gains, links_of
+from ..model.checks import check_range, checked_power, checked_weights, weights_array
+from ..model.feasibility import broken_rule
+from ..model.gains import Gains, links_of, wrap_gains
 from ..model.protocols import ProtocolName, traits_of
+from ..model.rates import Rates
 from ..support.arrays import Floats
 from ..support.errors import InputError, suggest
-from .dual.branch import branch
-from .dual.search import FAINT, NO_BOX, SOLVED, new_plans, search
+from .branch import branch
+from .constraints import Constraints, checked_constraints
+from .dual.ranges import UNRESTRICTED
+from .dual.search import FAINT, SOLVED, new_plans, search
 from .low_snr import with_strongest_channel
+from .one_price import OnePrice
 from .solution import Solution
 
 Method = Literal["fast", "bisection", "exact"]
 METHODS: tuple[Method, ...] = get_args(Method)
 
-# Above this gap a method branches, for at most this many nodes unless told otherwise.
-GAP = {"fast": 5e-4, "exact": 5e-10}
-NODE_LIMIT = {"fast": 200, "exact": 10_000}
+
+class Effort(NamedTuple):
+    """How far a search goes."""
+
+    method: Method
+    tolerance: float  # it stops at this gap
+    gap: float  # above this one, it branches
+    node_limit: int
+
+
+_DEFAULT_EFFORT = {
+    "fast": Effort("fast", 0.0, 5e-4, 200),
+    "exact": Effort("exact", 0.0, 5e-10, 10_000),
+    "bisection": Effort("bisection", 0.0, 1.0, 1),
+}
+# With several prices a node costs more and gains less, so "fast" branches later, and for less long.
+_LIMITS_GAP, _TABLE_GAP, _CAPS_GAP = 2e-3, 5e-3, 1e-2
+_NODES_TIMES_SUBCARRIERS = 800
+_ACCURACY = 1e-4
 
 
 def solve(
     gains: Gains,
     weights: ArrayLike,
-    power: float,
+    power: float | None = None,
     protocol: ProtocolName = "proposed",
     method: Method = "fast",
     *,
     node_limit: int | None = None,
+    source_limit: float | None = None,
+    relay_limit: float | None = None,
+    rates: Rates = "shannon",
+    max_rates: ArrayLike | None = None,
+    tolerance: float | None = None,
 ) -> Solution:
     """Choose the pairing, the users and the powers that maximise the weighted sum rate.
 
@@ -40,36 +67,165 @@ def solve(
         gains: the channel.
         weights: one per user, not negative.
         power: the budget for both transmitters in both slots; linear, in the unit that makes
-            gain times power an SNR.
+            gain times power an SNR. It may be None where both transmitters have a limit.
         protocol: "proposed", "bp1", "bp2" or "direct".
-        method: "fast" aims at a gap under 1e-3 and usually proves the optimum. "exact" goes on
-            until the gap is under 1e-9. "bisection" is the published algorithm, for comparison.
+        method: "fast" aims at a gap under 1e-3, or 1e-2 with limits, a table or caps. "exact"
+            goes on until the gap is under 1e-9. "bisection" is the published algorithm, for
+            comparison, and takes none of the keywords below.
         node_limit: the most branch-and-bound nodes to solve: by default 10,000 for "exact" and
-            200 for "fast". At the limit, the best allocation is returned with its true gap.
+            up to 200 for "fast". At the limit, the best allocation is returned with its true gap.
+        source_limit: the most power that the source may send in each slot.
+        relay_limit: the most power that the relay may send.
+        rates: "shannon", "cqi1", "cqi2", a rising list of efficiencies in bits per symbol, each of
+            which needs Shannon's SNR, or a list of `[efficiency, snr_db]` pairs.
+        max_rates: for each user, the most that is worth sending, in bits per OFDM symbol, or inf.
+            The objective becomes Σ weight · min(rate, cap).
+        tolerance: stop as soon as the proven gap is this small, in place of the method's own aim.
 
     Raises:
-        InputError: an argument is malformed or out of range.
+        InputError: an argument is malformed or out of range, or nothing bounds the power.
     """
-    links = links_of(gains)
-    traits = traits_of(protocol)
-    weights, power = weights_array(weights, len(links) // 2), checked_power(power)
-    check_method(method, node_limit)
-    if method == "bisection":
+    links, traits = links_of(gains), traits_of(protocol)
+    effort, users = checked_effort(method, node_limit, tolerance), len(links) // 2
+    shannon = isinstance(rates, str) and rates == "shannon"
+    if shannon and power is not None and source_limit is relay_limit is max_rates is None:
+        weights = weights_array(weights, users)
+        return _solve_plain(gains, weights, checked_power(power), protocol, effort)
+    limits = checked_constraints(users, traits, power, source_limit, relay_limit, rates, max_rates)
+    return solve_within(gains, checked_weights(weights, users), protocol, limits, effort)
+
+
+def solve_with_margins(
+    gains: Gains,
+    weights: ArrayLike,
+    power: float | None,
+    protocol: ProtocolName = "proposed",
+    *,
+    margins: Floats | None = None,
+    source_limit: float | None = None,
+    relay_limit: float | None = None,
+    rates: Rates | None = None,
+    max_rates: ArrayLike | None = None,
+    tolerance: float | None = None,
+) -> Solution:
+    """`solve`, where a positive margin for each user multiplies the SNR of its codewords."""
+    if source_limit is relay_limit is max_rates is margins is rates is None:
+        return solve(gains, weights, power, protocol, tolerance=tolerance)
+    users, effort = len(links_of(gains)) // 2, checked_effort("fast", None, tolerance)
+    constraints = checked_constraints(
+        users, traits_of(protocol), power, source_limit, relay_limit, rates, max_rates, margins
+    )
+    return solve_within(gains, checked_weights(weights, users), protocol, constraints, effort)
+
+
+def checked_effort(method: Method, node_limit: int | None, tolerance: float | None) -> Effort:
+    if not isinstance(method, str) or method not in METHODS:
+        raise InputError(f"Unknown method {method!r}. {suggest(method, METHODS)}")
+    effort = _DEFAULT_EFFORT[method]
+    if node_limit is not None:
+        if method == "bisection":
+            raise InputError(
+                "node_limit is for methods 'fast' and 'exact'. Bisection has no nodes."
+            )
+        if not isinstance(node_limit, Integral) or node_limit < 1:
+            raise InputError(f"node_limit must be an integer of at least 1, not {node_limit!r}.")
+        effort = effort._replace(node_limit=node_limit)
+    if tolerance is not None:
+        if method == "bisection":
+            _refuse_for_bisection("tolerance")
+        if not isinstance(tolerance, Real) or not 0 <= float(tolerance) < 1:
+            raise InputError(f"tolerance must be a gap from 0 to below 1, not {tolerance!r}.")
+        gap = max(float(tolerance), _DEFAULT_EFFORT["exact"].gap)
+        effort = Effort(method, gap, gap, effort.node_limit)
+    return effort
+
+
+def solve_within(
+    gains: Gains, weights: Floats, protocol: ProtocolName, constraints: Constraints, effort: Effort
+) -> Solution:
+    """`solve`, with its arguments checked."""
+    if effort.method == "bisection" and (names := constraints.beyond_budget()):
+        _refuse_for_bisection(" or ".join(names))
+    if constraints.is_plain():
+        if constraints.margins is not None:
+            gains = wrap_gains(links_of(gains) * constraints.margins[0])
+        return _solve_plain(gains, weights, constraints.power, protocol, effort)
+
+    from .multiprice.relaxation import SeveralPrices  # the paper's problem starts without it
+
+    links, accuracy = links_of(gains), effort.gap / 4
+    if effort.method == "fast" and not effort.tolerance:
+        effort, accuracy = _fast_effort(effort, constraints, links.shape[1]), _ACCURACY
+    relaxation = SeveralPrices(links, weights, traits_of(protocol), constraints, accuracy)
+    found = relaxation.solve()
+    if _only_budget_binds(found, constraints):
+        plain = _solve_plain(gains, weights, constraints.power, protocol, effort)
+        if _only_budget_binds(plain, constraints):
+            return plain
+    if found.gap <= effort.gap or effort.node_limit < 3:  # the root and its two children
+        return found
+    return branch(relaxation, found, effort.gap, effort.node_limit)
+
+
+def _fast_effort(effort: Effort, constraints: Constraints, subcarriers: int) -> Effort:
+    gap = _TABLE_GAP if constraints.table else _LIMITS_GAP
+    gap = gap if constraints.max_rates is None else _CAPS_GAP
+    nodes = effort.node_limit
+    if effort is _DEFAULT_EFFORT["fast"]:
+        nodes = min(nodes, _NODES_TIMES_SUBCARRIERS // subcarriers)
+    return Effort(effort.method, effort.tolerance, gap, nodes)
+
+
+def _only_budget_binds(found: Solution, constraints: Constraints) -> bool:
+    """Whether the limits and caps have room to spare, so that the paper's optimum may meet them."""
+    power, source, relay, table, caps, margins = constraints
+    if table or power == math.inf or margins is not None:
+        return False
+    if caps is not None and not (found.rates < caps).all():
+        return False
+    system = found.allocation, found.allocation.partner.size, len(found.rates), None, "proposed"
+    return not broken_rule(*system, source * (1 - 1e-6), relay * (1 - 1e-6))
+
+
+def _refuse_for_bisection(names: str) -> None:
+    raise InputError(
+        f"Method 'bisection' is the paper's algorithm, which knows no {names}. "
+        "Use method 'fast' or 'exact'."
+    )
+
+
+def _solve_plain(
+    gains: Gains, weights: Floats, power: float, protocol: ProtocolName, effort: Effort
+) -> Solution:
+    """Solve the paper's problem. The weights' range is yet to be checked."""
+    if effort.method == "bisection":
         from .bisection import bisect  # SciPy takes long to import
 
         check_range("weights", weights)
         return bisect(gains, weights, power, protocol)
 
+    links = links_of(gains)
     shape = (3, links.shape[1])
-    indices, powers = np.empty(shape, np.int64), np.empty(shape)
+    indices, powers, rates = np.empty(shape, np.int64), np.empty(shape), np.empty(len(weights))
     plans, codewords = new_plans(shape[1])
     status, wsr, bound, levels, _ = search(
-        links, weights, power, traits, NO_BOX, -1.0, plans, codewords, indices, powers
+        links,
+        weights,
+        power,
+        traits_of(protocol),
+        UNRESTRICTED,
+        -1.0,
+        effort.tolerance,
+        plans,
+        codewords,
+        indices,
+        powers,
+        rates,
     )
-    found = Solution(wsr, bound, levels, wrap_allocation(indices, powers))
-    if status == SOLVED and bound - wsr <= GAP[method] * bound:
+    found = Solution(wsr, bound, levels, wrap_allocation(indices, powers), rates)
+    if status == SOLVED and bound - wsr <= effort.gap * bound:
         return found
-    return refine(gains, weights, power, protocol, method, node_limit, status, found)
+    return refine(gains, weights, power, protocol, effort, status, found)
 
 
 def refine(
@@ -77,27 +233,15 @@ def refine(
     weights: Floats,
     power: float,
     protocol: ProtocolName,
-    method: Method,
-    node_limit: int | None,
+    effort: Effort,
     status: int,
     found: Solution,
 ) -> Solution:
-    """Finish a system that `search` did not settle."""
+    """Finish a system that the search for one price did not settle."""
     check_range("weights", weights)
     if status == FAINT:
         found = with_strongest_channel(gains, weights, power, protocol, found)
-    limit = NODE_LIMIT[method] if node_limit is None else node_limit
-    if found.gap <= GAP[method] or limit < 3:  # the root and its two children
+    if found.gap <= effort.gap or effort.node_limit < 3:  # the root and its two children
         return found
-    return branch(links_of(gains), weights, power, traits_of(protocol), found, GAP[method], limit)
-
-
-def check_method(method: Method, node_limit: int | None) -> None:
-    if not isinstance(method, str) or method not in METHODS:
-        raise InputError(f"Unknown method {method!r}. {suggest(method, METHODS)}")
-    if node_limit is None:
-        return
-    if method == "bisection":
-        raise InputError("node_limit is for methods 'fast' and 'exact'. Bisection has no nodes.")
-    if not isinstance(node_limit, Integral) or node_limit < 1:
-        raise InputError(f"node_limit must be an integer of at least 1, not {node_limit!r}.")
+    relaxation = OnePrice(links_of(gains), weights, power, traits_of(protocol))
+    return branch(relaxation, found, effort.gap, effort.node_limit)

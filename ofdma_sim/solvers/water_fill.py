@@ -3,35 +3,53 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.allocation import INDEX_NAMES, Allocation, indices_of, wrap_allocation
-from ..model.checks import checked_power, checked_weights, index_array
+from ..model.allocation import (
+    INDEX_NAMES,
+    PARTNER,
+    SLOT1,
+    SLOT2,
+    SOURCE_SLOT1,
+    SOURCE_SLOT2,
+    USER_SLOT1,
+    Allocation,
+    indices_of,
+    wrap_allocation,
+)
+from ..model.checks import checked_weights, index_array
 from ..model.feasibility import broken_rule
-from ..model.gains import Gains, links_of
-from ..model.protocols import BEAMFORMS, ProtocolName, traits_of
+from ..model.gains import SU, Gains, links_of
+from ..model.protocols import ProtocolName, traits_of
+from ..model.rates import Rates
 from ..support.arrays import Floats, Ints
 from ..support.errors import InputError
-from ..support.jit import kernel, subkernel
-from .water_level import pour
+from ..support.jit import kernel
+from .constraints import checked_constraints
+from .pair_split import best_split, split_pairs
+from .water_level import fill_to_level
 
-# Of a pair's power, for each slot. It is too little to show in a sum, and keeps the power of a far
-# stronger hop from rounding to zero, which would break the pair.
-_LEAST_SHARE = 1e-100
+_TABLE_ACCURACY, _SHANNON_ACCURACY = 1e-4, 1e-10
 
 
 def water_fill(
     gains: Gains,
     weights: ArrayLike,
-    power: float,
+    power: float | None,
     partner: ArrayLike,
     user_slot1: ArrayLike,
     user_slot2: ArrayLike,
     protocol: ProtocolName = "proposed",
+    *,
+    source_limit: float | None = None,
+    relay_limit: float | None = None,
+    rates: Rates = "shannon",
+    max_rates: ArrayLike | None = None,
 ) -> Allocation:
     """Complete a pairing and a choice of users with the powers that maximise the WSR.
 
     The budget is water-filled over the codewords, and each pair's part is split in the best way
     between the slots and the transmitters. Subcarriers that get no power come back idle and
-    unpaired. The three index arrays are those of `Allocation`.
+    unpaired. The three index arrays are those of `Allocation`, and the keywords those of `solve`.
+    Under a table the choice of steps is a knapsack problem, which is solved nearly, not exactly.
 
     Raises:
         InputError: an argument is malformed, or the indices break a rule of the protocol.
@@ -39,21 +57,57 @@ def water_fill(
     links_of(gains)
     traits_of(protocol)
     users, subcarriers = gains.su.shape
-    weights, power = checked_weights(weights, users), checked_power(power)
+    weights = checked_weights(weights, users)
     chosen = Allocation.idle(subcarriers)
     for name, values in zip(INDEX_NAMES, (partner, user_slot1, user_slot2), strict=True):
         setattr(chosen, name, index_array(name, values))
-    if rule := broken_rule(chosen, subcarriers, users, power, protocol):
+    if rule := broken_rule(chosen, subcarriers, users, None, protocol):
         raise InputError(rule)
-    return fill(gains, weights, power, protocol, indices_of(chosen))
+    return fill(
+        gains,
+        weights,
+        power,
+        protocol,
+        indices_of(chosen),
+        source_limit=source_limit,
+        relay_limit=relay_limit,
+        rates=rates,
+        max_rates=max_rates,
+    )
 
 
 def fill(
-    gains: Gains, weights: Floats, power: float, protocol: ProtocolName, indices: Ints
+    gains: Gains,
+    weights: Floats,
+    power: float | None,
+    protocol: ProtocolName,
+    indices: Ints,
+    *,
+    source_limit: float | None = None,
+    relay_limit: float | None = None,
+    rates: Rates | None = None,
+    max_rates: ArrayLike | None = None,
+    margins: Floats | None = None,
 ) -> Allocation:
-    """`water_fill` without its checks. `indices`, int64 [3, K], must be feasible, and is copied."""
+    """`water_fill` for weights and `indices`, int64 [3, K], that are known to be right."""
+    links, traits = links_of(gains), traits_of(protocol)
+    if power is None or not source_limit is relay_limit is rates is max_rates is margins is None:
+        constraints = checked_constraints(
+            len(weights), traits, power, source_limit, relay_limit, rates, max_rates, margins
+        )
+        if not constraints.is_plain():
+            from .multiprice.relaxation import (
+                SeveralPrices,  # the paper's problem starts without it
+            )
+
+            accuracy = _TABLE_ACCURACY if constraints.table else _SHANNON_ACCURACY
+            return SeveralPrices(links, weights, traits, constraints, accuracy).fill(indices)
+        power = constraints.power
+        if margins is not None:
+            links = links * margins[0]
+            links.setflags(write=False)
     indices, powers = indices.copy(), np.empty(indices.shape)
-    _fill(links_of(gains), weights.copy(), float(power), traits_of(protocol), indices, powers)
+    _fill(links, weights.copy(), float(power), traits, indices, powers)
     return wrap_allocation(indices, powers)
 
 
@@ -66,7 +120,7 @@ def split(
     second-slot subcarriers that are paired, are ignored.
     """
     indices, powers = indices.copy(), np.empty(indices.shape)
-    powers[:2] = codeword_powers
+    powers[SOURCE_SLOT1], powers[SOURCE_SLOT2] = codeword_powers[SLOT1], codeword_powers[SLOT2]
     _split(links_of(gains), traits_of(protocol), indices, powers)
     return wrap_allocation(indices, powers)
 
@@ -81,73 +135,27 @@ def _fill(
     heaviest = 0.0
     for slot in range(2):
         for k in range(subcarriers):
-            user = indices[1 + slot, k]
+            user = indices[USER_SLOT1 + slot, k]
             if user >= 0 and weights[user] > heaviest:
                 heaviest = weights[user]
     for slot in range(2):
         for k in range(subcarriers):
-            user, i = indices[1 + slot, k], slot * subcarriers + k
+            user, i = indices[USER_SLOT1 + slot, k], slot * subcarriers + k
             weight[i] = weights[user] / heaviest if user >= 0 and weights[user] > 0.0 else 0.0
-            onset[i] = 1.0 / abs(weight[i] * links[1 + user, k] * power)
+            onset[i] = 1.0 / abs(weight[i] * links[SU + user, k] * power)
     for k in range(subcarriers):
-        if indices[0, k] >= 0:
-            gain = _best_split(links, traits, indices[1, k], k, indices[0, k])[0]
+        partner = indices[PARTNER, k]
+        if partner >= 0:
+            gain, _, _, _ = best_split(links, traits, indices[USER_SLOT1, k], k, partner)
             onset[k] = 1.0 / abs(weight[k] * gain * power)
-            onset[subcarriers + indices[0, k]] = np.inf
-    pour(weight, onset, share)
+            onset[subcarriers + partner] = np.inf
+    fill_to_level(weight, onset, share)
     for k in range(subcarriers):
-        powers[0, k], powers[1, k] = power * share[k], power * share[subcarriers + k]
+        powers[SOURCE_SLOT1, k] = power * share[k]
+        powers[SOURCE_SLOT2, k] = power * share[subcarriers + k]
     split_pairs(links, traits, indices, powers)
 
 
 @kernel
 def _split(links: Floats, traits: int, indices: Ints, powers: Floats) -> None:
     split_pairs(links, traits, indices, powers)
-
-
-@subkernel
-def split_pairs(links: Floats, traits: int, indices: Ints, powers: Floats) -> None:
-    """Turn a power per codeword, in rows 0 and 1, into the three power vectors, in place.
-
-    Whatever has no power becomes idle and unpaired.
-    """
-    subcarriers = links.shape[1]
-    for k in range(subcarriers):
-        powers[2, k] = 0.0
-        if indices[2, k] < 0 or not powers[1, k] > 0.0:
-            indices[2, k], powers[1, k] = -1, 0.0
-    for k in range(subcarriers):
-        partner, user, power = indices[0, k], indices[1, k], powers[0, k]
-        if user < 0 or not power > 0.0:
-            indices[0, k], indices[1, k], powers[0, k] = -1, -1, 0.0
-            if partner >= 0:
-                indices[2, partner], powers[1, partner] = -1, 0.0
-        elif partner >= 0:
-            _, first, source, relay = _best_split(links, traits, user, k, partner)
-            indices[2, partner] = user
-            powers[0, k] = power * first
-            powers[1, partner] = power * source
-            powers[2, partner] = power * relay
-
-
-@subkernel
-def _best_split(
-    links: Floats, traits: int, user: int, k: int, partner: int
-) -> tuple[float, float, float, float]:
-    """A pair's gain, and the shares of its power for slot 1, the source in slot 2 and the relay.
-
-    With second-hop gain S, the relay and the user have equal SNRs when the slots share the power
-    as S to sr − su. The two transmitters share the second slot's in proportion to their gains.
-    """
-    sr, su = links[0, k], links[1 + user, k]
-    source = links[1 + user, partner] if traits & BEAMFORMS else 0.0
-    relay = links[1 + links.shape[0] // 2 + user, partner]
-    hop = source + relay
-    if sr <= su or hop <= su:
-        return (sr if sr < su else su), 1.0, 0.0, 0.0
-    total = sr - su + hop
-    first, second = hop / total, (sr - su) / total
-    gain = sr * first if sr < hop else hop * (sr / total)
-    first = first if first > _LEAST_SHARE else _LEAST_SHARE
-    second = second if second > _LEAST_SHARE else _LEAST_SHARE
-    return gain, first, second * (source / hop), second * (relay / hop)

@@ -7,7 +7,7 @@ from ..support.jit import subkernel
 
 
 @subkernel
-def pour(weight: Floats, onset: Floats, share: Floats) -> float:
+def fill_to_level(weight: Floats, onset: Floats, share: Floats) -> float:
     """Set share = weight·max(level − onset, 0), summing to 1, and return that level.
 
     A channel of gain G takes power above its onset, 1/(weight·G), which is inf where it is of no

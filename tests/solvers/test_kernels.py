@@ -4,7 +4,17 @@ import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
-from ofdma_sim.solvers.dual.matching import MATE, MAX_VALUE, PRICE, SIDE_ROWS, UNIT, match
+from ofdma_sim.solvers.dual.matching import (
+    COLUMNS,
+    MATE,
+    MATRIX,
+    MAX_VALUE,
+    PRICE,
+    ROWS,
+    SIDE_ROWS,
+    UNIT,
+    match,
+)
 from ofdma_sim.solvers.dual.profit import log, log1p
 from ofdma_sim.support.jit import kernel
 
@@ -41,13 +51,13 @@ def test_matching_equals_scipys_and_its_prices_prove_it(kind, guessed):
         rows = int(rng.integers(0, columns + 1))
         matrix = MATRICES[kind](rng, rows, columns)
         values = rng.integers(0, TOP, (2, columns, columns)) * UNIT
-        values[0, :rows] = matrix * UNIT
+        values[MATRIX, :rows] = matrix * UNIT
         sides = rng.integers(-9, 9, (2, SIDE_ROWS, columns))
-        sides[1, PRICE] = rng.integers(0, matrix.max(initial=1) + 1, columns) * UNIT * guessed
+        sides[COLUMNS, PRICE] = rng.integers(0, matrix.max(initial=1) + 1, columns) * UNIT * guessed
         run_match(values, rows, sides)
 
-        matched = np.flatnonzero(sides[0, MATE] >= 0)
-        mates, price = sides[0, MATE, matched], sides[1, PRICE] // UNIT
+        matched = np.flatnonzero(sides[ROWS, MATE] >= 0)
+        mates, price = sides[ROWS, MATE, matched], sides[COLUMNS, PRICE] // UNIT
         total = matrix[matched, mates].sum()
         assert len(set(mates)) == len(mates)
         assert total == matrix[linear_sum_assignment(matrix, maximize=True)].sum()

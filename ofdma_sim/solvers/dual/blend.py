@@ -7,19 +7,20 @@ codewords are.
 
 import numpy as np
 
+from ...model.allocation import PARTNER, USER_SLOT2
 from ...support.arrays import Floats, Ints
 from ...support.jit import subkernel
 from .plan import ONSET, WEIGHT
 
 
 @subkernel
-def link_chains(lean: Ints, rich: Ints, tied_slots: bool, chain: Ints) -> None:
+def link_chains(under: Ints, over: Ints, tied_slots: bool, chain: Ints) -> None:
     """Label each subcarrier with its chain. With `tied_slots`, k is one unit over both slots."""
-    subcarriers = lean.shape[1]
+    subcarriers = under.shape[1]
     for i in range(len(chain)):
         chain[i] = i
     for k in range(subcarriers):
-        for partner in (k if tied_slots else lean[0, k], rich[0, k]):
+        for partner in (k if tied_slots else under[PARTNER, k], over[PARTNER, k]):
             if partner >= 0:
                 chain[_root(chain, subcarriers + partner)] = _root(chain, k)
     for i in range(len(chain)):
@@ -35,19 +36,19 @@ def _root(chain: Ints, i: int) -> int:
 
 
 @subkernel
-def pack_chains(lean: Floats, rich: Floats, level: float, chain: Ints, extra: Floats) -> int:
-    """Take chains from the rich plan while the power fits, leaving `extra` positive for those.
+def pack_chains(under: Floats, over: Floats, level: float, chain: Ints, extra: Floats) -> int:
+    """Take chains from the plan `over` the budget while the power fits.
 
-    Returns the smallest chain that did not fit, or -1.
+    Leaves `extra` positive for those, and returns the smallest chain that did not fit, or -1.
     """
     spare = 1.0
     for i in range(len(chain)):
         extra[i] = 0.0
     for i in range(len(chain)):
-        lean_power = lean[WEIGHT, i] * (level - lean[ONSET, i]) if lean[ONSET, i] < level else 0.0
-        rich_power = rich[WEIGHT, i] * (level - rich[ONSET, i]) if rich[ONSET, i] < level else 0.0
-        extra[chain[i]] += rich_power - lean_power
-        spare -= lean_power
+        less = under[WEIGHT, i] * (level - under[ONSET, i]) if under[ONSET, i] < level else 0.0
+        more = over[WEIGHT, i] * (level - over[ONSET, i]) if over[ONSET, i] < level else 0.0
+        extra[chain[i]] += more - less
+        spare -= less
     smallest, least = -1, np.inf
     for i in range(len(chain)):
         if extra[i] > spare:
@@ -60,10 +61,10 @@ def pack_chains(lean: Floats, rich: Floats, level: float, chain: Ints, extra: Fl
 
 
 @subkernel
-def splice(lean: Ints, rich: Ints, chain: Ints, extra: Floats, plan: Ints) -> None:
-    """The plan that follows the rich one where a chain's `extra` is positive, else the lean one."""
+def splice(under: Ints, over: Ints, chain: Ints, extra: Floats, plan: Ints) -> None:
+    """The plan that follows `over` where a chain's `extra` is positive, and elsewhere `under`."""
     subcarriers = plan.shape[1]
     for row in range(3):
         for k in range(subcarriers):
-            taken = extra[chain[subcarriers + k if row == 2 else k]] > 0.0
-            plan[row, k] = rich[row, k] if taken else lean[row, k]
+            taken = extra[chain[subcarriers + k if row == USER_SLOT2 else k]] > 0.0
+            plan[row, k] = over[row, k] if taken else under[row, k]

@@ -13,7 +13,8 @@ UNIT = 2 * _TAKEN
 MAX_VALUE = 1 << 60
 _SETTLED = 1 << 62
 
-# The rows of `sides[0]`, about the matrix's rows, and of `sides[1]`, about its columns.
+MATRIX, _TURNED = range(2)
+ROWS, COLUMNS = range(2)  # the two sides of the matching, each of which has these arrays:
 MATE, PRICE, _TAG, _DISTANCE, _SCANNED = range(5)
 SIDE_ROWS = 5
 
@@ -23,19 +24,19 @@ def match(values: Ints, rows: int, sides: Ints) -> None:
     """Match rows to columns so that the sum of their values is highest. Either may stay single.
 
     Args:
-        values: [2, N, N]. The first `rows` rows of values[0] hold the matrix, from 0 to
-            `MAX_VALUE`. values[1] is work space.
-        sides: [2, SIDE_ROWS, N]. sides[0, MATE] receives each row's column, or -1. sides[1, PRICE]
-            holds a guess at the columns' dual values, in the same range, and receives the true
-            ones. Any guess will do; a good one saves most of the work.
+        values: [2, N, N]. The first `rows` rows of values[MATRIX] hold the matrix, from 0 to
+            `MAX_VALUE`. The rest is work space.
+        sides: [2, SIDE_ROWS, N]. sides[ROWS, MATE] receives each row's column, or -1.
+            sides[COLUMNS, PRICE] holds a guess at the columns' dual values, in the same range, and
+            receives the true ones. Any guess will do; a good one saves most of the work.
     """
     columns = values.shape[2]
-    row_side, column_side = sides[0], sides[1]
+    row_side, column_side = sides[ROWS], sides[COLUMNS]
     for j in range(columns):
         row_side[MATE, j] = column_side[MATE, j] = -1
         column_side[_TAG, j] = j
     for i in range(rows):
-        _insert(values[0], i, columns, row_side, column_side)
+        _insert(values[MATRIX], i, columns, row_side, column_side)
 
     # A column left single at a positive price was guessed too dear. It now seeks a row instead.
     turned = False
@@ -44,11 +45,11 @@ def match(values: Ints, rows: int, sides: Ints) -> None:
             if not turned:
                 _turn(values, rows, row_side, column_side)
                 turned = True
-            _insert(values[1], j, rows, column_side, row_side)
+            _insert(values[_TURNED], j, rows, column_side, row_side)
     if turned:
         for j in range(columns):
             i = column_side[MATE, j]
-            column_side[PRICE, j] = values[1, j, i] - row_side[PRICE, i] if i >= 0 else 0
+            column_side[PRICE, j] = values[_TURNED, j, i] - row_side[PRICE, i] if i >= 0 else 0
 
 
 @subkernel
@@ -56,10 +57,10 @@ def _turn(values: Ints, rows: int, row_side: Ints, column_side: Ints) -> None:
     """Prepare for rows and columns to swap roles: transpose, and work out the rows' prices."""
     for i in range(rows):
         j = row_side[MATE, i]
-        row_side[PRICE, i] = values[0, i, j] - column_side[PRICE, j] if j >= 0 else 0
+        row_side[PRICE, i] = values[MATRIX, i, j] - column_side[PRICE, j] if j >= 0 else 0
         row_side[_TAG, i] = i + _TAKEN if j >= 0 else i
         for j in range(values.shape[2]):
-            values[1, j, i] = values[0, i, j]
+            values[_TURNED, j, i] = values[MATRIX, i, j]
 
 
 @subkernel

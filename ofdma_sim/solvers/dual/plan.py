@@ -1,5 +1,7 @@
 """A plan's codewords: their best powers, their rate, and their dual value at any level.
 
+A plan is a pairing with its users: int64 [3, K], laid out as an allocation's indices.
+
 Codewords are float64 [4, 2K]: their weights, onsets, shares of the budget and rates. Entry k is
 the codeword that starts on first-slot subcarrier k, and K + l the direct one on second-slot l.
 """
@@ -8,13 +10,14 @@ import math
 
 import numpy as np
 
+from ...model.allocation import PARTNER, USER_SLOT1
 from ...support.arrays import Floats, Ints
 from ...support.jit import subkernel
-from ..water_level import pour
+from ..water_level import fill_to_level
 from .problem import Problem
 from .profit import log1p, profit
 
-WEIGHT, ONSET, SHARE, _RATE = range(4)
+WEIGHT, ONSET, SHARE, RATE = range(4)
 
 
 @subkernel
@@ -24,23 +27,23 @@ def fill_plan(problem: Problem, plan: Ints, codewords: Floats) -> float:
     subcarriers = plan.shape[1]
     for slot in range(2):
         for k in range(subcarriers):
-            user, i = plan[1 + slot, k], slot * subcarriers + k
+            user, i = plan[USER_SLOT1 + slot, k], slot * subcarriers + k
             weight[i] = problem.weight[user] if user >= 0 else 1.0
-            onset[i] = problem.direct[2, user, k] / weight[i] if user >= 0 else np.inf
+            onset[i] = problem.unaided[user, k] / weight[i] if user >= 0 else np.inf
     for k in range(subcarriers):
-        partner, user = plan[0, k], plan[1, k]
+        partner, user = plan[PARTNER, k], plan[USER_SLOT1, k]
         if partner >= 0:
             second = problem.shortfall[user, k] * problem.second_hop[user, partner]
             onset[k] = (problem.first_hop[k] + second) / weight[k]
             onset[subcarriers + partner] = np.inf
-    return pour(weight, onset, share)
+    return fill_to_level(weight, onset, share)
 
 
 @subkernel
 def weighted_rate(codewords: Floats) -> float:
     """The WSR of water-filled codewords, in nats per slot."""
     weight, onset, share = codewords[WEIGHT], codewords[ONSET], codewords[SHARE]
-    rate = codewords[_RATE]
+    rate = codewords[RATE]
     for i in range(len(rate)):
         rate[i] = weight[i] * log1p(share[i] / (weight[i] * onset[i]))
     total = 0.0
@@ -54,25 +57,26 @@ def dual_value(codewords: Floats, level: float) -> tuple[float, float]:
     """The plan's profit at a level plus the budget's price, and the slope of that in ln(level)."""
     value, slope = 1.0 / level, -1.0 / level
     for i in range(codewords.shape[1]):
-        dry = codewords[ONSET, i] / level
-        if dry < 1.0:
-            value += codewords[WEIGHT, i] * profit(dry)
-            slope += codewords[WEIGHT, i] * (1.0 - dry)
+        y = codewords[ONSET, i] / level
+        if y < 1.0:
+            value += codewords[WEIGHT, i] * profit(y)
+            slope += codewords[WEIGHT, i] * (1.0 - y)
     return value, slope
 
 
 @subkernel
-def meeting_level(lean: Floats, rich: Floats, a: float, b: float) -> tuple[float, float]:
+def meeting_level(under: Floats, over: Floats, a: float, b: float) -> tuple[float, float]:
     """The level at which the higher of two plans' dual values is least, and that value.
 
-    On its own, the lean plan's is least at level `a` and the rich plan's at `b`. If the other
-    plan is higher at both, the two cross in between, and Newton's method finds the place.
+    On its own, the value of the plan that is `under` the budget is least at level `a`, and that of
+    the plan `over` it at `b`. If the other plan is higher at both, the two cross in between, and
+    Newton's method finds the place.
     """
     level = a
     for step in range(100):
-        lean_value, lean_slope = dual_value(lean, level)
-        rich_value, rich_slope = dual_value(rich, level)
-        lead = lean_value - rich_value
+        under_value, under_slope = dual_value(under, level)
+        over_value, over_slope = dual_value(over, level)
+        lead = under_value - over_value
         if (step == 0 and lead >= 0.0) or (step == 1 and lead <= 0.0):
             break
         if step == 0:
@@ -82,8 +86,8 @@ def meeting_level(lean: Floats, rich: Floats, a: float, b: float) -> tuple[float
             b = level
         else:
             a = level
-        target = level * math.exp(lead / (rich_slope - lean_slope))
-        if abs(lead) <= 1e-14 * lean_value or target == level:
+        target = level * math.exp(lead / (over_slope - under_slope))
+        if abs(lead) <= 1e-14 * under_value or target == level:
             break
         level = target if (a < target) == (target < b) else math.sqrt(a * b)
-    return level, (lean_value if lean_value > rich_value else rich_value)
+    return level, (under_value if under_value > over_value else over_value)

@@ -11,13 +11,21 @@ _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
 @subkernel
-def profit(dry: float) -> float:
+def profit(y: float) -> float:
     """y − 1 − ln y, for y = onset / level in (0, 1]. Elsewhere the result means nothing.
 
     It is the most that ln(1 + G·p) − p / (w·level) can be: the channel's rate less the price of
     its power, per unit of its weight w.
     """
-    return dry - 1.0 - log(dry)
+    return y - 1.0 - log(y)
+
+
+@subkernel
+def capped_profit(y: float, top_snr: float) -> float:
+    """`profit` for any y > 0, where an SNR above `top_snr`, which is finite, earns no more."""
+    lowest, used = 1.0 / (1.0 + top_snr), y * (1.0 + top_snr)
+    earned = y - (used if used < 1.0 else 1.0) - log(y if y > lowest else lowest)
+    return earned if y < 1.0 else 0.0
 
 
 @subkernel

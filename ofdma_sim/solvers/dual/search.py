@@ -2,34 +2,32 @@
 
 At any level, the most profitable plan gives an upper bound, and water-filling that plan gives an
 allocation and the next level. Where the plan holds at its own level, it is optimal. Otherwise the
-search ends between a lean plan, which takes less than the budget, and a rich one, which takes more.
+search ends between two plans, one under the budget and one over it.
 """
-
-import math
 
 import numpy as np
 
+from ...model.allocation import SOURCE_SLOT1, USER_SLOT1
 from ...model.checks import LARGEST
 from ...model.protocols import ONE_USER, PAIRS_ACROSS
 from ...support.arrays import Floats, Ints
 from ...support.jit import kernel, subkernel
-from ..water_fill import split_pairs
+from ..pair_split import split_pairs
 from .blend import link_chains, pack_chains, splice
 from .matching import SIDE_ROWS
-from .plan import SHARE, fill_plan, meeting_level, weighted_rate
-from .pricing import Market, choose_plan
-from .problem import NEGLIGIBLE, Problem, restrict, set_floors, set_weights
+from .pairing import Workspace
+from .plan import RATE, SHARE, WEIGHT, fill_plan, meeting_level, weighted_rate
+from .pricing import choose_plan
+from .problem import BITS, NEGLIGIBLE, Problem, restrict, set_floors, set_weights
 
 SOLVED, FAINT, INVALID = range(3)
-NO_BOX = np.empty((0, 3, 2, 0), np.int64)
 
-LEAN, RICH, _TRIAL, _BEST = range(4)  # the plans that the search holds
+UNDER, OVER, _TRIAL, _BEST = range(4)  # the plans that the search holds
 
 _TOLERANCE = 1e-12  # relative
 _MAX_LEVELS = 100
 _WARM_UP = 2  # levels tried without an assignment, for a cheap first guess
 _FLOOD = 1e105  # a level above every finite onset
-_BITS = 1 / math.log(4)  # per OFDM symbol, for a nat in one slot of two
 
 
 def new_plans(subcarriers: int) -> tuple[Ints, Floats]:
@@ -43,17 +41,20 @@ def search(
     weights: Floats,
     power: float,
     traits: int,
-    box: Ints,
+    ranges: Ints,
     cutoff: float,
+    tolerance: float,
     plans: Ints,
     codewords: Floats,
     indices: Ints,
     powers: Floats,
+    rates: Floats,
 ) -> tuple[int, float, float, int, float]:
-    """Solve one system without branching, writing the allocation to `indices` and `powers`.
+    """Solve one system without branching, into `indices`, `powers` and `rates`.
 
-    `box` limits the plans unless it is `NO_BOX`. The search stops early once the bound is down to
-    `cutoff`. Where it leaves a gap above that, `plans` and `codewords` hold the two at its end.
+    The plans keep within `ranges`. The search stops early once the bound is
+    down to `cutoff`, or the gap to `tolerance`. Where it leaves a gap above those, `plans` and
+    `codewords` hold the two plans at its end.
 
     Returns:
         A status, the WSR, the bound, the number of levels tried, and the level between those two
@@ -75,22 +76,18 @@ def search(
     surplus = np.empty((2, side, side), np.int64)
     sides = np.empty((3, SIDE_ROWS, subcarriers), np.int64)
     chain = np.empty((1, 1, 2 * subcarriers), np.int64)[0, 0]
-    problem = Problem(weight, tables[:3], rows[0], tables[3], tables[4])
-    market = Market(rows[3:], rows[1], tables[5], rows[2], sides[2, 0], surplus, sides)
+    problem = Problem(weight, tables[:2], tables[2], rows[0], tables[3], tables[4])
+    work = Workspace(rows[3:], rows[1], tables[5], rows[2], sides[2, 0], surplus, sides)
     for k in range(subcarriers):
-        rows[1, k] = 0.0
+        work.duals[k] = 0.0
 
-    set_floors(problem, links, power, traits)
-    unit = set_weights(problem, weights) * _BITS
-    restrict(problem, box)
+    set_floors(problem, links, power, power, power, traits)
+    unit = set_weights(problem, weights) * BITS
+    restrict(problem, ranges)
     wsr, bound, levels, level = _descend(
-        problem, traits, box, cutoff / unit, market, plans, codewords, chain
+        problem, traits, ranges, cutoff / unit, tolerance, work, plans, codewords, chain
     )
-    for k in range(subcarriers):
-        for row in range(3):
-            indices[row, k] = plans[_BEST, row, k]
-        powers[0, k] = power * codewords[_BEST, SHARE, k]
-        powers[1, k] = power * codewords[_BEST, SHARE, subcarriers + k]
+    _write_best(plans[_BEST], codewords[_BEST], power, indices, powers, rates)
     split_pairs(links, traits, indices, powers)
 
     # The margins cover the rounding of the sums, and all that was set aside as negligible.
@@ -101,12 +98,32 @@ def search(
 
 
 @subkernel
+def _write_best(
+    plan: Ints, codewords: Floats, power: float, indices: Ints, powers: Floats, rates: Floats
+) -> None:
+    subcarriers = plan.shape[1]
+    for u in range(len(rates)):
+        rates[u] = 0.0
+    for k in range(subcarriers):
+        for row in range(3):
+            indices[row, k] = plan[row, k]
+        for slot in range(2):
+            i = slot * subcarriers + k
+            powers[SOURCE_SLOT1 + slot, k] = power * codewords[SHARE, i]
+            if codewords[SHARE, i] > 0.0:
+                rates[plan[USER_SLOT1 + slot, k]] += (
+                    BITS * codewords[RATE, i] / codewords[WEIGHT, i]
+                )
+
+
+@subkernel
 def _descend(
     problem: Problem,
     traits: int,
-    box: Ints,
+    ranges: Ints,
     cutoff: float,
-    market: Market,
+    tolerance: float,
+    work: Workspace,
     plans: Ints,
     codewords: Floats,
     chain: Ints,
@@ -115,33 +132,33 @@ def _descend(
     assigns = traits & PAIRS_ACROSS != 0
     level = 1.0
     for _ in range(_WARM_UP if assigns else 0):
-        choose_plan(problem, box, False, level, market, plans[_TRIAL])
+        choose_plan(problem, ranges, False, level, work, plans[_TRIAL])
         own_level = fill_plan(problem, plans[_TRIAL], codewords[_TRIAL])
         level = own_level if own_level < _FLOOD else level
 
-    low, high = 0.0, np.inf  # where the lean and the rich plan were found
-    lean_level, rich_level = np.inf, 0.0  # where each of them spends the budget
+    low, high = 0.0, np.inf  # where the plans under and over the budget were found
+    under_level, over_level = np.inf, 0.0  # where each of them spends the budget
     best, bound, levels = -1.0, np.inf, 0
     while levels < _MAX_LEVELS:
-        dual = choose_plan(problem, box, assigns, level, market, plans[_TRIAL]) + 1.0 / level
+        dual = choose_plan(problem, ranges, assigns, level, work, plans[_TRIAL]) + 1.0 / level
         own_level = fill_plan(problem, plans[_TRIAL], codewords[_TRIAL])
         levels += 1
         bound = dual if dual < bound else bound
         best = _keep_best(plans, codewords, best)
-        if bound - best <= _TOLERANCE * bound or bound <= cutoff:
+        if bound - best <= (tolerance + _TOLERANCE) * bound or bound <= cutoff:
             break
         if own_level > level:
-            low, lean_level = level, own_level
+            low, under_level = level, own_level
         else:
-            high, rich_level = level, own_level
-        _keep(plans, codewords, LEAN if own_level > level else RICH)
+            high, over_level = level, own_level
+        _keep(plans, codewords, UNDER if own_level > level else OVER)
 
         if low > 0.0 and high < np.inf:
             level, least = meeting_level(
-                codewords[LEAN],
-                codewords[RICH],
-                lean_level if lean_level < high else high,
-                rich_level if rich_level > low else low,
+                codewords[UNDER],
+                codewords[OVER],
+                under_level if under_level < high else high,
+                over_level if over_level > low else low,
             )
             if bound - least <= _TOLERANCE * bound or not low < level < high:
                 best = _blend(problem, traits & ONE_USER != 0, level, plans, codewords, chain, best)
@@ -163,12 +180,12 @@ def _blend(
     chain: Ints,
     best: float,
 ) -> float:
-    """Try the mixtures of the lean and the rich plan just under and just over the budget."""
-    extra = codewords[LEAN, SHARE]  # no longer needed as shares
-    link_chains(plans[LEAN], plans[RICH], tied_slots, chain)
-    one_more = pack_chains(codewords[LEAN], codewords[RICH], level, chain, extra)
+    """Try the mixtures of the two plans that are just under and just over the budget."""
+    extra = codewords[UNDER, SHARE]  # no longer needed as shares
+    link_chains(plans[UNDER], plans[OVER], tied_slots, chain)
+    one_more = pack_chains(codewords[UNDER], codewords[OVER], level, chain, extra)
     for _ in range(2 if one_more >= 0 else 1):
-        splice(plans[LEAN], plans[RICH], chain, extra, plans[_TRIAL])
+        splice(plans[UNDER], plans[OVER], chain, extra, plans[_TRIAL])
         fill_plan(problem, plans[_TRIAL], codewords[_TRIAL])
         best = _keep_best(plans, codewords, best)
         extra[one_more] = 1.0
@@ -188,8 +205,9 @@ def _keep_best(plans: Ints, codewords: Floats, best: float) -> float:
 @subkernel
 def _keep(plans: Ints, codewords: Floats, place: int) -> None:
     """Copy the trial plan to another place in `plans` and `codewords`."""
-    for row in range(3):
+    for row in range(plans.shape[1]):
         for k in range(plans.shape[2]):
             plans[place, row, k] = plans[_TRIAL, row, k]
+    for row in range(codewords.shape[1]):
         for i in range(codewords.shape[2]):
             codewords[place, row, i] = codewords[_TRIAL, row, i]
