@@ -1,5 +1,7 @@
 from . import plots as plots
+from .control.observation import Decision as Decision
 from .control.observation import Observation as Observation
+from .delay_bound.hindsight import hindsight as hindsight
 from .link.waveform import measure_snr as measure_snr
 from .model.allocation import Allocation as Allocation
 from .model.gains import Gains as Gains

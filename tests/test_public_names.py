@@ -6,9 +6,10 @@ import pytest
 
 PUBLIC = {
     "ofdma_sim": """
-        Allocation CoherenceWarning Comparison Gains InputError Live Observation Outcome Result
-        Scenario Simulation SimulationError Solution Sweep Trace compare load_result load_scenario
-        load_trace measure_snr plots report score simulate solve solve_batch sweep water_fill
+        Allocation CoherenceWarning Comparison Decision Gains InputError Live Observation Outcome
+        Result Scenario Simulation SimulationError Solution Sweep Trace compare hindsight
+        load_result load_scenario load_trace measure_snr plots report score simulate solve
+        solve_batch sweep water_fill
     """,
     "ofdma_sim.plots": """
         allocation_grid cell_map comparison_bars delay_distribution queues_over_time

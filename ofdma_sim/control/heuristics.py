@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..model.allocation import Allocation
+from ..model.allocation import PARTNER, USER_SLOT1, USER_SLOT2, Allocation
 from ..model.pair_gain import pair_gain, second_hop
 from ..model.protocols import PROTOCOLS
 from ..solvers.water_fill import fill, split
 from ..support.arrays import Ints
-from .observation import Observation
+from .observation import Observation, fill_observed, within_limits
 
 
 def greedy(observation: Observation) -> Allocation:
@@ -28,7 +28,9 @@ def greedy(observation: Observation) -> Allocation:
         observation.protocol
     ].relays
     indices = _indices(direct.argmax(axis=0), first[better], second[better])
-    indices[1, first[better]] = indices[2, second[better]] = paired.argmax(axis=0)[better]
+    indices[USER_SLOT1, first[better]] = indices[USER_SLOT2, second[better]] = paired.argmax(
+        axis=0
+    )[better]
     return fill(gains, observation.weights, observation.power, observation.protocol, indices)
 
 
@@ -39,8 +41,11 @@ def round_robin(observation: Observation) -> Allocation:
         return Allocation.idle(size)
     users = waiting[(observation.block + np.arange(size)) % waiting.size]
     powers = np.full((2, size), observation.power / (2 * size))
-    return split(
-        observation.gains, observation.protocol, _indices(users, users[:0], users[:0]), powers
+    return within_limits(
+        observation,
+        split(
+            observation.gains, observation.protocol, _indices(users, users[:0], users[:0]), powers
+        ),
     )
 
 
@@ -57,13 +62,11 @@ def random(observation: Observation) -> Allocation:
         else observation.rng.permutation(size)[first]
     )
     indices = _indices(observation.rng.choice(present, size), first, second)
-    return fill(
-        observation.gains, observation.weights, observation.power, observation.protocol, indices
-    )
+    return fill_observed(observation, indices)
 
 
 def _indices(users: Ints, first: Ints, second: Ints) -> Ints:
     """Each subcarrier serves its user in both slots, except that `second` relays `first`."""
     indices = np.stack([np.full(users.size, -1), users, users]).astype(np.int64)
-    indices[0, first], indices[2, second] = second, users[first]
+    indices[PARTNER, first], indices[USER_SLOT2, second] = second, users[first]
     return indices

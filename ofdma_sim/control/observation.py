@@ -1,16 +1,25 @@
-"""What a controller is told."""
+"""What a controller is told, what it may answer, and the solver under all that is in force."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from ..model.allocation import Allocation
-from ..model.gains import Gains
+from ..link.adaptation import checked_backoff
+from ..link.goodput import discount_gains
+from ..model.allocation import RELAY, Allocation, indices_of, powers_of, wrap_allocation
+from ..model.gains import Gains, links_of, wrap_gains
 from ..model.protocols import ProtocolName
-from ..solvers.solve import Solution, solve
+from ..model.rates import Rates
+from ..scenario.schema import Scheduler
+from ..solvers.solution import Solution
+from ..solvers.solve import solve_with_margins
+from ..solvers.water_fill import fill
+from ..support.arrays import Complexes, Floats, Ints
+
+_NOT_GIVEN: Any = None  # in an observation that a program has made for itself
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,46 +29,188 @@ class Observation:
     block: int
     time_ms: float
     gains: Gains
-    """As last reported, over the noise and the coding gap. Zero until a report has arrived."""
+    """The expected |`channel`|², over the noise and the coding gap. Zero until a report comes."""
     csi_age_ms: float
-    """Since `gains` were measured; since the start, until a report has arrived."""
-    weights: NDArray[np.float64]
+    """Since the last report was measured; since the start, until one has arrived."""
+    weights: Floats
     """The scenario's weights; 0 for a user who is absent."""
     power: float
-    """The budget for both slots and both transmitters."""
+    """The most that both transmitters may spend in both slots, by the budget and the limits."""
     protocol: ProtocolName
     active: NDArray[np.bool_]
-    queue_bits: NDArray[np.float64]
+    queue_bits: Floats
     """Infinite for a full buffer."""
-    waited_ms: NDArray[np.float64]
+    waited_ms: Floats
     """By the oldest queued bit; 0 where there is none."""
-    average_rate: NDArray[np.float64]
+    average_rate: Floats
     """Delivered, in bits per OFDM symbol, over about `control.average_blocks`."""
     block_bits: int
     """What a block carries at one bit per OFDM symbol."""
     rng: np.random.Generator
     """The controller's own random stream, from the run's seed."""
-
-    @classmethod
-    def _of(cls, **fields: Any) -> "Observation":
-        """Several times quicker than a frozen class's own constructor."""
-        observation = object.__new__(cls)
-        observation.__dict__.update(fields)
-        return observation
+    source_limit: float | None = None
+    """Of the source's power in each slot."""
+    relay_limit: float | None = None
+    rates: Rates = "shannon"
+    """`link.rates`."""
+    adaptation: str = "backoff"
+    """How rates are chosen. With perfect reports it is always "backoff"."""
+    backoff_db: Floats = _NOT_GIVEN
+    """As it now stands."""
+    codewords: Floats = _NOT_GIVEN
+    """Sent in the last block."""
+    failed_codewords: Floats = _NOT_GIVEN
+    report: Complexes = _NOT_GIVEN
+    """The last channel report, complex [1 + 2U, K]: a row for sr, then U for su and U for ru."""
+    channel: Complexes = _NOT_GIVEN
+    """Expected when the decision takes force. Without a predictor or goodput it is `report`."""
+    error_variance: Floats = _NOT_GIVEN
+    """Of each entry of `channel`, as learned from the reports."""
+    deadline_ms: Floats = _NOT_GIVEN
+    """Infinite where there is none."""
+    frame_ms: float = 1.0
+    frames_per_block: int = 1
+    scheduler: Scheduler = field(default_factory=Scheduler)
+    """The scenario's `[scheduler]`."""
+    tolerance: float | None = None
+    """`control.tolerance`."""
+    discounts_error: bool = False
+    """Whether `solve` counts a link for less where it is poorly known."""
 
     @property
     def optimum(self) -> Solution:
-        """`solve` for these gains, weights, power and protocol; computed once."""
-        if (solution := self.__dict__.get("_optimum")) is None:
-            solution = solve(self.gains, self.weights, self.power, self.protocol)
-            # The bound apart, as a controller may change the solution that it is given.
-            self.__dict__.update(_optimum=solution, _bound=solution.bound)
+        """What `optimal` finds; computed once.
+
+        It is `solve()`, except that with Shannon's rates and neither a predictor nor goodput, it
+        leaves the back-off aside.
+        """
+        cache = vars(self)
+        if (solution := cache.get("_optimum")) is None:
+            solution = cache["_optimum"] = solve_observed(self, self.weights)
+            if not (self.discounts_error or weighed_backoff(self)):
+                cache["_bound"] = solution.bound  # apart, as a controller may change its solution
         return solution
 
+    def solve(
+        self,
+        weights: ArrayLike | None = None,
+        max_rates: ArrayLike | None = None,
+        *,
+        backoff_db: ArrayLike | None = None,
+    ) -> Solution:
+        """`ofdma.solve` under all that is in force: limits, protocol, table, back-off and error.
 
-Controller = Callable[[Observation], Allocation]
+        Args:
+            weights: by default the scenario's.
+            max_rates: the most that is worth sending to each user, in bits per OFDM symbol.
+            backoff_db: the back-off that a `Decision` is about to set, if not the present one.
+        """
+        return solve_observed(
+            self,
+            self.weights if weights is None else weights,
+            max_rates=max_rates,
+            backoff_db=self.backoff_db if backoff_db is None else backoff_db,
+        )
 
 
-def bound_of(observation: Observation) -> float:
-    """`observation.optimum.bound`, as the solver gave it."""
-    return vars(observation).get("_bound") or observation.optimum.bound
+class Decision(NamedTuple):
+    """A controller's answer, where it sets the back-off as well as the allocation."""
+
+    allocation: Allocation
+    backoff_db: ArrayLike
+    """For each user, or one for all, from -10 to 40 dB. An outer loop goes on from it."""
+
+
+Controller = Callable[[Observation], Allocation | Decision]
+
+
+def new_observation(fields: dict[str, Any]) -> Observation:
+    """`Observation(**fields)`, whose frozen constructor would take a tenth of a block."""
+    observation = object.__new__(Observation)
+    object.__setattr__(observation, "__dict__", fields)
+    return observation
+
+
+def solve_observed(
+    observation: Observation,
+    weights: ArrayLike,
+    *,
+    max_rates: ArrayLike | None = None,
+    power_share: float = 1.0,
+    backoff_db: ArrayLike | None = None,
+    protocol: ProtocolName | None = None,
+) -> Solution:
+    """`Observation.optimum` for other weights, caps, power or protocol."""
+    gains, margins = observation.gains, None
+    if observation.discounts_error:
+        gains = _discounted(observation)
+    stepped = not isinstance(observation.rates, str) or observation.rates != "shannon"
+    if backoff_db is None and (observation.discounts_error or stepped):
+        backoff_db = observation.backoff_db
+    if backoff_db is not None and observation.adaptation == "backoff" and np.any(backoff_db):
+        margins = 10 ** (-checked_backoff(backoff_db, len(observation.weights)) / 10)
+        vars(observation)["_weighed_backoff"] = True
+    source_limit, relay_limit = observation.source_limit, observation.relay_limit
+    return solve_with_margins(
+        gains,
+        weights,
+        shared_budget(observation.power * power_share, source_limit, relay_limit),
+        protocol or observation.protocol,
+        margins=margins,
+        source_limit=source_limit,
+        relay_limit=relay_limit,
+        rates=observation.rates,
+        max_rates=max_rates,
+        tolerance=observation.tolerance,
+    )
+
+
+def fill_observed(observation: Observation, indices: Ints) -> Allocation:
+    """The powers that water-filling gives these pairs and users, within the limits."""
+    source_limit, relay_limit = observation.source_limit, observation.relay_limit
+    return fill(
+        observation.gains,
+        observation.weights,
+        shared_budget(observation.power, source_limit, relay_limit),
+        observation.protocol,
+        indices,
+        source_limit=source_limit,
+        relay_limit=relay_limit,
+    )
+
+
+def within_limits(observation: Observation, allocation: Allocation) -> Allocation:
+    """The allocation, with each transmitter's powers in each slot scaled down to its limit."""
+    if observation.source_limit is None and observation.relay_limit is None:
+        return allocation
+    powers = powers_of(allocation).copy()
+    for row, spent in enumerate(powers.sum(axis=1)):
+        limit = observation.relay_limit if row == RELAY else observation.source_limit
+        if limit is not None and spent > limit:
+            powers[row] *= limit / spent
+    return wrap_allocation(indices_of(allocation).copy(), powers)
+
+
+def shared_budget(
+    power: float, source_limit: float | None, relay_limit: float | None
+) -> float | None:
+    """`power` for the solver: None where the limits allow no more anyway."""
+    if source_limit is None or relay_limit is None or power < 2 * source_limit + relay_limit:
+        return power
+    return None
+
+
+def ideal_bound(observation: Observation) -> float | None:
+    """The bound for `observation.gains` with no back-off, if `optimum` has found it."""
+    return vars(observation).get("_bound")
+
+
+def weighed_backoff(observation: Observation) -> bool:
+    """Whether a solve may have passed a user over for its back-off."""
+    return "_weighed_backoff" in vars(observation)
+
+
+def _discounted(observation: Observation) -> Gains:
+    discounted = np.empty(observation.error_variance.shape)
+    discount_gains(links_of(observation.gains), observation.error_variance, discounted)
+    return wrap_gains(discounted)

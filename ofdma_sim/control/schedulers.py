@@ -3,21 +3,19 @@
 import numpy as np
 
 from ..model.allocation import Allocation
-from ..solvers.solve import solve
-from .observation import Observation
+from ..model.pair_gain import pair_gain, second_hop
+from ..support.arrays import Floats
+from .observation import Observation, solve_observed
 
-_LEAST_RATE = 1e-6  # keeps the weight of a user who has had nothing yet finite
+LEAST_RATE = 1e-6  # keeps the weight of a user who has had nothing yet finite
 _FULL_BUFFER_BLOCKS = 10
 
 
 def proportional_fair(observation: Observation) -> Allocation:
     """Each user with data weighs its weight over its average rate."""
-    weights = (
-        observation.weights
-        * (observation.queue_bits > 0)
-        / np.maximum(observation.average_rate, _LEAST_RATE)
-    )
-    return solve(observation.gains, weights, observation.power, observation.protocol).allocation
+    waiting = observation.queue_bits > 0
+    weights = observation.weights * waiting / np.maximum(observation.average_rate, LEAST_RATE)
+    return solve_observed(observation, weights).allocation
 
 
 def max_weight(observation: Observation) -> Allocation:
@@ -25,6 +23,39 @@ def max_weight(observation: Observation) -> Allocation:
     # A fixed stand-in for an endless queue lets any real one that grows overtake it.
     stand_in = _FULL_BUFFER_BLOCKS * observation.block_bits * observation.gains.sr.size
     queues = np.where(np.isinf(observation.queue_bits), stand_in, observation.queue_bits)
-    return solve(
-        observation.gains, observation.weights * queues, observation.power, observation.protocol
-    ).allocation
+    return solve_observed(observation, observation.weights * queues).allocation
+
+
+def queue_aware(observation: Observation) -> Allocation:
+    """Weights grow gently with the queues, and no user gets more rate than its queue can use."""
+    return observation.solve(queue_aware_weights(observation), rate_caps(observation)).allocation
+
+
+def queue_aware_weights(observation: Observation) -> Floats:
+    """weight · (1 + queue / scale)^exponent. The scale follows the cell's capacity."""
+    parameters, queues = observation.scheduler, rate_caps(observation)
+    full = np.isinf(queues)
+    scale = parameters.queue_scale_frames * max(rates_alone(observation).max(), LEAST_RATE)
+    urgency = (1 + np.where(full, 0, queues) / scale) ** parameters.queue_exponent
+    urgency[full] = parameters.full_buffer_weight * _fair_shares(observation.average_rate[full])
+    return observation.weights * urgency * (queues > 0)
+
+
+def rate_caps(observation: Observation) -> Floats:
+    """The rate that empties each queue in one frame, in bits per OFDM symbol."""
+    return observation.queue_bits * (observation.frames_per_block / observation.block_bits)
+
+
+def rates_alone(observation: Observation) -> Floats:
+    """About the rate that each user would get with the whole band, at equal power."""
+    gains = observation.gains
+    relayed = pair_gain(gains.sr, gains.su, second_hop(gains, observation.protocol))
+    power = observation.power / gains.sr.size  # of a subcarrier, in both slots
+    best = np.maximum(np.log2(1 + gains.su * power / 2), np.log2(1 + relayed * power) / 2)
+    return best.sum(axis=1)
+
+
+def _fair_shares(average_rate: Floats) -> Floats:
+    """Proportional-fair weights, the least of which is 1."""
+    rates = np.maximum(average_rate, LEAST_RATE)
+    return rates.max(initial=0) / rates

@@ -3,12 +3,15 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ..model.allocation import SLOT2, USER_SLOT1
+from ..model.checks import real_array
 from ..model.rates import RateTable
 from ..support.arrays import Floats, Ints
+from ..support.errors import InputError
 from ..support.jit import kernel, subkernel
+from .reception import CODEWORDS, FAILED
 
 BACKOFF_RANGE_DB = -10.0, 40.0
 
@@ -31,17 +34,62 @@ class LinkAdaptation:
         self.backoff_db[:] = backoff_db
         self.margins[:] = 10 ** (-self.backoff_db / 10)
 
-    def learn(self, excess_failures: Floats, step_db: float, least_db: float) -> None:
-        """Move each back-off by its failures over the target, which so tend to zero in the mean."""
-        moved = self.backoff_db + step_db * excess_failures
-        self.set_backoff(np.minimum(np.maximum(moved, least_db), BACKOFF_RANGE_DB[1]))
+    def learn(
+        self,
+        counts: Floats,
+        held_back: NDArray[np.bool_],
+        step_db: float,
+        target: float,
+        least_db: float,
+    ) -> None:
+        """The outer loop, after a frame. `step_db` is for one codeword."""
+        _learn(
+            counts,
+            held_back,
+            step_db,
+            target,
+            least_db,
+            self._unserved_frames,
+            self.backoff_db,
+            self.margins,
+        )
 
-    def recover(self, held_back: NDArray[np.bool_], served: NDArray[np.bool_]) -> None:
-        """Lower a back-off that has long kept its user from sending, as no success then can."""
-        self._unserved_frames = (self._unserved_frames + held_back) * ~served
-        stuck = held_back & (self._unserved_frames > _PATIENCE_FRAMES)
-        if stuck.any():
-            self.set_backoff(self.backoff_db - stuck * self.backoff_db.clip(0, _RECOVERY_DB))
+
+def checked_backoff(backoff_db: ArrayLike, users: int) -> Floats:
+    array, (least, most) = real_array("backoff_db", backoff_db), BACKOFF_RANGE_DB
+    if array.shape not in ((), (users,)) or not (least <= array.min() and array.max() <= most):
+        raise InputError(
+            f"backoff_db must be one number or {users}, each from {least:g} to {most:g}, "
+            f"not {backoff_db!r:.80}."
+        )
+    return array + np.zeros(users)
+
+
+@kernel
+def _learn(
+    counts: Floats,
+    held_back: NDArray[np.bool_],
+    step_db: float,
+    target: float,
+    least_db: float,
+    unserved_frames: Floats,
+    backoff_db: Floats,
+    margins: Floats,
+) -> None:
+    """Move each back-off by its failures over the target, which so tend to zero in the mean.
+
+    One that has long kept its user from sending sinks too, as no success could then lower it.
+    """
+    for user in range(len(backoff_db)):
+        sent, moved = counts[CODEWORDS, user], backoff_db[user]
+        floor = least_db if least_db < moved else moved  # a controller may have gone below it
+        moved += step_db * (counts[FAILED, user] - target * sent)
+        unserved_frames[user] = 0.0 if sent else unserved_frames[user] + held_back[user]
+        if held_back[user] and unserved_frames[user] > _PATIENCE_FRAMES and moved > 0:
+            moved = moved - _RECOVERY_DB if moved > _RECOVERY_DB else 0.0
+        moved = moved if moved > floor else floor
+        backoff_db[user] = moved if moved < BACKOFF_RANGE_DB[1] else BACKOFF_RANGE_DB[1]
+        margins[user] = 10 ** (-backoff_db[user] / 10)
 
 
 @kernel

@@ -36,11 +36,20 @@ def relay_forwards(
     for k in range(len(forwarded)):
         partner = indices[PARTNER, k]
         pairs += partner >= 0
-        heard = _power(channel[SR, k]) * powers[SOURCE_SLOT1, k]
+        heard = power_of(channel[SR, k]) * powers[SOURCE_SLOT1, k]
         if partner >= 0 and bits[SLOT1, k] > 0 and heard >= needed[SLOT1, k] * _ROUNDING:
             forwarded[partner] = powers[RELAY, partner]
             total += powers[RELAY, partner]
     return total, pairs
+
+
+@kernel
+def fail_unheard_pairs(channel: Complexes, indices: Ints, powers: Floats, needed: Floats) -> None:
+    """Put each pair that the relay did not decode out of its user's reach."""
+    for k in range(channel.shape[1]):
+        heard = power_of(channel[SR, k]) * powers[SOURCE_SLOT1, k]
+        if indices[PARTNER, k] >= 0 and heard < needed[SLOT1, k] * _ROUNDING:
+            needed[SLOT1, k] = math.inf
 
 
 @kernel
@@ -64,13 +73,13 @@ def users_decode(
                 continue
             user, power = indices[USER_SLOT1 + slot, k], powers[SOURCE_SLOT1 + slot, k]
             partner = indices[PARTNER, k] if slot == SLOT1 else -1
-            snr = _power(channel[SU + user, k]) * power
+            snr = power_of(channel[SU + user, k]) * power
             sent += power
             if partner >= 0:
                 su, ru = (SU + user, partner), (SU + users + user, partner)
                 from_source = _steered(channel[su], known[su], powers[SOURCE_SLOT2, partner])
                 from_relay = _steered(channel[ru], known[ru], forwarded[partner])
-                snr += _power(from_source + from_relay)  # maximum-ratio combining adds SNRs
+                snr += power_of(from_source + from_relay)  # maximum-ratio combining adds SNRs
                 sent += powers[SOURCE_SLOT2, partner]
             counts[CODEWORDS, user] += 1
             if snr >= needed[slot, k] * _ROUNDING:
@@ -89,7 +98,7 @@ def scale_links(unscaled: Complexes, factors: Floats, channel: Complexes, gains:
         factor = factors[link]
         for k in range(channel.shape[1]):
             scaled = complex(unscaled[link, k].real * factor, unscaled[link, k].imag * factor)
-            gain = _power(scaled)
+            gain = power_of(scaled)
             channel[link, k], gains[link, k] = scaled, gain
             in_range &= gain <= LARGEST
     return in_range
@@ -98,11 +107,11 @@ def scale_links(unscaled: Complexes, factors: Floats, channel: Complexes, gains:
 @subkernel
 def _steered(true: complex, known: complex, power: float) -> complex:
     """The amplitude that arrives, √p · h · exp(-j ∠known)."""
-    size = math.sqrt(_power(known))
+    size = math.sqrt(power_of(known))
     turn = complex(known.real / size, -known.imag / size) if size else complex(1.0, 0.0)
     return true * turn * math.sqrt(power)
 
 
 @subkernel
-def _power(amplitude: complex) -> float:
+def power_of(amplitude: complex) -> float:
     return amplitude.real * amplitude.real + amplitude.imag * amplitude.imag

@@ -7,10 +7,10 @@ from typing import Any
 from ..support.errors import InputError
 from .merging import merged
 from .rules import conflicts
-from .schema import Event, Settings
+from .schema import Event, Settings, in_watts
 from .validation import validated
 
-_CHANGEABLE = re.compile(r"system\.(power_dbm?|protocol)$|(relay|user|traffic|mobility)\.")
+_CHANGEABLE = re.compile(r"system\.(power_dbm?|protocol)$|(source|relay|user|traffic|mobility)\.")
 
 
 def is_changeable(key: str) -> bool:
@@ -27,12 +27,12 @@ def changed(settings: Settings, changes: Mapping[str, Any]) -> tuple[Settings, l
         return settings, problems
     problems = [
         f"{key} is fixed for a run. What can change: the power, system.protocol, and the keys "
-        "under relay, user.N, traffic and mobility."
+        "under source, relay, user.N, traffic and mobility."
         for key in changes
         if not is_changeable(key)
     ]
-    if (after.system.power_db is None) != (settings.system.power_db is None):
-        problems.append("a run keeps to the one of system.power_db and power_dbm it began with.")
+    if in_watts(after) != in_watts(settings):
+        problems.append("a run keeps to the one of power_db and power_dbm it began with.")
     if faults := list(conflicts(after)):
         standing = set(conflicts(settings))
         problems += [fault for fault in faults if fault not in standing]

@@ -27,4 +27,7 @@ def _kind(key: str) -> str | None:
     *tables, name = key.split(".")
     if name == "model":
         return next((kind for kind in ("traffic", "mobility") if kind in tables), "fading")
-    return {"controller": "controllers", "scripts": "scripts"}.get(tables[0] if tables else name)
+    if key == "csi.predictor":
+        return "predictors"
+    kinds = {"controller": "controllers", "scripts": "scripts"}
+    return kinds.get(tables[0] if tables else name)

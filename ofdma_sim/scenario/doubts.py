@@ -83,7 +83,7 @@ def _of_channel_knowledge(now: Situation) -> Iterator[str]:
     modelled, links = settings.channel.trace is None, now.links.values()
     frozen = modelled and all(each.doppler_hz == 0 for each in links)
     inexact = csi.error_db is not None or not (now.perfect_csi or frozen)
-    if inexact and not (link.backoff_db or link.target_error_rate):
+    if inexact and link.adaptation == "backoff" and not (link.backoff_db or link.target_error_rate):
         keys = (
             " and ".join(f"csi.{key}" for key in ("delay_ms", "period_ms") if getattr(csi, key))
             if csi.error_db is None
@@ -91,7 +91,8 @@ def _of_channel_knowledge(now: Situation) -> Iterator[str]:
         )
         yield (
             f"with {keys}, the reports are inexact, and with no margin about half of all codewords "
-            "fail, however small the error. Set link.backoff_db or link.target_error_rate."
+            "fail, however small the error. Set link.backoff_db, link.target_error_rate or "
+            'link.adaptation = "goodput".'
         )
     su = now.links["su"]
     still = all(mobility.model == "still" for mobility in now.mobilities)
@@ -197,5 +198,6 @@ def _of_trace(scenario: Scenario, now: Situation) -> Iterator[str]:
 
 def _is_faint(gain_db: float, now: Situation) -> bool:
     """Whether the gain looks physical, while the power is over the noise."""
-    power_db = now.settings.system.power_db
-    return power_db is not None and max(gain_db, gain_db + power_db) < _FAINT_DB
+    levels = (table.power_db for table in (now.settings.system, now.settings.source))
+    power_db = min((level for level in levels if level is not None), default=np.inf)
+    return max(gain_db, gain_db + power_db) < _FAINT_DB

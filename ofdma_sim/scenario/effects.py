@@ -69,6 +69,8 @@ def situation_of(settings: Settings) -> Situation:
 
 def _reason(key: str, now: Situation) -> str | None:
     """Why `key` has no effect, or None if it has one."""
+    if key == "relay.enabled":  # it is what the rest of its table needs
+        return None
     parts, table, wanted = key.split("."), now.settings, list[Need]()
     path: list[str] = []
     while parts and (field := type(table).model_fields.get(parts[0])):

@@ -140,7 +140,7 @@ class Table(BaseModel):
         folded = folded_name(given)
         if folded == UNSET and NoneType in kinds(field.annotation):
             return None
-        if info.field_name in ("model", "controller"):
+        if info.field_name in ("model", "controller", "predictor"):
             return folded
         return next((name for name in choices(field) if name.casefold() == folded), given)
 

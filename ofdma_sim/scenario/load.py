@@ -25,6 +25,8 @@ from .validation import refusal, validated
 
 ScenarioLike = str | PathLike[str] | Mapping[str, Any] | Scenario
 
+_OPTIONAL = "fading", "predictors"
+
 
 def load_scenario(
     source: ScenarioLike = "paper",
@@ -131,7 +133,7 @@ def _code_problems(data: dict[str, Any]) -> list[str]:
             # A controller is often replaced by another, so it is imported only when it runs.
             if is_reference(code) and kind != "controllers":
                 find(kind, code)
-            elif isinstance(code, str) and (kind, folded_name(code)) != ("fading", UNSET):
+            elif isinstance(code, str) and not (kind in _OPTIONAL and folded_name(code) == UNSET):
                 locate(kind, code)
         except InputError as error:
             problems.append(f"{key}: {error}")

@@ -9,7 +9,11 @@ from ..support.errors import InputError
 from .fields import UNSET, Table
 from .schema import Settings
 
-_ALTERNATIVES = {"system.power_db": "system.power_dbm", "system.power_dbm": "system.power_db"}
+_ALTERNATIVES = {
+    f"{table}.{one}": f"{table}.{other}"
+    for table in ("system", "source", "relay")
+    for one, other in (("power_db", "power_dbm"), ("power_dbm", "power_db"))
+}
 
 
 def merged(base: Any, changes: Mapping[str, Any]) -> dict[str, Any]:

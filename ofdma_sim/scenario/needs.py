@@ -100,3 +100,7 @@ SOMETHING_TO_STEER = Need(
     "the channel is known exactly, so no codeword fails",
 )
 OUTER_LOOP = Need(lambda link, _: link.target_error_rate, "link.target_error_rate is not set")
+SOMETHING_TO_PREDICT = Need(
+    lambda _, now: now.settings.control.latency_ms or not now.perfect_csi, IMPERFECT_CSI.otherwise
+)
+OWN_PREDICTOR = Need(lambda csi, _: csi.predictor not in ("none", "wiener"), OWN_FADING.otherwise)

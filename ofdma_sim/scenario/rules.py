@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 
+from ..model.protocols import PROTOCOLS
 from ..support.limits import MAX_DELAY_BLOCKS, MAX_TRACE_BYTES
 from .keys import flatten
-from .schema import Mobility, Settings, Traffic, mobility_of, traffic_of
+from .schema import Mobility, Settings, Traffic, mobility_of, power_level, traffic_of
 
 
 def conflicts(settings: Settings) -> Iterator[str]:
     system, users = settings.system, settings.users
-    if (system.power_db is None) == (system.power_dbm is None):
-        yield "system.power_db, system.power_dbm: set exactly one of the two."
+    yield from _of_power(settings)
     if users.weight_range[0] > users.weight_range[1]:
         yield f"users.weight_range = {list(users.weight_range)}: the lower end comes first."
     report_bytes = 24 * (1 + 2 * users.count) * system.subcarriers
@@ -54,6 +54,31 @@ def conflicts(settings: Settings) -> Iterator[str]:
         if user.traffic.model_fields_set:
             traffic = traffic_of(settings, index)
             yield from _of_traffic(f"user.{index}.traffic", traffic, system.frame_ms)
+
+
+def _of_power(settings: Settings) -> Iterator[str]:
+    tables = {name: getattr(settings, name) for name in ("system", "source", "relay")}
+    over_noise = [f"{name}.power_db" for name in tables if tables[name].power_db is not None]
+    physical = [f"{name}.power_dbm" for name in tables if tables[name].power_dbm is not None]
+    if not (over_noise or physical) or None not in (
+        settings.system.power_db,
+        settings.system.power_dbm,
+    ):
+        yield "system.power_db, system.power_dbm: set exactly one of the two."
+    elif over_noise and physical:
+        yield (
+            f"{over_noise[0]}, {physical[0]}: powers are either all over the noise or all in dBm. "
+            'Give them in one unit, or set one of these to "none".'
+        )
+    elif power_level(settings.system) is None:
+        relays = settings.relay.enabled and PROTOCOLS[settings.system.protocol].relays
+        unit = "dbm" if physical else "db"
+        for name in ("source", "relay") if relays else ("source",):
+            if power_level(tables[name]) is None:
+                yield (
+                    f"{name}.power_{unit}: nothing bounds the {name}'s power. Set this limit, or "
+                    f"the shared budget system.power_{unit}."
+                )
 
 
 def _of_mobility(key: str, mobility: Mobility) -> Iterator[str]:

@@ -7,6 +7,7 @@ import tomli_w
 from pydantic import InstanceOf, PrivateAttr, field_validator, model_validator
 
 from ..model.protocols import ProtocolName
+from ..model.rates import rate_table
 from ..support.limits import MAX_BLOCKS, MAX_SUBCARRIERS, MAX_USERS
 from ..support.plugins import Code
 from ..traces.trace import Trace
@@ -52,7 +53,12 @@ class System(Table):
         3.5, 0.01, 1000, "GHz", "Turns speed into Doppler.", needs.MODELLED, needs.CARRIER_COUNTS
     )
     power_db: float | None = number(
-        20, -100, 200, "dB", "Budget for both slots and transmitters, over one unit's noise power."
+        20,
+        -100,
+        200,
+        "dB",
+        "Budget for both slots and transmitters, over one unit's noise power. With a limit under "
+        "`[source]` or `[relay]`, there is none unless it is set.",
     )
     power_dbm: float | None = number(
         None, -100, 100, "dBm", "The same budget in physical units, instead of `power_db`."
@@ -157,18 +163,28 @@ class Traffic(Table):
     options: Options = value({}, _OPTIONS, "a table without NaN or inf", needs.model_is())
 
 
-class Relay(Table):
-    enabled: bool = value(True, "A disabled relay neither hears nor sends.")
-    position_m: Point = value(
-        (500.0, 0.0), "The source is at [0, 0].", POINT, needs.MODELLED, needs.RELAY_IN_USE
+class Transmitter(Table):
+    power_db: float | None = number(
+        None, -100, 200, "dB", "Its limit in each slot, over one unit's noise power."
     )
-    blockage_db: float = number(0, 0, 300, "dB", "Extra loss from the source.", needs.RELAY_IN_USE)
+    power_dbm: float | None = number(
+        None, -100, 100, "dBm", "The same limit in physical units, instead of `power_db`."
+    )
+    antenna_gain_db: float = number(0, -50, 50, "dBi", "On each of its links.")
+
+
+class Relay(Transmitter):
+    enabled: bool = value(True, "A disabled relay neither hears nor sends.")
+    position_m: Point = value((500.0, 0.0), "The source is at [0, 0].", POINT, needs.MODELLED)
+    blockage_db: float = number(0, 0, 300, "dB", "Extra loss from the source.")
+    noise_figure_db: float | None = number(
+        None, 0, 50, "dB", "Unset: `system.noise_figure_db`.", needs.IN_WATTS
+    )
     mobility: Mobility = value(
         Mobility(),
         "The keys of `[mobility]`, for the relay.",
         "",
         needs.MODELLED,
-        needs.RELAY_IN_USE,
     )
 
 
@@ -188,6 +204,7 @@ class Users(Table):
         "[low, high], each from 0 to 1e+06",
         needs.WEIGHTS_DRAWN,
     )
+    antenna_gain_db: float = number(0, -50, 50, "dBi", "Of every user.")
     redraw: Literal["never", "block"] = value(
         "never",
         "`block` draws new places and weights each block, as the paper does.",
@@ -320,14 +337,35 @@ class Csi(Table):
         None, -100, 20, "dB", "Power of the estimation error over that of the link."
     )
 
+    predictor: Code = value(
+        "none",
+        "Turns the reports into the channel expected.",
+        f'"none", "wiener", {_OWN}',
+        needs.SOMETHING_TO_PREDICT,
+    )
+    options: Options = value({}, _OPTIONS, "a table without NaN or inf", needs.OWN_PREDICTOR)
+
 
 class Control(Table):
     latency_ms: float = number(0, 0, 10**7, "ms", "From a decision to its taking force.")
     average_blocks: float = number(100, 1, 10**9, "", "Memory of the observed average rates.")
+    tolerance: float | None = number(
+        None, 1e-9, 0.5, "", "A proven gap at which every solve may stop, the bound's too."
+    )
 
 
 class Link(Table):
-    rates: Literal["shannon", "cqi1", "cqi2"] = value("shannon", "Any rate, or an NR CQI table.")
+    rates: str | tuple[float, ...] | tuple[tuple[float, float], ...] = value(
+        "shannon",
+        "Any rate, an NR CQI table, or your own table.",
+        '"shannon", "cqi1", "cqi2", or a list of efficiencies or of [efficiency, snr_db] pairs',
+    )
+    adaptation: Literal["backoff", "goodput"] = value(
+        "backoff",
+        "`goodput` picks the highest rate times chance of success.",
+        "",
+        needs.SOMETHING_TO_PREDICT,
+    )
     gap_db: float = number(0, 0, 30, "dB", "SNR that a code needs beyond Shannon's.")
     backoff_db: float = number(0, 0, 40, "dB", "Margin on the known SNR; the outer loop's start.")
     target_error_rate: float | None = number(
@@ -340,6 +378,50 @@ class Link(Table):
     )
     step_db: float = number(
         3, 0.001, 10, "dB", "The loop's step when K codewords fail.", needs.OUTER_LOOP
+    )
+
+    @field_validator("rates", mode="before")
+    @classmethod
+    def _a_name_or_a_rising_table(cls, given: Any) -> Any:
+        given = given.strip().casefold() if isinstance(given, str) else given
+        rate_table(given)
+        return given
+
+
+class Scheduler(Table):
+    queue_exponent: float = number(
+        0.3, 0, 4, "", "Of `queue-aware`: how steeply a weight grows with its queue."
+    )
+    queue_scale_frames: float = number(
+        0.5,
+        1e-6,
+        10**6,
+        "",
+        "Of `queue-aware`: the queue's unit, in frames of what the cell carries.",
+    )
+    delay_target_ms: float | None = number(
+        None,
+        0.001,
+        10**9,
+        "ms",
+        "T of the classic rules. Unset: each user's deadline, or 100 ms without one.",
+    )
+    exp_slope: float = number(6, 0.001, 10**6, "", "Of `exp-rule`: a·T.")
+    exp_constant: float = number(1, 0.001, 10**6, "", "Of `exp-rule`: c.")
+    exp_exponent: float = number(0.5, 0, 1, "", "Of `exp-rule`: η.")
+    log_slope: float = number(5, 0.001, 10**6, "", "Of `log-rule`: a·T.")
+    log_constant: float = number(1.1, 1, 10**6, "", "Of `log-rule`: c.")
+    priority_ratio: float = number(
+        100, 1, 10**6, "", "Of `earliest-deadline`: each user's weight over that of the next."
+    )
+    full_buffer_weight: float = number(
+        0.1, 0, 10**6, "", "Of a full buffer, against a queue whose first bit has just arrived."
+    )
+    rate_memory_blocks: float = number(
+        100, 1, 10**9, "", "Of the classic rules: the memory of a channel's mean rate."
+    )
+    cap_rates: bool = value(
+        True, "Whether the classic rules, too, ask for no more rate than a queue can use."
     )
 
 
@@ -357,7 +439,8 @@ class Settings(Table):
     """The state of the simulated system: what events change."""
 
     system: System = value(System(), "")
-    relay: Relay = value(Relay(), "")
+    source: Transmitter = value(Transmitter(), "")
+    relay: Relay = value(Relay(), "", "", needs.RELAY_IN_USE)
     users: Users = value(Users(), "")
     user: dict[int, User] = value({}, "One user, numbered from 0.", "tables [user.0], [user.1]")
     mobility: Mobility = value(Mobility(), "", "", needs.MODELLED)
@@ -366,6 +449,14 @@ class Settings(Table):
     csi: Csi = value(Csi(), "")
     control: Control = value(Control(), "")
     link: Link = value(Link(), "")
+    scheduler: Scheduler = value(Scheduler(), "")
+
+    @model_validator(mode="after")
+    def _limits_displace_the_default_budget(self) -> Self:
+        limited = any(power_level(table) is not None for table in (self.source, self.relay))
+        if limited and not {"power_db", "power_dbm"} & self.system.model_fields_set:
+            self.__dict__["system"] = self.system.model_copy(update={"power_db": None})
+        return self
 
 
 class Scenario(Settings):
@@ -441,7 +532,13 @@ def deadline_frames(traffic: Traffic, system: System) -> float:
 
 def in_watts(settings: Settings) -> bool:
     """Whether powers are physical, as opposed to counted in units of the noise."""
-    return settings.system.power_dbm is not None
+    tables = settings.system, settings.source, settings.relay
+    return any(table.power_dbm is not None for table in tables)
+
+
+def power_level(table: System | Transmitter) -> float | None:
+    """Its budget or limit in dB or dBm, whichever it has."""
+    return table.power_db if table.power_dbm is None else table.power_dbm
 
 
 def has_perfect_csi(settings: Settings) -> bool:
@@ -451,4 +548,9 @@ def has_perfect_csi(settings: Settings) -> bool:
 
 
 def settings_of(scenario: Scenario) -> Settings:
-    return Settings(**{k: v for k, v in scenario._given().items() if k in Settings.model_fields})
+    tables = {
+        name: table for name, table in scenario._given().items() if name in Settings.model_fields
+    }
+    # As if it were set, so that a limit which an event brings does not displace it.
+    system = scenario.system.model_copy(update={"power_db": scenario.system.power_db})
+    return Settings(**tables | {"system": system})

@@ -76,6 +76,8 @@ def _worded(table: Any, data: Any, fault: Any) -> str:
     key = ".".join(path)
     if data is None and fault["type"] == "missing":
         return f"{key} is missing: give {expected(field)}."
+    if isinstance(cause := fault.get("ctx", {}).get("error"), InputError):
+        return f"{key}: {cause}"
     shown = str(data).lower() if isinstance(data, bool) else reprlib.repr(data)
     near = get_close_matches(str(data).casefold(), [name.casefold() for name in choices(field)])
     hint = f" {suggest(data, choices(field))}" if near else ""

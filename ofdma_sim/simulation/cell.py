@@ -9,23 +9,15 @@ import simpy
 
 from ..link.adaptation import LinkAdaptation
 from ..model.allocation import Allocation
-from ..model.gains import Gains, wrap_gains
 from ..model.rates import rate_table
-from ..scenario.schema import Scenario, Settings, block_bits, block_ticks, has_perfect_csi, ticks
-from ..support.arrays import Complexes, sealed
+from ..scenario.schema import Scenario, Settings, block_bits, block_ticks, ticks
+from ..support.arrays import Floats, sealed
 from .clock import Clock, Moment, Phase
+from .knowledge import Knowledge, Report
 from .outcome import TALLY_ROWS, Outcome, close_block
 from .world import Conditions, World
 
 Process = Generator[simpy.Event, Any, None]
-
-
-class Report(NamedTuple):
-    """Channel knowledge, and the tick at which it was measured."""
-
-    channel: Complexes
-    gains: Gains
-    measured: int
 
 
 class Grant(NamedTuple):
@@ -33,6 +25,8 @@ class Grant(NamedTuple):
 
     allocation: Allocation
     settings: Settings
+    weighed_backoff: bool = False
+    """Whether it may have passed a user over for its back-off."""
 
 
 class Cell:
@@ -48,15 +42,13 @@ class Cell:
         self.block_bits = block_bits(scenario.system)
         self.clock = Clock()
         self.world = World(scenario)
-        nothing = np.zeros((1 + 2 * self.users, self.subcarriers))
-        self.known = Report(sealed(nothing.astype(complex)), wrap_gains(sealed(nothing)), 0)
+        self.knowledge = Knowledge(scenario)
         link = scenario.link
         self.adaptation = LinkAdaptation(rate_table(link.rates), self.users, link.backoff_db)
-        self.knows_the_truth = has_perfect_csi(scenario)  # then no process need carry reports
         self.grant = Grant(Allocation.idle(self.subcarriers), self.world.settings)
-        self.backlog = np.zeros(self.users)
-        self.waited_ms = np.zeros(self.users)
-        self.average_rate = np.zeros(self.users)
+        self.backlog, self.waited_ms, self.average_rate = np.zeros((3, self.users))
+        self.arrivals: Floats | None = None
+        """If set, users note in it what arrives, by frame and user."""
         self.ended: Outcome | None = None
         self.settings_changed = self.clock.event()
 
@@ -69,13 +61,13 @@ class Cell:
         for block in count():
             yield Moment(self.clock, block * self.block_ticks, Phase.CHANNEL)
             self.true = true = next(blocks)
-            if self.knows_the_truth:
-                self.known = Report(true.channel, true.gains, block * self.block_ticks)
+            if self.knowledge.perfect:  # then no process need carry reports
+                self.knowledge.receive(Report(true.channel, true.gains, block * self.block_ticks))
             tally = np.zeros((TALLY_ROWS, self.users))
             self.outcome = Outcome(
                 block,
                 true.weights,
-                true.power,
+                true.power.total,
                 true.active,
                 true.places,
                 tally,
@@ -98,5 +90,5 @@ class Cell:
 
     def close(self) -> None:
         """Let go of the channels, which are views of a whole span."""
-        for name in ("true", "known", "world"):
+        for name in ("true", "knowledge", "world"):
             vars(self).pop(name, None)

@@ -8,8 +8,9 @@ import numpy as np
 from ..model.gains import Gains, links_of, wrap_gains
 from ..scenario.schema import ticks
 from ..support.arrays import Complexes, sealed
-from .cell import Cell, Process, Report
+from .cell import Cell, Process
 from .clock import Phase
+from .knowledge import Report
 from .streams import Purpose, link_streams
 
 
@@ -19,7 +20,7 @@ def report_channels(cell: Cell) -> Process:
     rngs = [] if csi.error_db is None else link_streams(cell.seed, Purpose.ESTIMATION, cell.users)
 
     def arrive(report: Report, _: object = None) -> None:
-        cell.known = report
+        cell.knowledge.receive(report)
 
     for tick in count(0, ticks(csi.period_ms) or cell.block_ticks):
         yield cell.clock.at(tick, Phase.CSI)

@@ -4,15 +4,22 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NoReturn
 
+import numpy as np
 import simpy
 
-from ..control.observation import Observation, bound_of
+from ..control.observation import (
+    Decision,
+    Observation,
+    ideal_bound,
+    new_observation,
+    weighed_backoff,
+)
+from ..link.adaptation import checked_backoff
 from ..model.allocation import Allocation, indices_of, powers_of, wrap_allocation
-from ..model.feasibility import broken_rule
 from ..scenario.load import ScenarioLike, load_scenario, with_seed
-from ..scenario.schema import TICKS_PER_MS, ticks
-from ..solvers.solve import Solution, solve
-from ..support.arrays import Complexes
+from ..scenario.schema import TICKS_PER_MS, Settings, ticks, traffic_of
+from ..solvers.solution import Solution
+from ..support.arrays import Complexes, Floats, sealed
 from ..support.errors import InputError, SimulationError, describe
 from .cell import Cell, Grant
 from .clock import Phase
@@ -44,7 +51,11 @@ class Simulation:
         self._users = [User(cell, index) for index in range(cell.users)]
         self._rng = stream(cell.seed, Purpose.CONTROLLER)
         self._latency = ticks(scenario.control.latency_ms)
+        frames_late = -(-self._latency // (2 * cell.slot_ticks))  # a decision waits for a frame
+        self._blocks_ahead = frames_late // scenario.system.frames_per_block
         self._observation: Observation | None = None
+        self._standing: tuple[Settings | None, dict[str, Any]] = None, {}
+        self._no_codewords = sealed(np.zeros(cell.users))
         self._decided: Allocation | None = None
         self._block, self._stopped = 0, False
         frame = Frame(cell)
@@ -52,7 +63,7 @@ class Simulation:
             play_events(cell, self._live),
             *(play_script(script, self._live) for script in scenario.scripts),
             cell.turn_blocks(),
-            *([] if cell.knows_the_truth else [report_channels(cell)]),
+            *([] if cell.knowledge.perfect else [report_channels(cell)]),
             source(cell, frame),
             relay(cell, frame),
             *(user.run(frame) for user in self._users),
@@ -72,7 +83,7 @@ class Simulation:
             self._observation = self._observe()
         return self._observation
 
-    def step(self, allocation: Allocation) -> Outcome:
+    def step(self, allocation: Allocation | Decision) -> Outcome:
         """Decide the block that is due and run to its end.
 
         Raises:
@@ -82,17 +93,21 @@ class Simulation:
         if self.finished:
             raise SimulationError(f"The run has ended after its {self._block} blocks.")
         cell, observation = self._cell, self.observation
-        self._decided = self._checked(allocation)
+        self._decided, backoff_db = self._checked(allocation)
+        grant = Grant(self._decided, cell.true.settings, weighed_backoff(observation))
         if self._latency:
             # A copy, as the controller may reuse its arrays before this one has had its time.
-            kept = wrap_allocation(indices_of(allocation).copy(), powers_of(allocation).copy())
-            grant = Grant(kept, cell.true.settings)
+            kept = wrap_allocation(
+                indices_of(self._decided).copy(), powers_of(self._decided).copy()
+            )
             arrival = cell.clock.at(
                 self._block * cell.block_ticks + self._latency, Phase.CONTROLLER
             )
-            arrival.callbacks.append(partial(self._enforce, grant))
+            arrival.callbacks.append(
+                partial(self._enforce, grant._replace(allocation=kept), backoff_db)
+            )
         else:
-            cell.grant = Grant(self._decided, cell.true.settings)
+            self._enforce(grant, backoff_db)
         self._run_through((self._block + 1) * cell.block_ticks - 1, Phase.DELIVERY)
         outcome = cell.end_block()
         if self._bound:
@@ -115,8 +130,10 @@ class Simulation:
             "Start another with the same scenario and seed, and repeat the steps."
         )
 
-    def _enforce(self, grant: Grant, _: object) -> None:
+    def _enforce(self, grant: Grant, backoff_db: Floats | None, _: object = None) -> None:
         self._cell.grant = grant
+        if backoff_db is not None:
+            self._cell.adaptation.set_backoff(backoff_db)
 
     def _run_through(self, tick: int, phase: int) -> None:
         if self._stopped:
@@ -124,54 +141,93 @@ class Simulation:
         try:
             self._cell.clock.run_through(tick, phase)
         except Exception as error:
-            self._stopped = True
-            # SimPy raises a copy, whose cause is what the process raised.
-            cause = error.__cause__ or error
-            text = str(cause) if isinstance(cause, InputError) else describe(cause)
-            raise SimulationError(f"Block {self._block}: {text}") from cause
+            self._stop(error.__cause__ or error)  # SimPy raises a copy, caused by the original
 
     def _observe(self) -> Observation:
-        cell, true = self._cell, self._cell.true
-        now = self._block * cell.block_ticks
-        return Observation._of(
-            block=self._block,
-            time_ms=now / TICKS_PER_MS,
-            gains=cell.known.gains,
-            csi_age_ms=(now - cell.known.measured) / TICKS_PER_MS,
-            weights=true.weights,
-            power=true.power,
-            protocol=true.settings.system.protocol,
-            active=true.active,
-            queue_bits=cell.backlog.copy(),
-            waited_ms=cell.waited_ms.copy(),
-            average_rate=cell.average_rate.copy(),
-            block_bits=cell.block_bits,
-            rng=self._rng,
+        cell, true, last = self._cell, self._cell.true, self._cell.ended
+        now, report = self._block * cell.block_ticks, cell.knowledge.report
+        try:
+            belief = cell.knowledge.belief(self._block + self._blocks_ahead)
+        except InputError as error:
+            self._stop(error)
+        if self._standing[0] is not true.settings:
+            self._standing = true.settings, self._standing_fields()
+        return new_observation(
+            {
+                **self._standing[1],
+                "block": self._block,
+                "time_ms": now / TICKS_PER_MS,
+                "gains": belief.gains,
+                "channel": belief.channel,
+                "error_variance": belief.variance,
+                "report": report.channel,
+                "csi_age_ms": (now - report.measured) / TICKS_PER_MS,
+                "weights": true.weights,
+                "queue_bits": cell.backlog.copy(),
+                "waited_ms": cell.waited_ms.copy(),
+                "average_rate": cell.average_rate.copy(),
+                "backoff_db": cell.adaptation.backoff_db.copy(),
+                "codewords": last.codewords if last else self._no_codewords,
+                "failed_codewords": last.failed_codewords if last else self._no_codewords,
+            }
         )
 
-    def _checked(self, allocation: Any) -> Allocation:
+    def _standing_fields(self) -> dict[str, Any]:
+        """Those of an observation that change only with the settings."""
+        cell, true = self._cell, self._cell.true
+        settings, system, link = true.settings, true.settings.system, true.settings.link
+        deadlines = [traffic_of(settings, user).deadline_ms or np.inf for user in range(cell.users)]
+        # Steps chosen by a back-off alone must be planned on the very gains that choose them.
+        on_steps = link.rates != "shannon" and not cell.knowledge.for_goodput
+        return {
+            "power": true.power.total,
+            "source_limit": true.power.source_limit,
+            "relay_limit": true.power.relay_limit,
+            "protocol": system.protocol,
+            "rates": link.rates,
+            "adaptation": "goodput" if cell.knowledge.for_goodput else "backoff",
+            "active": true.active,
+            "deadline_ms": sealed(np.array(deadlines, float)),
+            "block_bits": cell.block_bits,
+            "frame_ms": system.frame_ms,
+            "frames_per_block": system.frames_per_block,
+            "scheduler": settings.scheduler,
+            "rng": self._rng,
+            "tolerance": settings.control.tolerance,
+            "discounts_error": cell.knowledge.predicts and not on_steps,
+        }
+
+    def _checked(self, answer: Any) -> tuple[Allocation, Floats | None]:
+        """The allocation, and the back-off if the controller set one."""
+        allocation, backoff_db = answer if isinstance(answer, Decision) else (answer, None)
         if not isinstance(allocation, Allocation):
             hint = " Return its `.allocation`." if isinstance(allocation, Solution) else ""
             raise SimulationError(
                 f"Block {self._block}: the controller returned {type(allocation).__name__}, "
                 f"not an Allocation.{hint}"
             )
-        cell, true = self._cell, self._cell.true
-        protocol = true.settings.system.protocol
-        if rule := broken_rule(allocation, cell.subcarriers, cell.users, true.power, protocol):
+        if rule := self._cell.true.broken_rule(allocation):
             raise SimulationError(f"Block {self._block}: the allocation is infeasible: {rule}")
-        return allocation
+        try:
+            return allocation, None if backoff_db is None else checked_backoff(
+                backoff_db, self._cell.users
+            )
+        except InputError as error:
+            raise SimulationError(f"Block {self._block}: {error}") from None
+
+    def _stop(self, cause: BaseException) -> NoReturn:
+        self._stopped = True
+        text = str(cause) if isinstance(cause, InputError) else describe(cause)
+        raise SimulationError(f"Block {self._block}: {text}") from cause
 
     def _bound_for(self, outcome: Outcome, observation: Observation) -> float:
         true = self._cell.true
-        try:
-            if observation.gains is true.gains:
-                bound = bound_of(observation)
-            else:
-                bound = solve(true.gains, true.weights, true.power, observation.protocol).bound
-        except InputError as error:
-            self._stopped = True
-            raise SimulationError(f"Block {self._block}: {error}") from error
+        bound = ideal_bound(observation) if observation.gains is true.gains else None
+        if bound is None:
+            try:
+                bound = true.solve(true.weights, self.scenario.control.tolerance).bound
+            except InputError as error:
+                self._stop(error)
         # Rounding, also that which the budget check lets pass, must not make regret negative.
         return outcome.wsr if bound < outcome.wsr < bound * (1 + 1e-8) else bound
 

@@ -1,11 +1,12 @@
 """The source and the relay, as SimPy processes. Users are in `_users`."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..link.adaptation import BACKOFF_RANGE_DB, choose_rates, load_bits
-from ..link.reception import CODEWORDS, FAILED, relay_forwards, users_decode
+from ..link.goodput import choose_goodput_rates
+from ..link.reception import fail_unheard_pairs, relay_forwards, users_decode
 from ..model.allocation import USERS, Allocation, indices_of, powers_of
-from ..model.feasibility import broken_rule
 from ..model.gains import links_of
 from ..model.score import codeword_snr
 from ..scenario.schema import frame_bits
@@ -31,13 +32,17 @@ def source(cell: Cell, frame: Frame) -> Process:
     clock, system, adaptation = cell.clock, cell.scenario.system, cell.adaptation
     symbols, slot_s = frame_bits(system) // 2, system.frame_ms / 2000
     needed, rates, bits, counts = frame.needed, frame.rates, frame.bits, frame.counts
-    has_outer_loop = cell.scenario.link.target_error_rate is not None
+    knowledge, link = cell.knowledge, cell.scenario.link
+    for_goodput = knowledge.for_goodput
+    choice = adaptation.margins, *adaptation.steps, needed, rates
     for start in cell.frame_starts():
         yield Moment(clock, start, Phase.SLOT_1)
-        frame.allocation, known = _in_force(cell), cell.known
+        frame.allocation, known = _in_force(cell), knowledge.for_sending(cell.outcome.block)
         indices, powers = indices_of(frame.allocation), powers_of(frame.allocation)
-        expected = codeword_snr(links_of(known.gains), indices, powers)
-        choose_rates(expected, indices, adaptation.margins, *adaptation.steps, needed, rates)
+        if for_goodput:
+            choose_goodput_rates(known.channel, known.variance, indices, powers, *choice)
+        else:
+            choose_rates(codeword_snr(links_of(known.gains), indices, powers), indices, *choice)
         load_bits(indices, cell.backlog, symbols, rates, bits)
 
         yield Moment(clock, start + cell.slot_ticks, Phase.SLOT_2)
@@ -47,20 +52,23 @@ def source(cell: Cell, frame: Frame) -> Process:
         )
         add_frame(outcome._tally, counts, cell.backlog, adaptation.backoff_db)
         outcome.source_energy += sent * slot_s
-        if has_outer_loop:
-            _steer_backoff(cell, frame)
+        if link.target_error_rate is not None:
+            # Where nothing need fail, a loop that hunted for failures would make them.
+            least_db = 0.0 if knowledge.perfect or for_goodput else BACKOFF_RANGE_DB[0]
+            step_db = link.step_db / cell.subcarriers
+            adaptation.learn(
+                counts, _held_back(cell, frame), step_db, link.target_error_rate, least_db
+            )
 
 
-def _steer_backoff(cell: Cell, frame: Frame) -> None:
-    link, counts = cell.scenario.link, frame.counts
-    # On the true channel nothing fails, and a loop that hunted for failures would make them.
-    least_db = 0.0 if cell.knows_the_truth else BACKOFF_RANGE_DB[0]
-    excess = counts[FAILED] - link.target_error_rate * counts[CODEWORDS]
-    cell.adaptation.learn(excess / cell.subcarriers, link.step_db, least_db)
-    if link.rates != "shannon":
-        allotted = np.isin(np.arange(cell.users), indices_of(frame.allocation)[USERS])
-        served = counts[CODEWORDS] > 0
-        cell.adaptation.recover(allotted & (cell.backlog > 0) & ~served, served)
+def _held_back(cell: Cell, frame: Frame) -> NDArray[np.bool_]:
+    """The users with data whose back-off would be to blame if they were sent nothing."""
+    waiting = cell.backlog > 0
+    if not cell.grant.weighed_backoff:
+        allotted = np.zeros(cell.users + 1, bool)  # the last is for idle subcarriers
+        allotted[indices_of(frame.allocation)[USERS]] = True
+        waiting &= allotted[:-1]
+    return waiting
 
 
 def relay(cell: Cell, frame: Frame) -> Process:
@@ -77,15 +85,18 @@ def relay(cell: Cell, frame: Frame) -> Process:
             frame.bits,
             frame.forwarded,
         )
+        if cell.true.power.source_limit is not None and cell.scenario.link.rates != "shannon":
+            # The source's own repeat could lift a user onto a step that the bound does not allow.
+            fail_unheard_pairs(
+                cell.true.channel, indices_of(allocation), powers_of(allocation), frame.needed
+            )
         cell.outcome.relay_energy += sent * slot_s
 
 
 def _in_force(cell: Cell) -> Allocation:
-    """The latest allocation, or silence if a new budget or protocol has outlawed it."""
-    (allocation, settings), true = cell.grant, cell.true
-    if settings is not true.settings:
-        protocol = true.settings.system.protocol
-        if broken_rule(allocation, cell.subcarriers, cell.users, true.power, protocol):
-            allocation = Allocation.idle(cell.subcarriers)
-        cell.grant = Grant(allocation, true.settings)
-    return allocation
+    """The latest allocation, or silence if a new budget, limit or protocol has outlawed it."""
+    if cell.grant.settings is not cell.true.settings:
+        cell.grant = cell.grant._replace(settings=cell.true.settings)
+        if cell.true.broken_rule(cell.grant.allocation):
+            cell.grant = Grant(Allocation.idle(cell.subcarriers), cell.true.settings)
+    return cell.grant.allocation

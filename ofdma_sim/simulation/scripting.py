@@ -37,6 +37,7 @@ class Live:
     def __init__(self, cell: Cell) -> None:
         self._cell = cell
         self._log: list[tuple[float, dict[str, Any]]] = []
+        self._read_of_control: str | None = None  # the last thing read that a controller sways
         self._advice: Advice | None = None
         self._waits, self._counted_ms = 0, 0
         if cell.scenario.scripts:
@@ -72,15 +73,17 @@ class Live:
     @property
     def gains(self) -> Gains:
         """The true gains; zero before the first block."""
-        return getattr(self._cell, "true", self._cell.known).gains
+        return getattr(self._cell, "true", self._cell.knowledge.report).gains
 
     @property
     def outcome(self) -> Outcome | None:
         """Of the last block to have ended."""
+        self._read_of_control = "outcome"
         return copy(self._cell.ended)
 
     @property
     def queue_bits(self) -> Floats:
+        self._read_of_control = "queue_bits"
         return self._cell.backlog.copy()
 
     @property

@@ -17,6 +17,7 @@ class Purpose(IntEnum):
     CONTROLLER = 6
     SCRIPT = 7
     TRACE_START = 8
+    PREDICTOR = 9
 
 
 def stream(seed: int, purpose: Purpose, *address: int) -> np.random.Generator:

@@ -59,6 +59,8 @@ class User:
     def _take(self, frame: int, bits: float) -> None:
         cell, index, queue = self._cell, self._index, self.queue
         self._full_buffer = bits == math.inf
+        if cell.arrivals is not None:
+            cell.arrivals[frame, index] = bits
         if bits and not self._full_buffer:
             tally, lost = cell.outcome._tally, queue.admit(frame, bits, self._capacity_bits)
             tally[ARRIVED, index] += bits

@@ -1,5 +1,6 @@
 """The true state of each block, worked out many blocks at a time."""
 
+import math
 import re
 from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple
@@ -8,20 +9,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..channel.propagation import Places, noise_w, watts
+from ..control.observation import shared_budget
 from ..link.reception import scale_links
+from ..model.allocation import Allocation
 from ..model.checks import LARGEST
+from ..model.feasibility import broken_rule
 from ..model.gains import Gains, wrap_gains
 from ..scenario.replay import replayed, start_count
 from ..scenario.schema import (
     Scenario,
     Settings,
     System,
+    Transmitter,
     block_ticks,
+    in_watts,
     settings_of,
     ticks,
     unit_hz,
     user_of,
 )
+from ..solvers.solution import Solution
+from ..solvers.solve import solve
 from ..support.arrays import Complexes, Floats, sealed
 from ..support.errors import InputError
 from .layout import Layout, Tracks
@@ -33,17 +41,53 @@ _SPAN_BLOCKS = 256
 _SHAPES_A_SPAN = re.compile(r"position_m|mobility|\.weight$|\.active$")  # keys, when they change
 
 
+class Power(NamedTuple):
+    """In watts with `power_dbm`, otherwise in units of the noise power."""
+
+    total: float
+    """The most that the budget and the limits allow in all."""
+    source_limit: float | None
+    relay_limit: float | None
+
+
 class Conditions(NamedTuple):
     """What holds throughout one block. Its arrays are sealed, and so may be handed to anyone."""
 
     settings: Settings
-    power: float
+    power: Power
     active: NDArray[np.bool_]
     channel: Complexes
     """[1 + 2U, K] in rows sr, su, ru, over the amplitude of the noise and the coding gap."""
     gains: Gains
     weights: Floats
     places: Places
+
+    def broken_rule(self, allocation: Allocation) -> str | None:
+        rows, subcarriers = self.channel.shape
+        power, protocol = self.power, self.settings.system.protocol
+        budget = shared_budget(*power)
+        return broken_rule(
+            allocation,
+            subcarriers,
+            rows // 2,
+            budget,
+            protocol,
+            power.source_limit,
+            power.relay_limit,
+        )
+
+    def solve(self, weights: Floats, tolerance: float | None) -> Solution:
+        """On the true channel, with no back-off."""
+        return solve(
+            self.gains,
+            weights,
+            shared_budget(*self.power),
+            self.settings.system.protocol,
+            source_limit=self.power.source_limit,
+            relay_limit=self.power.relay_limit,
+            rates=self.settings.link.rates,
+            tolerance=tolerance,
+        )
 
 
 class World:
@@ -76,7 +120,7 @@ class World:
                 settings = self.settings
                 users = range(settings.users.count)
                 active = sealed(np.array([user_of(settings, user).active for user in users]))
-                factors, power = _scale(settings, active), budget(settings.system)
+                factors, power = _scale(settings, active), _power_of(settings)
             if not scale_links(unscaled, factors, channel, gains):
                 raise InputError(
                     f"a gain over noise is {gains.max():.3g}; the limit is {LARGEST:g}."
@@ -150,22 +194,32 @@ class _Replay:
         self._next = self._first + used
 
 
-def budget(system: System) -> float:
-    """In watts with `power_dbm`, otherwise in units of the noise power."""
-    return (
-        10 ** ((system.power_db or 0) / 10) if system.power_dbm is None else watts(system.power_dbm)
-    )
+def _power_of(settings: Settings) -> Power:
+    def linear(table: System | Transmitter) -> float | None:
+        if table.power_dbm is not None:
+            return watts(table.power_dbm)
+        return None if table.power_db is None else 10 ** (table.power_db / 10)
+
+    budget, source, relay = linear(settings.system), linear(settings.source), linear(settings.relay)
+    if budget is None and relay is None:
+        relay = 0.0  # the scenario's rules let this pass only where the relay is not in use
+    by_limits = math.inf if source is None or relay is None else 2 * source + relay
+    return Power(by_limits if budget is None else min(budget, by_limits), source, relay)
 
 
 def _scale(settings: Settings, active: NDArray[np.bool_]) -> Floats:
-    """Each link's amplitude factor for blockage, absence, noise and the coding gap."""
+    """Each link's amplitude factor for antennas, blockage, absence, noise and the coding gap."""
     system, relay = settings.system, settings.relay
     users = [user_of(settings, user) for user in range(settings.users.count)]
-    blockage_db = [
-        relay.blockage_db,
-        *(user.source_blockage_db for user in users),
-        *(user.relay_blockage_db for user in users),
+    source_db, user_db = settings.source.antenna_gain_db, settings.users.antenna_gain_db
+    relay_noise_db = 0.0
+    if in_watts(settings) and relay.noise_figure_db is not None:
+        relay_noise_db = relay.noise_figure_db - system.noise_figure_db
+    loss_db = [
+        relay.blockage_db + relay_noise_db - source_db - relay.antenna_gain_db,
+        *(user.source_blockage_db - source_db - user_db for user in users),
+        *(user.relay_blockage_db - relay.antenna_gain_db - user_db for user in users),
     ]
     present = np.concatenate([[relay.enabled], active, active & relay.enabled])
-    noise = 1.0 if system.power_dbm is None else noise_w(unit_hz(system), system.noise_figure_db)
-    return present * 10 ** (-(np.array(blockage_db) + settings.link.gap_db) / 20) / np.sqrt(noise)
+    noise = noise_w(unit_hz(system), system.noise_figure_db) if in_watts(settings) else 1.0
+    return present * 10 ** (-(np.array(loss_db) + settings.link.gap_db) / 20) / np.sqrt(noise)

@@ -25,9 +25,13 @@ def _in_module(module: str, *names: str) -> dict[str, str]:
 
 # Named, not imported, so that a misspelt name is reported before Numba loads.
 BUILT_IN = {
-    "controllers": _in_module("control.optimal", "optimal", "bisection", "bp1", "bp2", "direct")
+    "controllers": _in_module(
+        "control.optimal", "optimal", "optimal-shannon", "bisection", "bp1", "bp2", "direct"
+    )
     | _in_module("control.heuristics", "greedy", "round-robin", "random")
-    | _in_module("control.schedulers", "proportional-fair", "max-weight"),
+    | _in_module("control.schedulers", "proportional-fair", "max-weight", "queue-aware")
+    | _in_module("control.delay_rules", "m-lwdf", "exp-rule", "log-rule", "earliest-deadline"),
+    "predictors": _in_module("link.prediction", "wiener"),
     "traffic": _in_module("simulation.traffic", "full-buffer", "constant", "poisson", "on-off"),
     "mobility": _in_module("simulation.movement", "still", "line", "waypoints", "random-waypoint"),
 }

@@ -1,0 +1,48 @@
+"""The channels and arrivals of a whole run, which are the same under every controller."""
+
+from collections.abc import Callable
+from contextlib import closing
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model.allocation import Allocation
+from ..scenario.schema import Csi, Scenario
+from ..support.arrays import Floats
+from ..support.errors import InputError
+from .engine import Simulation
+from .world import Conditions
+
+_PROGRESS_BLOCKS = 256
+
+
+class Course(NamedTuple):
+    blocks: list[Conditions]
+    """Without the complex channels, to save memory."""
+    arrivals: Floats
+    """Bits, [frames, U]. A full buffer's are infinite, at least in the frame that it begins."""
+
+
+def course_of(scenario: Scenario, progress: Callable[[int], None]) -> Course:
+    """From a run in which nothing is sent.
+
+    Raises:
+        InputError: a script reads what the controller has brought about.
+    """
+    if not scenario.scripts:  # which alone could tell that no reports are made
+        scenario = scenario.model_copy(update={"csi": Csi()})
+    with closing(Simulation(scenario, bound=False)) as simulation:
+        cell, blocks = simulation._cell, list[Conditions]()
+        frames = scenario.blocks * scenario.system.frames_per_block
+        cell.arrivals = np.zeros((frames, cell.users))
+        idle, no_channel = Allocation.idle(cell.subcarriers), np.empty((0, 0), complex)
+        while not simulation.finished:
+            if not simulation.step(idle).block % _PROGRESS_BLOCKS:
+                progress(len(blocks))
+            blocks.append(cell.true._replace(channel=no_channel))
+            if read := simulation._live._read_of_control:
+                raise InputError(
+                    f"a script reads sim.{read}, so channels or arrivals may depend on the "
+                    "controller, and no one run in hindsight stands for all controllers."
+                )
+        return Course(blocks, cell.arrivals)

@@ -1,0 +1,111 @@
+"""What the source knows of the channel: the reports, and what it makes of them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..link.prediction import shrunk_report
+from ..link.reception import power_of
+from ..model.checks import LARGEST
+from ..model.gains import Gains, wrap_gains
+from ..scenario.schema import Scenario, block_ticks, has_perfect_csi
+from ..support.arrays import Complexes, Floats, sealed
+from ..support.errors import InputError
+from ..support.jit import kernel
+from ..support.plugins import blamed, find
+from .streams import Purpose, stream
+
+
+class Report(NamedTuple):
+    """A channel as it was measured at a tick."""
+
+    channel: Complexes
+    gains: Gains
+    measured: int
+
+
+class Belief(NamedTuple):
+    """The channel expected in one block, the variance of its error, and its expected gains."""
+
+    channel: Complexes
+    variance: Floats
+    gains: Gains
+
+
+class Knowledge:
+    def __init__(self, scenario: Scenario) -> None:
+        csi, self._block_ticks = scenario.csi, block_ticks(scenario.system)
+        nothing = np.zeros((1 + 2 * scenario.users.count, scenario.system.subcarriers))
+        self._no_error = sealed(nothing)
+        self.report = Report(sealed(nothing.astype(complex)), wrap_gains(self._no_error), 0)
+        self.perfect = has_perfect_csi(scenario)
+        self.for_goodput = scenario.link.adaptation == "goodput" and not self.perfect
+        self._predictor = shrunk_report if csi.predictor == "none" else csi.predictor
+        self._learns = not self.perfect or scenario.control.latency_ms > 0
+        self.predicts = self._learns and (
+            csi.predictor != "none" or scenario.link.adaptation == "goodput"
+        )
+        """If not, the last report is taken for the truth, and only its error is estimated."""
+        self._unread: list[tuple[int, Complexes]] = []
+        self._beliefs: dict[int, Belief] = {}  # by block, from the reports so far
+        self._heard = False
+        self._variance, self._gains = np.empty((2, *nothing.shape))
+        if self._learns:
+            rng, block_s = stream(scenario.seed, Purpose.PREDICTOR), scenario.system.block_ms / 1000
+            with blamed("Predictor", self._predictor):
+                self._predict = find("predictors", self._predictor)(rng, block_s, csi)
+
+    def receive(self, report: Report) -> None:
+        self.report = report
+        if self._learns:
+            self._unread.append((report.measured // self._block_ticks, report.channel))
+            self._beliefs, self._heard = {}, True
+
+    def for_sending(self, block: int) -> Belief:
+        """For the block under way, in which a perfect report needs no prediction."""
+        if self.predicts and not self.perfect:
+            return self.belief(block)
+        return Belief(self.report.channel, self._no_error, self.report.gains)
+
+    def belief(self, block: int) -> Belief:
+        if not self._heard:
+            return Belief(self.report.channel, self._no_error, self.report.gains)
+        if block not in self._beliefs:
+            with blamed("Predictor", self._predictor):
+                self._beliefs = {block: self._new_belief(block)}
+        return self._beliefs[block]
+
+    def _new_belief(self, block: int) -> Belief:
+        reports, self._unread, report = self._unread, [], self.report
+        channel, variance = self._predict(reports, block)
+        channel, shape = np.asarray(channel, complex), report.channel.shape
+        if channel.shape != shape:
+            raise InputError(f"it must return a channel of shape {shape}, not {channel.shape}.")
+        channel, self._variance[:] = sealed(channel), variance
+        if not self.predicts:
+            _add_distance(channel, report.channel, self._variance)
+            return Belief(report.channel, sealed(self._variance), report.gains)
+        if not _expected_gains(channel, self._variance, self._gains):
+            raise InputError(
+                "it must return a finite channel, and a finite variance of at least 0."
+            )
+        return Belief(channel, sealed(self._variance), wrap_gains(sealed(self._gains)))
+
+
+@kernel
+def _expected_gains(channel: Complexes, variance: Floats, gains: Floats) -> bool:
+    """Set E|h|² = |channel|² + variance. Are all in range?"""
+    in_range = True
+    for link in range(gains.shape[0]):
+        for k in range(gains.shape[1]):
+            gains[link, k] = power_of(channel[link, k]) + variance[link, k]
+            in_range &= (variance[link, k] >= 0) & (gains[link, k] <= LARGEST)
+    return in_range
+
+
+@kernel
+def _add_distance(mean: Complexes, report: Complexes, variance: Floats) -> None:
+    """From the variance about the channel's mean to that about the report."""
+    for link in range(variance.shape[0]):
+        for k in range(variance.shape[1]):
+            variance[link, k] += power_of(mean[link, k] - report[link, k])
