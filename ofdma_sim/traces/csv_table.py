@@ -20,7 +20,7 @@ _MAX_LINE_LENGTH = 2**16
 _CHUNK_ROWS = 2**10
 # An empty row, a comment (but not a spreadsheet's #N/A or #REF!), or DOS's end-of-file mark.
 _NOT_DATA = re.compile(r"\s*($|#(?![A-Z/]{3})|\x1a)")
-_NUMBER = re.compile(r"[\s(+-]*\d[\s\d.,eEij)+-]*")
+_NUMBER = re.compile(r'[\s"(+-]*(\d[\d.,eEij +-]*+|[iI]nf)[\s")]*')
 
 
 class Table:
@@ -37,6 +37,12 @@ class Table:
         score, header_line, self.delimiter, self.header = _find_header(top, likeness)
         if score < 2:
             raise InputError(f"No header was found. {expected}")
+        for line, text in enumerate(top[: header_line - 1], 1):  # as after sorting in a spreadsheet
+            if self._numbers_in(text) >= score and not _NOT_DATA.match(text):
+                raise InputError(
+                    f"line {line} is a row of numbers above the header, which is on line "
+                    f"{header_line}. Move the header to the top, or start that line with #."
+                )
         rows = self._rows(chain(top[header_line:], lines), header_line)
         first = next(rows, None)
         if first is None:
@@ -72,8 +78,10 @@ class Table:
 
     def _holds_rows(self, cells: list[str]) -> bool:
         """Whether the further lines of a quoted cell are rows of numbers, and not of a note."""
-        further = (line.split(self.delimiter) for cell in cells for line in cell.split("\n")[1:])
-        return any(sum(bool(_NUMBER.fullmatch(part)) for part in line) > 1 for line in further)
+        return any(self._numbers_in(line) > 1 for cell in cells for line in cell.split("\n")[1:])
+
+    def _numbers_in(self, line: str) -> int:
+        return sum(bool(_NUMBER.fullmatch(part)) for part in line.split(self.delimiter))
 
     def _fit(self, cells: list[str], line: int) -> list[str]:
         """A row as wide as the header. Some programs add or drop empty cells at the end."""

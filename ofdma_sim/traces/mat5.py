@@ -97,8 +97,8 @@ class _Matrix:
                 code, length, start, end = code & 0xFFFF, code >> 16, 4, 8
             else:
                 start, end = 8, 8 + length + -length % 8
-            if start + length > end:
-                raise ValueError(f"{length} bytes do not fit in four")
+            if start + length > min(end, len(data)):
+                raise ValueError(f"an element of {length} bytes does not fit in its place")
             if code not in _NUMBERS:
                 raise ValueError(f"{code} is not a type of number")
             yield np.frombuffer(data[start : start + length], self._endian + _NUMBERS[code])

@@ -66,6 +66,7 @@ SAME = {
     "from elsewhere": HEADER + re.sub(r"(?m)^0,(.),(.)", r"2500,10\1,7\2", BODY),
     "signed": HEADER + re.sub(r"(?m)^(0,.),0", r"\1,-1", BODY),
     "a note of two lines": NOTED.replace("3+0i", '3+0i,"moved,\n2 m, at 10"'),
+    "sizes above the header": "1,2,2\n" + CLEAN,
     "no block column": re.sub("(?m)^(block|0),", "", CLEAN),
     "other columns": "," + HEADER.replace("\n", ",t,note\n") + re.sub(".+", r"7,\g<0>,0.1,a", BODY),
 }
@@ -119,6 +120,7 @@ GAINS = "subcarrier;g_sr;g_su;g_ru\n"
         (GAINS.replace("g_", "h_") + "0;-70;-80;-90", "line 2: h_sr is -70.*may be in dB"),
         (GAINS.replace("\n", ";ofdma_format_version\n") + "0;1;1;1;2", "version 2, newer"),
         (NOTED.replace("3+0i", '3+0i,"open'), "line 2 is not CSV.*quote left open"),
+        ("".join([*ROWS[:2], HEADER, *ROWS[2:]]), "line 1 is a row of numbers above the header"),
         (HEADER, "no rows"),
         (BODY, "No header.*block,user,subcarrier,h_sr"),
     ],
