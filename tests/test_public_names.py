@@ -12,7 +12,7 @@ PUBLIC = {
         solve_batch sweep water_fill
     """,
     "ofdma_sim.plots": """
-        allocation_grid cell_map comparison_bars delay_distribution queues_over_time
+        allocation_grid cell_map comparison_bars delay_distribution one_column queues_over_time
         rate_distribution rate_over_time sweep_curves user_colour
     """,
     "ofdma_envs": """

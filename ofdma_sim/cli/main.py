@@ -4,7 +4,6 @@ import contextlib
 import sys
 import warnings
 from collections.abc import Callable
-from functools import cache
 from typing import Annotated
 
 import typer
@@ -37,7 +36,7 @@ def main() -> None:
             stream.reconfigure(errors="replace")  # type: ignore[union-attr]
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _warn_once(str(message))
+            warnings.showwarning = _warning_printer()
             _app()(prog_name="ofdma-sim")
     except (InputError, SimulationError, OSError, MemoryError) as error:
         note(f"Error: {str(error) or 'out of memory.'}")
@@ -46,9 +45,16 @@ def main() -> None:
         sys.exit(130)
 
 
-@cache
-def _warn_once(text: str) -> None:
-    note(f"Warning: {text}")
+def _warning_printer() -> Callable[..., None]:
+    """Each warning becomes one line on standard error, once."""
+    said: set[str] = set()
+
+    def show(message: object, *_: object, **__: object) -> None:
+        if (text := " ".join(str(message).split())) not in said:
+            said.add(text)
+            note(f"Warning: {text}")
+
+    return show
 
 
 def _app() -> typer.Typer:

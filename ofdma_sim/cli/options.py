@@ -41,6 +41,15 @@ OutOption = Annotated[
 ]
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the summary alone, as JSON.")]
+HindsightOption = Annotated[
+    bool, typer.Option("--hindsight", help="Add the proven bound on the delay cost.")
+]
+MetricsOption = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--metric", metavar="FILE.py:FUNCTION", help="Your own figure of a run; repeatable."
+    ),
+]
 WorkersOption = Annotated[
     int | None, typer.Option(metavar="N", help="Local processes. By default one per core.")
 ]

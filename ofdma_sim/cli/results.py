@@ -9,7 +9,7 @@ from .console import note, print_table
 def present(result: Any, folder: Path, as_json: bool, figure: bool = True) -> None:
     """Print a run, a comparison or a sweep, and add its figure to the folder it is saved in."""
     from ..results import store
-    from ..studies.text_tables import tables_of
+    from ..studies.loading import tables_of
 
     if as_json:
         print(store.as_json(result.summary), end="", flush=True)

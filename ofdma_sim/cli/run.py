@@ -1,5 +1,6 @@
 """`run`."""
 
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +10,7 @@ from ..support.errors import SimulationError
 from .console import progress_bar
 from .options import (
     AllowCodeOption,
+    HindsightOption,
     JsonOption,
     OutOption,
     OverwriteOption,
@@ -37,6 +39,7 @@ def run(
     export_channels: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Save the channels as .npz, .mat or .csv.")
     ] = None,
+    hindsight: HindsightOption = False,
     figure: Annotated[bool, typer.Option(help="Whether to draw figure.png.")] = True,
     as_json: JsonOption = False,
     allow_code: AllowCodeOption = False,
@@ -48,6 +51,7 @@ def run(
 
     from ..results.simulate import simulate
 
+    gc.freeze()  # the collector need not go through all that was imported, now or at the exit
     folder = out or fresh_folder(loaded.name)
     try:
         with progress_bar(loaded.name) as update:
@@ -56,6 +60,7 @@ def run(
                 out=folder,
                 overwrite=overwrite,
                 export_channels=export_channels,
+                hindsight=hindsight,
                 progress=update,
             )
     except (SimulationError, KeyboardInterrupt) as stop:

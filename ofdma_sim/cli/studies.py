@@ -5,14 +5,16 @@ from typing import Annotated, Any
 
 import typer
 
-from ..support.errors import InputError, SimulationError
+from ..support.errors import SimulationError
 from ..support.plugins import locate
 from .console import note, print_table, progress_bar
 from .options import (
     AllowCodeOption,
     ClusterOption,
     ControllersOption,
+    HindsightOption,
     JsonOption,
+    MetricsOption,
     OutOption,
     OverwriteOption,
     ScenarioArgument,
@@ -20,10 +22,10 @@ from .options import (
     SetOption,
     WorkersOption,
     fresh_folder,
-    key_and_text,
     scenario_from,
 )
 from .results import present
+from .vary import parse_grid
 
 # So that `--controller a b` and `--vary a=1 b=2` read as if the flag were repeated.
 _Further = Annotated[list[str] | None, typer.Argument(hidden=True, metavar="MORE")]
@@ -38,6 +40,8 @@ def compare(
     controllers: ControllersOption = None,
     seeds: SeedsOption = 10,
     settings: SetOption = None,
+    metrics: MetricsOption = None,
+    hindsight: HindsightOption = False,
     workers: Annotated[int, typer.Option(metavar="N", help="Local processes.")] = 1,
     out: OutOption = None,
     overwrite: OverwriteOption = False,
@@ -55,7 +59,15 @@ def compare(
     check_free(folder, overwrite)
     with progress_bar(loaded.name) as update:
         chosen = controllers or _USUAL_CONTROLLERS
-        comparison = compare(loaded, chosen, seeds, workers=workers, progress=update)
+        comparison = compare(
+            loaded,
+            chosen,
+            seeds,
+            metrics=metrics,
+            hindsight=hindsight,
+            workers=workers,
+            progress=update,
+        )
     comparison.save(folder, overwrite)
     present(comparison, folder, as_json)
     _fail_if_any(comparison)
@@ -67,23 +79,30 @@ def sweep(
     further: _Further = None,
     vary: Annotated[
         list[str] | None,
-        typer.Option(metavar="KEY=A,B,C", help="A scenario key and its values; repeatable."),
+        typer.Option(
+            metavar="KEY=A,B,C",
+            help="A scenario key and its values, or START:END:STEP; repeatable.",
+        ),
     ] = None,
     controllers: ControllersOption = None,
     seeds: SeedsOption = 5,
     settings: SetOption = None,
+    metrics: MetricsOption = None,
+    hindsight: HindsightOption = False,
     workers: WorkersOption = None,
     cluster: ClusterOption = None,
     overwrite: OverwriteOption = False,
     as_json: JsonOption = False,
     allow_code: AllowCodeOption = False,
 ) -> None:
-    """Run a grid of scenario keys, controllers and seeds. Run it again to resume."""
+    """Run a grid of scenario keys, controllers and seeds. Run it again to resume or grow it."""
+    from ..studies.grid import load_base
+
     words = further or []
-    grid = _grid([*(vary or ()), *(word for word in words if "=" in word)])
+    grid = parse_grid([*(vary or ()), *(word for word in words if "=" in word)])
     # With the first point's values, as --set may make sense only together with a varied key.
     first = {key: values[0] for key, values in grid.items() if key != "seed"}
-    loaded = scenario_from(scenario, settings, allow_code, first)
+    loaded = load_base(lambda: scenario_from(scenario, settings, allow_code, first))
     controllers = _names([*(controllers or ()), *(word for word in words if "=" not in word)])
 
     from ..studies.sweep import sweep
@@ -96,6 +115,8 @@ def sweep(
                 controllers,
                 seeds,
                 out=out,
+                metrics=metrics,
+                hindsight=hindsight,
                 workers=workers,
                 cluster=cluster,
                 overwrite=overwrite,
@@ -144,21 +165,6 @@ def report(
     from ..plots.report import report
 
     print(report(folder, out, overwrite=overwrite))
-
-
-def _grid(arguments: list[str]) -> dict[str, list[Any]]:
-    from ..scenario.keys import parse_value
-
-    grid: dict[str, list[Any]] = {}
-    for argument in arguments:
-        key, text = key_and_text("--vary", argument)
-        if key in grid:
-            raise InputError(f"--vary {key} is given twice; put all its values in one.")
-        values = parse_value(f"[{text}]")
-        grid[key] = values if isinstance(values, list) else [*map(parse_value, text.split(","))]
-        if not grid[key]:
-            raise InputError(f"--vary {argument}: expected values, like {key}=1,2,3.")
-    return grid
 
 
 def _names(typed: list[str]) -> list[str] | None:

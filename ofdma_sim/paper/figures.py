@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ..plots.studies import error_bars
 from ..plots.style import COLOURS, INK, add_legend, line_style, prepared
-from ..results.metrics import LABELS
-from ..studies.statistics import INTERVAL
+from ..results.metrics import label_of
+from ..studies.study import Sweep
 from .claims import DISTANCE, POWER, PROTOCOL, PROTOCOLS
 
 PROVEN_DELTA = 1e-9
@@ -32,7 +33,8 @@ def gap_figure(gaps: pd.DataFrame) -> Figure:
     return figure
 
 
-def position_figure(table: pd.DataFrame, assumption: str) -> Figure:
+def position_figure(sweep: Sweep, assumption: str) -> Figure:
+    table = sweep.table
     powers = table[POWER].unique()
     figure = Figure((4.3 * len(powers), 7), layout="constrained")
     axes = figure.subplots(2, len(powers), sharex=True)
@@ -40,13 +42,14 @@ def position_figure(table: pd.DataFrame, assumption: str) -> Figure:
         axes, (("mean_wsr", "optimal"), ("relay_pair_share", "bisection")), strict=True
     ):
         for ax, power in zip(row, powers, strict=True):
-            prepared(ax, "Source to relay (m)" * (controller == "bisection"), LABELS[name])
+            xlabel = "Source to relay (m)" * (controller == "bisection")
+            prepared(ax, xlabel, label_of(name, sweep.scenario))
             ax.set_title(f"{power} dB, controller {controller}", size="medium")
             chosen = table[(table[POWER] == power) & (table.controller == controller)]
             for index, protocol in enumerate(PROTOCOLS):
                 curve = chosen[chosen[PROTOCOL] == protocol]
                 style = line_style(index, marked=True) | {"capsize": 2, "label": protocol}
-                ax.errorbar(curve[DISTANCE], curve[name], curve[name + INTERVAL], **style)
+                ax.errorbar(curve[DISTANCE], curve[name], error_bars(sweep, curve, name), **style)
             add_legend(ax)
     figure.supxlabel(f"{assumption} Bars are 95% intervals over seeds.", size="small")
     return figure

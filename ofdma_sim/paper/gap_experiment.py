@@ -26,15 +26,17 @@ def solve_systems(seeds: range, power_db: float | None = None) -> dict[str, Any]
             "system.power_db": rng.uniform(0, 45) if power_db is None else power_db,
         }
         with closing(Simulation(load_scenario(paper, drawn), seed)) as simulation:
-            seen = simulation.observation
+            observation = simulation.observation
         for protocol in ("proposed", "bp1"):
             for method in ("bisection", "fast"):
-                found = solve(seen.gains, seen.weights, seen.power, protocol, method)
+                found = solve(
+                    observation.gains, observation.weights, observation.power, protocol, method
+                )
                 rows.append(
                     {
                         "system": seed,
                         "random_power": power_db is None,
-                        "subcarriers": seen.gains.sr.size,
+                        "subcarriers": observation.gains.sr.size,
                         "power_db": float(drawn["system.power_db"]),
                         "protocol": protocol,
                         "method": method,

@@ -8,14 +8,15 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ..parallel.jobs import Job
-from ..parallel.workers import check_workers
+from ..parallel.workers import Workers
 from ..plots.figures import save_figure
 from ..results.run import Progress
 from ..results.small_tables import write_frame
+from ..results.text_tables import TextTable
 from ..scenario.load import load_scenario
-from ..studies.checkpoints import Checkpoints
+from ..studies.checkpoints import Checkpoints, Task
+from ..studies.jobs import compile_kernels
 from ..studies.sweep import sweep
-from ..studies.text_tables import TextTable
 from ..support.errors import SimulationError
 from .claims import DISTANCE, POWER, PROTOCOL, PROTOCOLS, check_claims
 from .figures import PROVEN_DELTA, gap_figure, position_figure
@@ -32,6 +33,7 @@ _GRID: dict[str, list[Any]] = {
 }
 _CONTROLLERS = ("optimal", "bisection")
 _SYSTEMS_A_JOB = 25
+_SIZE = "the paper's experiments"
 
 
 class _Size(NamedTuple):
@@ -52,7 +54,7 @@ def reproduce(
     progress: Progress,
 ) -> list[TextTable]:
     """Save the data, the figures and the verdicts in `folder`; return what there is to say."""
-    check_workers(workers, cluster)
+    pool = Workers(workers, cluster, prepare=compile_kernels)
     size = _QUICK if quick else _FULL
     jobs = (
         _gap_jobs(size.systems)
@@ -61,8 +63,15 @@ def reproduce(
     )
     total = len(jobs) + size.seeds * len(_CONTROLLERS) * prod(map(len, _GRID.values()))
 
-    checkpoints = Checkpoints(folder, {"the paper's experiments": size}, overwrite)
-    data = checkpoints.complete(jobs, lambda done, _: progress(done, total), workers, cluster)
+    tasks = [Task(str(number), job) for number, job in enumerate(jobs)]
+    checkpoints = Checkpoints(
+        folder,
+        overwrite,
+        {_SIZE: size},
+        differences=lambda stored: [_SIZE] * (stored.get(_SIZE) != list(size)),
+        unnamed=lambda stored: [task.name for task in tasks],
+    )
+    data = checkpoints.complete(tasks, pool, lambda done, _: progress(done, total))
     positions = sweep(
         load_scenario("paper", {"blocks": size.blocks}),
         _GRID,
@@ -85,7 +94,7 @@ def reproduce(
     write_frame(pd.DataFrame(claims), folder / "claims.csv")
     figures = {
         "gap": gap_figure(gaps),
-        "relay-position": position_figure(positions.table, ASSUMPTION),
+        "relay-position": position_figure(positions, ASSUMPTION),
     }
     for name, figure in figures.items():
         for suffix in ("png", "pdf"):

@@ -1,11 +1,11 @@
 """Runs jobs on a Dask cluster, whose scheduler hands a dead worker's jobs to another."""
 
-import importlib.metadata
 import logging
 import pickle
+import sys
 import time
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import islice
 from queue import Empty, SimpleQueue
@@ -13,7 +13,7 @@ from typing import Any
 
 from .. import __version__
 from ..support.errors import InputError, SimulationError, describe
-from .jobs import Finished, attempt_packed
+from .jobs import Replies, Reply, attempt_packed, failed
 
 CONNECT_S = 10.0
 NO_WORKER_S = 60.0
@@ -22,19 +22,20 @@ _MAX_SUBMITTED = 4096
 
 
 def run_on_cluster(
-    jobs: Iterable[tuple[int, bytes]], address: str, traces: dict[str, Any]
-) -> Finished:
+    jobs: Iterator[tuple[int, bytes]], address: str, shared: Sequence[object]
+) -> Replies:
     with _without_its_log(), _connect(address) as client:
         _check_workers(client, address)
         with warnings.catch_warnings():
             # As a task, not scattered: the scheduler can then replace it when its worker dies.
             warnings.filterwarnings("ignore", "Sending large graph")
-            shared = client.submit(pickle.loads, pickle.dumps(traces), pure=False)
-        waiting, running = iter(jobs), dict[Any, int]()
+            sent = client.submit(pickle.loads, pickle.dumps(shared), pure=False)
+        running: dict[Any, int] = {}
         ended: SimpleQueue[Any] = SimpleQueue()
         while True:
-            for number, job in islice(waiting, _MAX_SUBMITTED - len(running)):
-                running[future := client.submit(attempt_packed, job, shared, pure=False)] = number
+            for number, job in islice(jobs, _MAX_SUBMITTED - len(running)):
+                future = client.submit(_attempt_if_alike, _software(), job, sent, pure=False)
+                running[future] = number
                 future.add_done_callback(ended.put)
             if not running:
                 return
@@ -43,7 +44,7 @@ def run_on_cluster(
             except Empty:
                 _await_a_worker(client, address)
                 continue
-            yield running.pop(future), _data(future, client, address)
+            yield running.pop(future), _reply(future, client, address)
 
 
 @contextmanager
@@ -73,13 +74,24 @@ def _connect(address: str) -> Any:
         ) from None
 
 
+def _software() -> str:
+    """What must be alike on both sides: a pickled function can crash another Python."""
+    return "ofdma-sim {} on Python {}.{}".format(__version__, *sys.version_info[:2])
+
+
 def _check_workers(client: Any, address: str) -> None:
     _await_a_worker(client, address)
-    versions = client.run(importlib.metadata.version, "ofdma-sim", on_error="return")
-    for worker, version in versions.items():
-        if version != __version__ and not isinstance(version, OSError):
-            has = f"has ofdma-sim {version}" if isinstance(version, str) else "lacks ofdma-sim"
-            raise InputError(f"Worker {worker} {has}; install {__version__} there.")
+    for worker, theirs in client.run(_software, on_error="return").items():
+        if theirs != _software() and not isinstance(theirs, OSError):
+            has = f"has {theirs}" if isinstance(theirs, str) else "lacks this release of ofdma-sim"
+            raise InputError(f"Worker {worker} {has}; it needs {_software()}.")
+
+
+def _attempt_if_alike(software: str, packed: bytes, shared: Sequence[object]) -> Reply:
+    """A worker may have joined after the others were checked."""
+    if software != _software():
+        return failed(f"The worker has {_software()}; it needs {software}.")
+    return attempt_packed(packed, shared)
 
 
 def _await_a_worker(client: Any, address: str) -> None:
@@ -99,13 +111,13 @@ def _await_a_worker(client: Any, address: str) -> None:
         time.sleep(_POLL_S / 4)
 
 
-def _data(future: Any, client: Any, address: str) -> dict[str, Any]:
+def _reply(future: Any, client: Any, address: str) -> Reply:
     while True:
         try:
-            return dict(future.result(timeout=_POLL_S))
+            return Reply(*future.result(timeout=_POLL_S))
         except Exception as error:
             if future.status == "error":
-                return {"error": f"The worker failed: {describe(error)}"}
+                return failed(f"The worker failed: {describe(error)}")
             if not isinstance(error, TimeoutError):
                 raise _lost(address) from error
         _await_a_worker(client, address)  # its worker died with the result, which is made again

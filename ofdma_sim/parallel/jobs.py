@@ -1,61 +1,68 @@
 """A job is a callable that gives JSON data. It travels pickled, so each run of it starts afresh."""
 
 import pickle
-from collections.abc import Callable, Generator
-from contextlib import closing
-from typing import Any
+from collections.abc import Callable, Generator, Sequence
+from io import BytesIO
+from typing import Any, NamedTuple
 
 import cloudpickle
 
-from ..results.metrics import REPEATABLE
-from ..results.run import Run
-from ..scenario.load import with_seed
-from ..scenario.schema import Scenario
-from ..support.errors import InputError, SimulationError, describe
+from ..support.errors import Caution, InputError, SimulationError, describe, held_warnings
 
 Job = Callable[[], dict[str, Any]]
-Finished = Generator[tuple[int, dict[str, Any]], None, None]
 
 
-def figures_of(scenario: Scenario, seed: int) -> dict[str, Any]:
-    """Run a scenario under its controller, and keep its summary's figures alone."""
-    with closing(Run(with_seed(scenario, seed))) as run:
-        run.play(lambda name, columns: None)
-    if run.stopped_by is not None:
-        raise run.stopped_by
-    summary = run.summary()
-    return {name: summary[name] for name in REPEATABLE} | {"decision_us": run.decision_us}
+class Reply(NamedTuple):
+    data: dict[str, Any]
+    """What the job gave, or `{"error": cause}`."""
+    warnings: Sequence[Caution] = ()
 
 
-def attempt(job: Job) -> dict[str, Any]:
-    """What the job gives, or `{"error": cause}`."""
+Replies = Generator[tuple[int, Reply], None, None]
+
+
+def failed(cause: str) -> Reply:
+    return Reply({"error": cause})
+
+
+def attempt(job: Job) -> Reply:
+    with held_warnings() as held:
+        try:
+            return Reply(job(), held)
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:  # `sys.exit()` too ends only this job
+            ours = isinstance(error, InputError | SimulationError)
+            return Reply({"error": str(error) if ours else describe(error)}, held)
+
+
+def pack(job: Job, shared: Sequence[object] = ()) -> bytes:
+    """`shared` holds large objects that each worker is sent once. The job only refers to them."""
+    places = {id(item): place for place, item in enumerate(shared)}
+
+    class Pickler(cloudpickle.Pickler):
+        def persistent_id(self, item: object) -> int | None:
+            return places.get(id(item))
+
     try:
-        return job()
-    except (InputError, SimulationError) as error:
-        return {"error": str(error)}
-    except Exception as error:
-        return {"error": describe(error)}
-
-
-def pack(job: Job) -> bytes:
-    try:
-        return bytes(cloudpickle.dumps(job))
+        (Pickler if shared else cloudpickle.Pickler)(packed := BytesIO()).dump(job)
     except Exception as error:
         raise InputError(
-            f"A controller or model cannot be copied for a run: {describe(error)}. Pass a class, "
-            "which is instantiated for each run, and let it open files and the like itself."
+            f"Your code cannot be copied for a run: {describe(error)}. Pass a class, which is "
+            "instantiated for each run, and let it open files and the like itself."
         ) from error
+    return packed.getvalue()
 
 
-def attempt_packed(packed: bytes, traces: dict[str, Any] | None = None) -> dict[str, Any]:
-    """`traces` holds channel files by path, for a worker that cannot open them."""
+def attempt_packed(packed: bytes, shared: Sequence[object] = ()) -> Reply:
+    class Unpickler(pickle.Unpickler):
+        def persistent_load(self, place: int) -> object:
+            return shared[place]
+
     try:
-        job = pickle.loads(packed)
+        job = Unpickler(BytesIO(packed)).load()
     except ModuleNotFoundError as error:
-        return {"error": f"The worker lacks the module '{error.name}'. Install it there."}
-    except Exception as error:
-        return {"error": f"The worker could not load the job: {describe(error)}"}
-    for argument in getattr(job, "args", ()):
-        if traces and isinstance(argument, Scenario) and argument.channel.trace:
-            argument._trace = traces[argument.channel.trace]
+        return failed(f"The worker lacks the module '{error.name}'. Install it there.")
+    except (Exception, SystemExit) as error:
+        return failed(f"The worker could not load the job: {describe(error)}")
     return attempt(job)

@@ -6,4 +6,5 @@ from .runs import rate_distribution as rate_distribution
 from .runs import rate_over_time as rate_over_time
 from .studies import comparison_bars as comparison_bars
 from .studies import sweep_curves as sweep_curves
+from .style import one_column as one_column
 from .style import user_colour as user_colour

@@ -38,7 +38,8 @@ def allocation_grid(
     )
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     for name, height in (("slot 1", 0.68), ("slot 2", 0.22)):
-        ax.text(1, height, name, transform=ax.transAxes, rotation=270, va="center", color=INK)
+        style = {"rotation": 270, "va": "center", "size": ax.xaxis.label.get_fontsize()}
+        ax.text(1, height, name, style, transform=ax.transAxes, color=INK)
     count = indices_of(allocation)[1:].max() + 1 if users is None else users
     keys = [Patch(color=user_colour(user), label=f"user {user}") for user in range(count)]
     hatched = Patch(facecolor="0.5", edgecolor="white", hatch="////", label="from the relay")

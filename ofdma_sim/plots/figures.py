@@ -9,8 +9,7 @@ from typing import IO, Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..results.metrics import LABELS
-from ..studies.text_tables import relevant
+from ..results.metrics import METRICS, worth_showing
 from ..support.atomic import atomic_file
 from . import runs
 from .allocation import allocation_grid
@@ -20,16 +19,6 @@ Panel = Callable[..., Axes]
 
 PANEL_INCHES = 6.2, 3.6
 _DPI = 110
-_OF_STUDIES = (
-    "mean_wsr",
-    "share_of_bound",
-    "mean_delay_ms",
-    "jain_fairness",
-    "relay_pair_share",
-    "outage",
-    "drop_share",
-    "decision_us",
-)
 
 
 def panels_of(result: Any) -> dict[str, Panel]:
@@ -39,9 +28,11 @@ def panels_of(result: Any) -> dict[str, Panel]:
         from .studies import comparison_bars, sweep_curves
 
         plot = comparison_bars if summary["kind"] == "comparison" else sweep_curves
-        names = relevant(_OF_STUDIES, summary["table"])
-        varying = [name for name in names if any(row[name] for row in summary["table"])]
-        return {LABELS[name].split(" (")[0]: partial(plot, result, name) for name in varying}
+        titles = {name: name for name in summary.get("metrics", ())}
+        for name in worth_showing(summary["table"], result.scenario):
+            if METRICS[name].plotted and any(row[name] for row in summary["table"]):
+                titles[name] = METRICS[name].label
+        return {title: partial(plot, result, name) for name, title in titles.items()}
     if not summary["blocks"]:
         return {}
     queues = summary["mean_delay_ms"] is not None or summary["queued_bits"] > 0
@@ -66,14 +57,16 @@ def overview(result: Any) -> Figure:
     if result.summary["kind"] == "run":  # its labels are of known size, which spares a second pass
         margins = {"top": 1 - 0.18 / rows, "bottom": 0.15 / rows, "hspace": 0.34, "wspace": 0.17}
         figure.subplots_adjust(left=0.06, right=0.975, **margins)
+        title_y = 1 - 0.03 / rows
     else:
         figure.set_layout_engine("constrained")
+        title_y = None
     for place, (title, draw) in enumerate(panels.items(), 1):
-        draw(ax=figure.add_subplot(rows, 2, place)).set_title(title, loc="left")
+        draw(ax=figure.add_subplot(rows, 2, place)).set_title(literal(title), loc="left")
     controller = result.summary.get("controller")
     figure.suptitle(
         literal(result.summary["scenario"] + (f", {controller}" if controller else "")),
-        y=1 - 0.03 / rows,
+        y=title_y,
     )
     return figure
 

@@ -11,8 +11,8 @@ from typing import Any
 from matplotlib.figure import Figure
 
 from ..results.store import REPORT, Folder, readable
-from ..studies.loading import open_result
-from ..studies.text_tables import TextTable, shortened, tables_of
+from ..results.text_tables import TextTable, as_html, shortened
+from ..studies.loading import open_result, tables_of
 from ..support.atomic import atomic_file, check_writable
 from .figures import PANEL_INCHES, Panel, panels_of, render
 
@@ -49,20 +49,11 @@ def _page(result: Any) -> str:
     return template.substitute(
         title=escape(summary["scenario"]),
         subtitle=escape(f"A {summary['kind']}, by ofdma-sim {summary['package_version']}"),
-        tables="".join(map(_table, tables_of(result))),
+        tables=as_html(tables_of(result)),
         figures="".join(_figure(title, draw) for title, draw in panels_of(result).items()),
-        changes=_table(scripted) if changes else "",
+        changes=as_html([scripted]) if changes else "",
         scenario=escape(result.scenario.to_toml()),
     )
-
-
-def _table(table: TextTable) -> str:
-    def row(tag: str, cells: Any) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>\n"
-
-    head = row("th", table.headers) if any(table.headers) else ""
-    body = "".join(row("td", cells) for cells in table.rows)
-    return f"<section><h2>{escape(table.title)}</h2><table>\n{head}{body}</table></section>\n"
 
 
 def _figure(title: str, draw: Panel) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from ..results.result import Result
+from ..results.result import Result, parts_of
 
 
 def binned(result: Result, table: str, column: str, most: int) -> tuple[NDArray, NDArray, int]:
@@ -14,7 +14,7 @@ def binned(result: Result, table: str, column: str, most: int) -> tuple[NDArray,
     width = max(1, -(-blocks // most))
     starts = np.arange(0, blocks, width)
     sums, first_row = np.zeros(starts.size * series), 0
-    for part in result._parts(table, [column]):
+    for part in parts_of(result, table, [column]):
         block, user = np.divmod(first_row + np.arange(part[column].size), series)
         sums += np.bincount(block // width * series + user, part[column], sums.size)
         first_row += block.size
@@ -31,7 +31,7 @@ def sampled(result: Result, table: str, columns: Sequence[str], most: int) -> li
         np.random.default_rng(0).choice(blocks, min(most, blocks), False), [0, blocks - 1]
     )
     kept: list[list[NDArray]] = [[np.empty(0)] for _ in columns]
-    for part in result._parts(table, ["block", *columns]):
+    for part in parts_of(result, table, ["block", *columns]):
         wanted = np.isin(part["block"], chosen)
         for values, name in zip(kept, columns, strict=True):
             values.append(part[name][wanted])

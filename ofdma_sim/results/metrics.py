@@ -1,22 +1,303 @@
-"""The figures of a run that studies gather, with the words for them."""
+"""The figures of a run, each declared once. Summaries, studies, tables and plots draw on this."""
 
-WSR_UNIT = "bit/OFDM symbol"
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
 
-LABELS = {
-    "mean_wsr": f"Mean WSR ({WSR_UNIT})",
-    "mean_wsr_bound": f"Mean bound ({WSR_UNIT})",
-    "share_of_bound": "Share of the bound",
-    "relay_pair_share": "Share of subcarriers relayed",
-    "throughput_mbps": "Throughput (Mbit/s)",
-    "mean_delay_ms": "Mean delay (ms)",
-    "p50_delay_ms": "Median delay (ms)",
-    "p95_delay_ms": "95th-percentile delay (ms)",
-    "p99_delay_ms": "99th-percentile delay (ms)",
-    "drop_share": "Share of bits dropped",
-    "outage": "Outage (share of codewords)",
-    "jain_fairness": "Jain fairness",
-    "energy_per_bit": "Energy per bit",
-    "decision_us": "Decision time (µs)",
+import numpy as np
+
+from ..scenario.schema import Scenario, in_watts
+from ..simulation.records import ENERGY_UNIT, WSR_UNIT, Columns
+from .totals import Sums, Totals, ratio
+
+Rows = Sequence[Mapping[str, Any]]
+"""The figures of several runs, users or rows of a study, by name."""
+
+
+class Metric(NamedTuple):
+    label: str
+    unit: str
+    meaning: str
+    compute: Callable[[Sums], float | None] | None = None
+    """None for a figure that does not come from the tables. It gives None where undefined."""
+    short: str = ""
+    """Its heading in tables with a column for each figure, which leave out those without one."""
+    least: Callable[[Scenario], float] = lambda scenario: 0
+    most: float = math.inf
+    """With `least`, the values that it can take. Intervals are cut there."""
+    by_user: bool = False
+    in_studies: bool = True
+    plotted: bool = True
+    """Whether a study's figure and report have a panel for it."""
+    tells: Callable[[Rows, Scenario], bool] = lambda rows, scenario: True
+    """Whether it is worth showing. It is stored in any case."""
+    misleads: str = ""
+    """The warning for a plot of it where it is not."""
+
+
+_ALL_ALIKE = (
+    'says nothing about fairness with users.redraw = "block": over a run, all users then fare '
+    'alike under any controller. Set users.redraw = "never".'
+)
+
+
+def _has_delay_cost(rows: Rows) -> bool:
+    return all(row.get("delay_cost_ms") is not None for row in rows if row.get("seeds") != 0)
+
+
+def _without_traffic(rows: Rows, scenario: Scenario) -> bool:
+    """With traffic, there are often too few bits to reach the bound on the rate."""
+    return not _has_delay_cost(rows)
+
+
+def _with_queues(rows: Rows, scenario: Scenario) -> bool:
+    names = "mean_delay_ms", "delay_cost_ms", "drop_share", "queued_bits"
+    return any(row.get(name) for row in rows for name in names)
+
+
+def _with_lasting_users(rows: Rows, scenario: Scenario) -> bool:
+    return any(row.get("users.redraw", scenario.users.redraw) != "block" for row in rows)
+
+
+def _with_a_switched_relay(rows: Rows, scenario: Scenario) -> bool:
+    at_times_off = any(row.get("relay_on_share") not in (None, 1) for row in rows)
+    return at_times_off and bool(scenario.events or scenario.scripts)
+
+
+def _a_frame(scenario: Scenario) -> float:
+    return scenario.system.frame_ms
+
+
+def _share_of_subcarriers(column: str) -> Callable[[Sums], float | None]:
+    return lambda s: ratio(s[column], s.blocks * s.system.subcarriers)
+
+
+def _delay_percentile(percent: int, label: str, short: str = "") -> Metric:
+    def compute(sums: Sums) -> float | None:
+        delay_ms, bits = sums.delays
+        if not bits.size:
+            return None
+        return float(np.percentile(delay_ms, percent, weights=bits, method="inverted_cdf"))
+
+    meaning = f"The delay that {percent}% of the delivered bits did not exceed."
+    return Metric(label, "ms", meaning, compute, short, _a_frame, by_user=True, plotted=False)
+
+
+def _cell_edge_mbps(sums: Sums) -> float | None:
+    if not sums.user_bits.size:
+        return None
+    return ratio(float(np.percentile(sums.user_bits, 5)), 1000 * sums.system.block_ms)
+
+
+def _total(column: str, unit: str, by_user: bool = False) -> Metric:
+    label, meaning = column.replace("_", " ").capitalize(), "The sum of that column."
+    return Metric(label, unit, meaning, lambda s: s[column], by_user=by_user, in_studies=False)
+
+
+METRICS = {
+    "mean_wsr": Metric(
+        "Mean WSR", WSR_UNIT, "The mean of `wsr`.", lambda s: ratio(s["wsr"], s.blocks), "WSR"
+    ),
+    "mean_wsr_bound": Metric(
+        "Mean bound",
+        WSR_UNIT,
+        "The mean of `wsr_bound`.",
+        lambda s: ratio(s["wsr_bound"], s.blocks),
+        plotted=False,
+        tells=_without_traffic,
+    ),
+    "share_of_bound": Metric(
+        "Share of the bound",
+        "",
+        "The mean WSR over the mean bound.",
+        lambda s: ratio(s["wsr"], s["wsr_bound"]),
+        "of bound",
+        most=1,
+        tells=_without_traffic,
+    ),
+    "relay_pair_share": Metric(
+        "Share of subcarriers relayed",
+        "",
+        "The mean of `relay_pairs` over K. It counts idle pairs too.",
+        _share_of_subcarriers("relay_pairs"),
+        most=1,
+    ),
+    "carrying_pair_share": Metric(
+        "Share relayed and carrying bits",
+        "",
+        "The mean of `carrying_pairs` over K.",
+        _share_of_subcarriers("carrying_pairs"),
+        most=1,
+    ),
+    "relay_on_share": Metric(
+        "Share of time with the relay on",
+        "",
+        "The share of blocks in which the relay was enabled.",
+        lambda s: ratio(s["relay_enabled"], s.blocks),
+        "relay on",
+        most=1,
+        tells=_with_a_switched_relay,
+    ),
+    "throughput_mbps": Metric(
+        "Throughput",
+        "Mbit/s",
+        "The delivered bits over the time.",
+        lambda s: ratio(s["delivered_bits"], 1000 * s.blocks * s.system.block_ms),
+        "Mbit/s",
+        by_user=True,
+    ),
+    "p5_user_mbps": Metric(
+        "Cell-edge throughput",
+        "Mbit/s",
+        "The 5th percentile, interpolated, of the users' throughputs while present.",
+        _cell_edge_mbps,
+        "edge, Mbit/s",
+        tells=_with_lasting_users,
+        misleads=_ALL_ALIKE,
+    ),
+    "delay_cost_ms": Metric(
+        "Delay cost",
+        "ms",
+        "The mean cost of all bits that arrived, whether delivered, dropped or still queued.",
+        lambda s: ratio(s["delay_cost_bit_ms"], s["offered_bits"]),
+        "delay cost, ms",
+        least=_a_frame,
+        by_user=True,
+    ),
+    "delay_bound_ms": Metric(
+        "Bound on the delay cost",
+        "ms",
+        "Only with `--hindsight`: the delay cost that no controller could go below.",
+        short="bound, ms",
+        least=_a_frame,
+        plotted=False,
+    ),
+    "delay_excess_ms": Metric(
+        "Delay cost over its bound",
+        "ms",
+        "Only with `--hindsight`: the delay cost less that bound.",
+        short="excess, ms",
+    ),
+    "mean_delay_ms": Metric(
+        "Mean delay",
+        "ms",
+        "The mean over the delivered bits only, so starving a user can lower it.",
+        lambda s: ratio(np.multiply(*s.delays).sum(), s.delays[1].sum()),
+        "delay, ms",
+        least=_a_frame,
+        by_user=True,
+    ),
+    "p50_delay_ms": _delay_percentile(50, "Median delay"),
+    "p95_delay_ms": _delay_percentile(95, "95th-percentile delay"),
+    "p99_delay_ms": _delay_percentile(99, "99th-percentile delay", "99%, ms"),
+    "drop_share": Metric(
+        "Share of bits dropped",
+        "",
+        "The dropped bits over the arrived ones.",
+        lambda s: ratio(s["dropped_bits"], s["arrived_bits"]),
+        "dropped",
+        most=1,
+        by_user=True,
+        tells=_with_queues,
+    ),
+    "queued_bits": Metric(
+        "Left in the queues",
+        "bit",
+        "What is still queued at the end.",
+        lambda s: s.queued_bits,
+        "queued, bit",
+        plotted=False,
+        by_user=True,
+        tells=_with_queues,
+    ),
+    "outage": Metric(
+        "Outage",
+        "share of codewords",
+        "The failed codewords over the sent ones.",
+        lambda s: ratio(s["failed_codewords"], s["codewords"]),
+        "outage",
+        most=1,
+        by_user=True,
+    ),
+    "jain_fairness": Metric(
+        "Jain fairness",
+        "",
+        "Jain's index of the users' throughputs while present: 1 if all are equal.",
+        lambda s: ratio(s.user_bits.sum() ** 2, s.user_bits.size * (s.user_bits**2).sum()),
+        "fairness",
+        least=lambda scenario: 1 / scenario.users.count,
+        most=1,
+        tells=_with_lasting_users,
+        misleads=_ALL_ALIKE,
+    ),
+    "energy_per_bit": Metric(
+        "Energy per bit",
+        ENERGY_UNIT,
+        "The energy of both transmitters over the delivered bits.",
+        lambda s: ratio(s["source_energy"] + s["relay_energy"], s["delivered_bits"]),
+        plotted=False,
+    ),
+    "decision_us": Metric(
+        "Decision time",
+        "µs",
+        "The controller's median time. It is in comparisons and `Result.decision_us` only.",
+        short="decision, µs",
+    ),
+    "arrived_bits": _total("arrived_bits", "bit", by_user=True),
+    "delivered_bits": _total("delivered_bits", "bit", by_user=True),
+    "dropped_bits": _total("dropped_bits", "bit", by_user=True),
+    "source_energy": _total("source_energy", ENERGY_UNIT),
+    "relay_energy": _total("relay_energy", ENERGY_UNIT),
 }
-# A time differs from run to run, and a sweep's numbers must not.
-REPEATABLE = tuple(name for name in LABELS if name != "decision_us")
+_LEADING = "delay_cost_ms", "delay_bound_ms", "delay_excess_ms"
+
+
+def summarise(totals: Totals, delays: Columns) -> dict[str, Any]:
+    """The run's figures, and under `users` each user's."""
+
+    def figures(user: int | None) -> dict[str, float | None]:
+        sums = Sums(totals, delays, user)
+        return {
+            name: metric.compute(sums)
+            for name, metric in METRICS.items()
+            if metric.compute and (user is None or metric.by_user)
+        }
+
+    users = [{"user": user, **figures(user)} for user in range(totals.scenario.users.count)]
+    return {**figures(None), "energy_unit": energy_unit(totals.scenario), "users": users}
+
+
+def against_bound(figures: Mapping[str, Any], bound_ms: float | None) -> dict[str, float | None]:
+    """The figures that a bound on the delay cost adds."""
+    cost_ms = figures.get("delay_cost_ms")
+    excess_ms = None if cost_ms is None or bound_ms is None else cost_ms - bound_ms
+    return {"delay_bound_ms": bound_ms, "delay_excess_ms": excess_ms}
+
+
+def least_values(scenarios: Sequence[Scenario]) -> dict[str, float]:
+    """Of the figures that stay above zero in all of these scenarios."""
+    least = {name: min(map(metric.least, scenarios)) for name, metric in METRICS.items()}
+    return {name: value for name, value in least.items() if value}
+
+
+def energy_unit(scenario: Scenario) -> str:
+    return "J" if in_watts(scenario) else "noise power x s"
+
+
+def label_of(name: str, scenario: Scenario) -> str:
+    """Words and the unit. A figure of the user's own goes by its name."""
+    if name not in METRICS:
+        return name
+    label, unit = METRICS[name].label, METRICS[name].unit
+    return f"{label} ({energy_unit(scenario) if unit == ENERGY_UNIT else unit})" if unit else label
+
+
+def worth_showing(rows: Rows, scenario: Scenario) -> list[str]:
+    """The figures that say something about these rows, the delay cost first."""
+    return [
+        name
+        for name in dict.fromkeys([*_LEADING, *METRICS])
+        if METRICS[name].in_studies
+        and any(row.get(name) is not None for row in rows)
+        and METRICS[name].tells(rows, scenario)
+    ]

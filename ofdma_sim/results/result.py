@@ -5,14 +5,16 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ..scenario.files import parse_toml
 from ..scenario.schema import Scenario
-from ..scenario.validation import refusal, validated
-from .store import DETAILS, SCENARIO, SUMMARY, Folder, as_json, new_folder, read_json, write_texts
-from .tables import Stored, as_array, open_table, whole
+from ..simulation.records import Columns
+from .run_tables import changes_table, summary_tables
+from .store import DETAILS, SUMMARY, Folder, as_json, new_folder, read_json, write_texts
+from .stored_scenario import read_scenario, write_scenario
+from .stretches import COLUMNS_READ
+from .tables import Stored, TableFile, in_parts, read_table, whole
+from .text_tables import TextTable, as_html, shortened
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -86,33 +88,31 @@ class Result:
         tables = {name: whole(table) for name, table in self._tables.items()}
         return Result, (self.scenario, self.summary, self._details, tables)
 
-    def _write_texts(self, folder: Path) -> None:
-        texts = {SUMMARY: as_json(self.summary), DETAILS: as_json(self._details)}
-        write_texts(folder, texts | {SCENARIO: self.scenario.to_toml()})
+    def _repr_html_(self) -> str:
+        return as_html(run_tables(self))
 
-    def _parts(self, name: str, columns: Sequence[str]) -> Iterator[dict[str, Any]]:
-        """Some columns of a table as arrays, a part at a time, so that memory stays flat."""
-        table = self._tables[name]
-        if isinstance(table, pa.Table):
-            parts = table.select(columns).to_batches()
-        else:
-            parts = (table.read_row_group(group, columns) for group in range(table.num_row_groups))
-        for part in parts:
-            yield {name: as_array(part[name]) for name in columns}
+    def _write_texts(self, folder: Path) -> None:
+        write_scenario(folder, self.scenario)
+        write_texts(folder, {DETAILS: as_json(self._details), SUMMARY: as_json(self.summary)})
+
+
+def parts_of(result: Result, table: str, columns: Sequence[str]) -> Iterator[Columns]:
+    """Some columns of a table as arrays, a part at a time, so that memory stays flat."""
+    return in_parts(result._tables[table], columns)
+
+
+def run_tables(result: Result) -> list[TextTable]:
+    summary, scenario = result.summary | {"decision_us": result.decision_us}, result.scenario
+    blocks = parts_of(result, "blocks", COLUMNS_READ)
+    between = changes_table(scenario, result.changes, result.summary["blocks"], blocks)
+    return [shortened(t) for t in (*summary_tables(summary, scenario), between) if t.rows]
 
 
 def read_run(folder: Path, summary: dict[str, Any], lazily: bool = False) -> Result:
     tables = stored_tables(folder, lazily)
-    return Result(stored_scenario(folder), summary, read_json(folder / DETAILS), tables)
+    return Result(read_scenario(folder), summary, read_json(folder / DETAILS), tables)
 
 
 def stored_tables(folder: Path, lazily: bool) -> dict[str, Stored]:
-    return {name: open_table(folder, name, lazily) for name in _TABLES}
-
-
-def stored_scenario(folder: Path) -> Scenario:
-    """As data alone: no code that it names is imported, and no trace is opened."""
-    scenario, problems = validated(Scenario, parse_toml(folder / SCENARIO))
-    if scenario is None or problems:
-        raise refusal(str(folder / SCENARIO), problems)
-    return scenario
+    read = TableFile if lazily else read_table
+    return {name: read(folder / f"{name}.parquet") for name in _TABLES}

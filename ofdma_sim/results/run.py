@@ -16,8 +16,9 @@ from ..simulation.records import Columns, tabulate, tabulate_delays
 from ..support.errors import SimulationError, describe
 from ..support.interrupts import deferred_interrupt
 from ..support.plugins import name_of
+from .metrics import summarise
 from .store import stamp
-from .summary import Totals
+from .totals import Totals
 
 Progress = Callable[[int, int], None]
 
@@ -61,6 +62,8 @@ class Run:
                     outcomes.append(self._step())
             except (SimulationError, KeyboardInterrupt) as error:
                 self.stopped_by = error
+            except SystemExit as error:  # from wherever in a user's code
+                self.stopped_by = SimulationError(f"Block {block}: {describe(error)}")
             self._record(outcomes, record)
             record("delays", self._delays())
         if progress:
@@ -75,17 +78,16 @@ class Run:
             "seed": scenario.seed,
             "partial": self.stopped_by is not None,
             "stopped_by": self.stopped_by and (str(self.stopped_by) or "Interrupted."),
-            **self._totals.summary(self._delays()),
+            "blocks": self._totals.blocks,
+            "duration_ms": self._totals.blocks * scenario.system.block_ms,
+            "warmup_blocks": scenario.warmup_blocks,
+            **summarise(self._totals, self._delays()),
         }
-
-    @property
-    def decision_us(self) -> float | None:
-        return 1e6 * median(self._decision_s) if self._decision_s else None
 
     def details(self) -> dict[str, Any]:
         last, log = last_decision(self._simulation), changes_of(self._simulation)
         return {
-            "decision_us": self.decision_us,
+            "decision_us": 1e6 * median(self._decision_s) if self._decision_s else None,
             "allocation": last and {name: getattr(last, name).tolist() for name in NAMES},
             "changes": [{"at_ms": at_ms, "set": storable(changes)} for at_ms, changes in log],
         }
@@ -94,20 +96,20 @@ class Run:
         self._simulation.close()
 
     def _step(self) -> Outcome:
-        seen = self._simulation.observation
+        observation = self._simulation.observation
         start = perf_counter()
         try:
-            allocation = self._controller(seen)
+            allocation = self._controller(observation)
         except (Exception, SystemExit) as error:
             raise SimulationError(
-                f"Block {seen.block}: controller {name_of(self._scenario.controller)} raised "
-                f"{describe(error)}"
+                f"Block {observation.block}: controller {name_of(self._scenario.controller)} "
+                f"raised {describe(error)}"
             ) from error
         self._decision_s.append(perf_counter() - start)
         return self._simulation.step(allocation)
 
     def _record(self, outcomes: list[Outcome], record: Callable[[str, Columns], None]) -> None:
-        blocks, users = tabulate(outcomes, self._scenario.system, self._scenario.users.count)
+        blocks, users = tabulate(outcomes, self._scenario)
         self._totals.add(blocks, users)
         record("blocks", blocks)
         record("users", users)

@@ -4,14 +4,15 @@ import json
 import shutil
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from ..support.atomic import atomic_file
+from ..support.atomic import atomic_file, check_can_write_in
 from ..support.errors import InputError
+from ..support.interrupts import deferred_interrupt
 from ..support.text import decode
 
 Folder = str | PathLike[str]
@@ -71,12 +72,18 @@ def read_summary(folder: Path) -> dict[str, Any]:
     return summary
 
 
+def has_content(folder: Path) -> bool:
+    """Hidden files, such as a draft that a killed run has left, do not count."""
+    return any(entry.name != "lost+found" for entry in folder.glob("[!.]*"))
+
+
 def check_free(folder: Folder, overwrite: bool) -> Path:
     """The absolute path, if a result may be saved there."""
     target = Path(folder).expanduser().resolve()
     if target.exists() and not target.is_dir():
         raise InputError(f"{target} is a file; a result needs a folder.")
-    if target.is_dir() and any(target.iterdir()):
+    check_can_write_in(target)
+    if has_content(target):
         if not (target / SUMMARY).is_file():
             raise InputError(f"{target} holds other files. Choose a new or empty folder.")
         if not overwrite:
@@ -92,34 +99,44 @@ def check_free(folder: Folder, overwrite: bool) -> Path:
 
 @contextmanager
 def new_folder(folder: Folder, overwrite: bool) -> Iterator[Path]:
-    """Yield a hidden folder to fill, which on success becomes `folder`."""
+    """Yield a hidden folder to fill. On success, `folder` has its files."""
     target = check_free(folder, overwrite)
-    draft = target.with_name(f".{target.name[:100]}.{uuid.uuid4().hex[:8]}")
+    # A folder that exists is never replaced: it may be a mount point, or the working directory.
+    home = target if target.exists() else target.parent
+    draft = home / f".{target.name[:50]}.{uuid.uuid4().hex[:8]}"
     try:
         draft.mkdir(parents=True)
     except OSError as error:
-        raise InputError(f"Cannot write to {target.parent}: {error.strerror}.") from None
+        raise InputError(f"Cannot write to {home}: {error.strerror}.") from None
     try:
         yield draft
     except BaseException:
         shutil.rmtree(draft, ignore_errors=True)
         raise
     try:
-        _move_in(draft, check_free(target, overwrite))
+        with deferred_interrupt():
+            _move_in(draft, check_free(target, overwrite))
     except (InputError, OSError) as error:
         raise InputError(f"{error} The new result is kept in {draft}.") from None
 
 
 def _move_in(draft: Path, target: Path) -> None:
+    """The summary marks a result as whole, so the old one leaves first and the new comes last."""
     if not target.exists():
         draft.rename(target)
         return
-    earlier = target.rename(draft.with_name(f"{draft.name}.old"))
-    draft.rename(target)
-    for entry in earlier.iterdir():  # what the user has put beside the earlier result stays
-        if entry.name not in OURS and not (target / entry.name).exists():
-            entry.rename(target / entry.name)
-    shutil.rmtree(earlier)
+    new = sorted(entry.name for entry in draft.iterdir() if entry.name != SUMMARY)
+    old = [name for name in (SUMMARY, *OURS.union(new)) if (target / name).is_file()]
+    earlier = draft / ".earlier"
+    earlier.mkdir()
+    moves = [(target / name, earlier / name) for name in old]
+    moves += [(draft / name, target / name) for name in (*new, SUMMARY)]
+    with ExitStack() as undo:
+        for source, destination in moves:
+            source.rename(destination)
+            undo.callback(destination.rename, source)
+        undo.pop_all()
+    shutil.rmtree(draft, ignore_errors=True)
 
 
 def write_texts(folder: Path, texts: Mapping[str, str]) -> None:

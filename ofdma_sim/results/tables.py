@@ -1,6 +1,7 @@
-"""Where a run's tables go as they grow: into memory, or straight into Parquet files."""
+"""Where a run's tables go as they grow, into memory or Parquet files, and how they are read."""
 
 from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TypeAlias
 
@@ -11,7 +12,31 @@ import pyarrow.parquet as pq
 from ..simulation.records import Columns
 from .store import readable
 
-Stored: TypeAlias = pa.Table | pq.ParquetFile
+_SMALL_BYTES = 2**20
+
+
+class TableFile:
+    """A stored table that is read when asked. It keeps no file open, yet outlives its file."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path.absolute()
+        with readable(path), pa.memory_map(str(path)) as file:
+            small = file.size() < _SMALL_BYTES  # a process may map only so many files
+            self._content = pa.py_buffer(file.read()) if small else file.read_buffer()
+            self._version = self._version_on_disk()
+            self.open().close()
+
+    def open(self) -> pq.ParquetFile:
+        """From the disk while that holds the same, as mapped pages would stay in memory."""
+        unchanged = self._version_on_disk() == self._version
+        return pq.ParquetFile(self._path if unchanged else pa.BufferReader(self._content))
+
+    def _version_on_disk(self) -> tuple[int, ...]:
+        status = self._path.stat() if self._path.is_file() else None
+        return (status.st_ino, status.st_size, status.st_ctime_ns) if status else ()
+
+
+Stored: TypeAlias = pa.Table | TableFile
 
 
 class InMemory:
@@ -19,7 +44,7 @@ class InMemory:
         self._parts: defaultdict[str, list[pa.Table]] = defaultdict(list)
 
     def append(self, name: str, columns: Columns) -> None:
-        self._parts[name].append(_as_table(columns))
+        self._parts[name].append(_to_arrow(columns))
 
     def tables(self) -> dict[str, Stored]:
         return {name: pa.concat_tables(parts) for name, parts in self._parts.items()}
@@ -31,7 +56,7 @@ class OnDisk:
         self._writers: dict[str, pq.ParquetWriter] = {}
 
     def append(self, name: str, columns: Columns) -> None:
-        part = _as_table(columns)
+        part = _to_arrow(columns)
         if name not in self._writers:
             self._writers[name] = pq.ParquetWriter(self._folder / f"{name}.parquet", part.schema)
         self._writers[name].write_table(part)
@@ -41,8 +66,32 @@ class OnDisk:
             writer.close()
 
 
-def _as_table(columns: Columns) -> pa.Table:
-    """Through the buffers: given arrays, PyArrow would first take 0.4 s to import pandas."""
+def read_table(path: Path) -> pa.Table:
+    with readable(path), pq.ParquetFile(path) as file:
+        return file.read()
+
+
+def whole(table: Stored) -> pa.Table:
+    if isinstance(table, pa.Table):
+        return table
+    with table.open() as file:
+        return file.read()
+
+
+def in_parts(table: Stored, names: Sequence[str]) -> Iterator[Columns]:
+    """Some columns, a part at a time, so that memory stays flat."""
+    if isinstance(table, pa.Table):
+        yield from map(_from_arrow, table.select(names).to_batches())
+        return
+    with table.open() as file:
+        yield from (_from_arrow(file.read_row_group(n, names)) for n in range(file.num_row_groups))
+
+
+# `pa.table` and `to_numpy` import pandas, which `ofdma-sim run` does not otherwise need. These two
+# functions go through the buffers instead, which spares it 0.2 s of about 1 s.
+
+
+def _to_arrow(columns: Columns) -> pa.Table:
     arrays = []
     for values in columns.values():
         packed = np.packbits(values, bitorder="little") if values.dtype == bool else values
@@ -51,18 +100,10 @@ def _as_table(columns: Columns) -> pa.Table:
     return pa.Table.from_arrays(arrays, list(columns))
 
 
-def as_array(column: pa.Array | pa.ChunkedArray) -> np.ndarray:
-    """Likewise without pandas. Booleans come as 0 and 1."""
-    array = column.combine_chunks() if isinstance(column, pa.ChunkedArray) else column
-    return np.from_dlpack(array.cast("uint8") if array.type == pa.bool_() else array)
-
-
-def open_table(folder: Path, name: str, lazily: bool = False) -> Stored:
-    """A stored table; `lazily`, as an open file that is read when asked."""
-    with readable(path := folder / f"{name}.parquet"):
-        file = pq.ParquetFile(path)
-        return file if lazily else whole(file)
-
-
-def whole(table: Stored) -> pa.Table:
-    return table if isinstance(table, pa.Table) else table.read()
+def _from_arrow(part: pa.Table | pa.RecordBatch) -> Columns:
+    """Booleans come as 0 and 1."""
+    arrays = (c.combine_chunks() if isinstance(c, pa.ChunkedArray) else c for c in part.columns)
+    return {
+        name: np.from_dlpack(array.cast("uint8") if array.type == pa.bool_() else array)
+        for name, array in zip(part.column_names, arrays, strict=True)
+    }

@@ -1,81 +1,147 @@
-"""Outcomes as the columns of the result tables."""
+"""The columns of a run's tables, each declared once, and how outcomes become them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..scenario.schema import TICKS_PER_MS, System, block_bits, block_ticks
+from ..scenario.schema import TICKS_PER_MS, Scenario, block_bits, block_ticks
 from . import outcome as rows
 from .outcome import Outcome
 from .queue import Queue
 
 Columns = dict[str, NDArray]
 
+WSR_UNIT = "bit/OFDM symbol"
+ENERGY_UNIT = "energy_unit"  # stands for that entry of the summary
 
-def tabulate(outcomes: Sequence[Outcome], system: System, users: int) -> tuple[Columns, Columns]:
+
+class _Blocks:
+    """Some outcomes as arrays, with the block on the first axis and any user on the last."""
+
+    def __init__(self, outcomes: Sequence[Outcome], scenario: Scenario) -> None:
+        self._outcomes, self.system, self.users = outcomes, scenario.system, scenario.users.count
+
+    def each(self, attribute: str, *shape: int, dtype: type = float) -> NDArray:
+        values = [getattr(outcome, attribute) for outcome in self._outcomes]
+        return np.array(values, dtype=dtype).reshape(len(values), *shape)
+
+    @cached_property
+    def tally(self) -> NDArray:
+        return self.each("_tally", rows.TALLY_ROWS, self.users)
+
+    @cached_property
+    def places(self) -> NDArray:
+        return self.each("_places", 1 + self.users, dtype=complex)
+
+
+class Column(NamedTuple):
+    table: Literal["blocks", "users", "both"]
+    """With `both`, a block's value is the sum over its users."""
+    unit: str
+    meaning: str
+    read: Callable[[_Blocks], NDArray] | None = None
+    """By default, the attribute of `Outcome` that has the column's name."""
+    dtype: type = float
+
+
+def _counted(row: int, unit: str, meaning: str, dtype: type = float) -> Column:
+    return Column("both", unit, meaning, lambda b: b.tally[:, row], dtype)
+
+
+def _mean_delay_ms(blocks: _Blocks) -> NDArray:
+    waited, delivered = blocks.tally[:, rows.WAITED], blocks.tally[:, rows.DELIVERED]
+    return np.divide(waited, delivered, np.full_like(waited, np.nan), where=waited > 0)
+
+
+# After `block`, and in `users` also `user`, which both count from 0.
+COLUMNS = {
+    "time_ms": Column(
+        "blocks",
+        "ms",
+        "When the block starts.",
+        lambda b: b.each("block", dtype=np.int64) * block_ticks(b.system) / TICKS_PER_MS,
+    ),
+    "wsr": Column("blocks", WSR_UNIT, "The weighted sum rate of the delivered bits."),
+    "wsr_bound": Column("blocks", WSR_UNIT, "What no allocation could pass on the true channel."),
+    "relay_pairs": Column(
+        "blocks", "", "The relayed pairs in the allocation of its last frame.", dtype=np.int64
+    ),
+    "active": Column(
+        "users", "", "Whether the user is present.", lambda b: b.each("_active", b.users), bool
+    ),
+    "weight": Column("users", "", "Its weight in the WSR.", lambda b: b.each("weights", b.users)),
+    "rate": Column(
+        "users",
+        WSR_UNIT,
+        "The rate of its delivered bits.",
+        lambda b: b.tally[:, rows.DELIVERED] / block_bits(b.system),
+    ),
+    "arrived_bits": _counted(rows.ARRIVED, "bit", "What arrived during the block."),
+    "delivered_bits": _counted(rows.DELIVERED, "bit", "What was delivered."),
+    "dropped_bits": _counted(rows.DROPPED, "bit", "What a full buffer or a deadline dropped."),
+    "queued_bits": _counted(rows.QUEUED, "bit", "What is queued at the block's end."),
+    "codewords": _counted(rows.CODEWORDS, "", "The codewords sent.", np.int64),
+    "failed_codewords": _counted(rows.FAILED, "", "Those that were not decoded.", np.int64),
+    "power": Column("blocks", "", "The power budget, not in dB."),
+    "source_energy": Column("blocks", ENERGY_UNIT, "What the source spent."),
+    "relay_energy": Column("blocks", ENERGY_UNIT, "What the relay spent."),
+    "relay_x_m": Column("blocks", "m", "The relay's x.", lambda b: b.places[:, 0].real),
+    "relay_y_m": Column("blocks", "m", "The relay's y.", lambda b: b.places[:, 0].imag),
+    "delay_ms": Column(
+        "users", "ms", "The mean delay of the queued bits delivered, or NaN.", _mean_delay_ms
+    ),
+    "backoff_db": Column(
+        "users", "dB", "Its back-off in the last frame.", lambda b: b.tally[:, rows.BACKOFF]
+    ),
+    "x_m": Column("users", "m", "The user's x.", lambda b: b.places[:, 1:].real),
+    "y_m": Column("users", "m", "The user's y.", lambda b: b.places[:, 1:].imag),
+    "carrying_pairs": Column(
+        "blocks", "", "Those of the `relay_pairs` that delivered bits.", dtype=np.int64
+    ),
+    "relay_enabled": Column("blocks", "", "Whether the relay is switched on.", dtype=bool),
+    "offered_bits": _counted(
+        rows.OFFERED, "bit", "What a traffic model brought, after the warm-up."
+    ),
+    "delay_cost_bit_ms": _counted(
+        rows.DELAY_COST, "bit · ms", "What the block added to their delay cost. It may be negative."
+    ),
+}
+
+
+def tabulate(outcomes: Sequence[Outcome], scenario: Scenario) -> tuple[Columns, Columns]:
     """A row per block, and a row per block and user."""
-
-    def gather(name: str, *shape: int, dtype: type = float) -> NDArray:
-        values = [getattr(outcome, name) for outcome in outcomes]
-        return np.array(values, dtype=dtype).reshape(len(outcomes), *shape)
-
-    block = gather("block", dtype=np.int64)
-    places = gather("_places", 1 + users, dtype=complex)
-    tally = gather("_tally", rows.TALLY_ROWS, users).transpose(1, 0, 2)
-    delivered = tally[rows.DELIVERED]
-    counts = {
-        "arrived_bits": tally[rows.ARRIVED],
-        "delivered_bits": delivered,
-        "dropped_bits": tally[rows.DROPPED],
-        "queued_bits": tally[rows.QUEUED],
-        "codewords": tally[rows.CODEWORDS].astype(np.int64),
-        "failed_codewords": tally[rows.FAILED].astype(np.int64),
-    }
-    per_block = {
-        "block": block,
-        "time_ms": block * block_ticks(system) / TICKS_PER_MS,
-        "wsr": gather("wsr"),
-        "wsr_bound": gather("wsr_bound"),
-        "relay_pairs": gather("relay_pairs", dtype=np.int64),
-        **{name: values.sum(axis=1) for name, values in counts.items()},
-        "power": gather("power"),
-        "source_energy": gather("source_energy"),
-        "relay_energy": gather("relay_energy"),
-        "relay_x_m": places[:, 0].real,
-        "relay_y_m": places[:, 0].imag,
-    }
-    waited = tally[rows.WAITED]
+    blocks, users = _Blocks(outcomes, scenario), scenario.users.count
+    per_block = {"block": blocks.each("block", dtype=np.int64)}
     per_user = {
-        "block": np.repeat(block, users),
+        "block": np.repeat(per_block["block"], users),
         "user": np.tile(np.arange(users, dtype=np.int64), len(outcomes)),
-        "active": gather("_active", users, dtype=bool),
-        "weight": gather("weights", users),
-        "rate": delivered / block_bits(system),
-        **counts,
-        "delay_ms": np.divide(waited, delivered, np.full_like(waited, np.nan), where=waited > 0),
-        "backoff_db": tally[rows.BACKOFF],
-        "x_m": places[:, 1:].real,
-        "y_m": places[:, 1:].imag,
     }
-    return _flat(per_block), _flat(per_user)
+    for name, column in COLUMNS.items():
+        shape = () if column.table == "blocks" else (users,)
+        read = column.read(blocks) if column.read else blocks.each(name, *shape)
+        values: NDArray = np.ascontiguousarray(read, column.dtype)
+        if column.table != "users":
+            per_block[name] = values.sum(axis=1) if shape else values
+        if column.table != "blocks":
+            per_user[name] = values.ravel()
+    return per_block, per_user
 
 
 def tabulate_delays(queues: Sequence[Queue], frame_ms: float) -> Columns:
-    """A row for each user and delay, with the bits that were delivered after it."""
-    user, frames, bits = (
-        np.array(
-            [
-                (user, *entry)
-                for user, queue in enumerate(queues)
-                for entry in sorted(queue.delays.items())
-            ]
-        )
-        .reshape(-1, 3)
-        .T
-    )
-    return _flat({"user": user.astype(np.int64), "delay_ms": frames * frame_ms, "bits": bits})
-
-
-def _flat(columns: Columns) -> Columns:
-    return {name: values.ravel() for name, values in columns.items()}
+    """The bits delivered, by user, by delay, and by whether they arrived in the warm-up."""
+    entries = [
+        (user, *entry, warmup)
+        for user, queue in enumerate(queues)
+        for warmup, delays in enumerate((queue.delays, queue.warmup_delays))
+        for entry in sorted(delays.items())
+    ]
+    user, frames, bits, warmup = np.array(entries, float).reshape(-1, 4).T.copy()
+    return {
+        "user": user.astype(np.int64),
+        "delay_ms": frames * frame_ms,
+        "bits": bits,
+        "warmup": warmup > 0,
+    }

@@ -1,20 +1,23 @@
-"""The controllers and seeds of a comparison or a sweep, and the table of its runs."""
+"""The controllers, seeds and metrics of a comparison or a sweep."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
-import pandas as pd
-
 from ..control.lookup import load_controller
+from ..results.metrics import METRICS
 from ..scenario.load import with_seed
 from ..scenario.schema import Scenario
 from ..support.errors import InputError
 from ..support.limits import MAX_SWEEP_POINTS
-from ..support.plugins import Code
+from ..support.plugins import Code, find
+from .statistics import DIFFERENCE, INTERVAL
 
 Controllers = Code | Sequence[Code] | Mapping[str, Code]
+Metrics = Controllers
 Seeds = int | Sequence[int]
+
+_OTHER_COLUMNS = "controller", "seed", "seeds", "error"
 
 
 def labelled(controllers: Controllers) -> dict[str, Code]:
@@ -22,13 +25,9 @@ def labelled(controllers: Controllers) -> dict[str, Code]:
     if isinstance(controllers, Mapping):
         named = {str(label): code for label, code in controllers.items()}
     else:
-        alone = isinstance(controllers, str) or not isinstance(controllers, Iterable)
-        codes: Any = [controllers] if alone else controllers
         named = {}
-        for number, code in enumerate(codes, 1):
-            label = (
-                code if isinstance(code, str) else getattr(code, "__name__", type(code).__name__)
-            )
+        for number, code in enumerate(_listed(controllers), 1):
+            label = _label(code)
             named[f"{label} #{number}" if label in named else label] = code
     if not named:
         raise InputError("Give at least one controller.")
@@ -51,10 +50,28 @@ def seed_list(seeds: Seeds, scenario: Scenario, runs_each: int) -> list[int]:
     return checked
 
 
-def runs_table(
-    points: Sequence[Mapping[str, Any]], data: Sequence[Mapping[str, Any]], figures: Sequence[str]
-) -> pd.DataFrame:
-    """A row per run: what it was, its figures, and the cause if it failed."""
-    numbers = pd.DataFrame(data, columns=list(figures), dtype=float)
-    errors = pd.Series([entry.get("error", "") for entry in data], name="error")
-    return pd.concat([pd.DataFrame(points), numbers, errors], axis=1)
+def named_metrics(metrics: Metrics | None, varied: Iterable[str]) -> dict[str, Code]:
+    """The user's own figures by the names of their columns."""
+    if isinstance(metrics, Mapping):
+        named = [(str(name), code) for name, code in metrics.items()]
+    else:
+        codes = [] if metrics is None else _listed(metrics)
+        named = [(_label(code).rpartition(":")[2], code) for code in codes]
+    taken = {*METRICS, *varied, *_OTHER_COLUMNS}
+    for name, code in named:
+        find("metrics", code)
+        if name in taken or not name or name.endswith((INTERVAL, DIFFERENCE)):
+            raise InputError(
+                f"A metric cannot be named '{name}': the tables use that name or its ending. "
+                "Rename the function, or in Python give a dict of functions by name."
+            )
+        taken.add(name)
+    return dict(named)
+
+
+def _listed(codes: Any) -> list[Code]:
+    return [codes] if isinstance(codes, str) or not isinstance(codes, Iterable) else list(codes)
+
+
+def _label(code: Code) -> str:
+    return code if isinstance(code, str) else getattr(code, "__name__", type(code).__name__)

@@ -1,10 +1,11 @@
-"""Opens a stored result of any kind."""
+"""Opens and shows a result of any kind. That of a single run needs no pandas."""
 
 from pathlib import Path
 from typing import Any
 
-from ..results.result import read_run
+from ..results.result import Result, read_run, run_tables
 from ..results.store import Folder, read_summary
+from ..results.text_tables import TextTable
 
 
 def load_result(folder: Folder) -> Any:
@@ -21,3 +22,13 @@ def open_result(folder: Folder, lazily: bool) -> Any:
     from .study import Comparison, Sweep
 
     return (Sweep if summary["kind"] == "sweep" else Comparison)._read(path, summary)
+
+
+def tables_of(result: Any) -> list[TextTable]:
+    """What there is to say of a result of any kind."""
+    if isinstance(result, Result):
+        return run_tables(result)
+
+    from .study_tables import study_tables
+
+    return study_tables(result.summary, result.scenario)

@@ -1,122 +1,87 @@
-"""Makes a scenario's own code travel with it, and tells when that code has changed."""
+"""Makes the code and the traces that scenarios name travel with them."""
 
-import hashlib
-import inspect
 import sys
-from collections.abc import Mapping
-from functools import partial
-from pathlib import Path
 from typing import Any
 
 import cloudpickle
-import numpy as np
 
 from ..control.lookup import load_controller
+from ..results.stored_scenario import with_trace
 from ..scenario.code import rewrite_code
 from ..scenario.plain import as_data
+from ..scenario.replay import trace_of
 from ..scenario.schema import Scenario
-from ..support.errors import is_users_file
-from ..support.plugins import Code, find, is_reference, name_of
+from ..support.plugins import Code, find, folded_name, is_reference
+from ..traces.trace import Trace, digest_of
+from .fingerprint import digest, fingerprint, is_users_module
 
-_DEPTH = 4
 
+class Loader:
+    """Loads each piece of code and each trace once. `remote` workers share no disk with us."""
 
-class Luggage:
-    """Loads each piece of code that scenarios name, once."""
+    def __init__(self, remote: bool) -> None:
+        self._remote = remote
+        self._code: dict[tuple[str, Any], Any] = {}
+        self._fingerprints: dict[int, str] = {}
+        self._trace_digests: dict[Any, str] = {}
+        self.traces: dict[Any, Trace] = {}
+        """Those that jobs hold, to be sent to each worker once."""
 
-    def __init__(self, by_value: bool) -> None:
-        self._by_value = by_value
-        self._loaded: dict[tuple[str, Any], tuple[Code, str]] = {}
+    def portable(self, scenario: Scenario) -> Scenario:
+        """The scenario with callables in place of references to code."""
+        loaded = rewrite_code(as_data(scenario), lambda kind, _, code: self.load(kind, code))
+        scenario = Scenario.model_validate(loaded)
+        given, source = scenario.channel.trace, _source_of_trace(scenario)
+        if given is None or (isinstance(given, str) and not self._remote):
+            return scenario
+        if source not in self.traces:
+            self.traces[source] = _trace_of(scenario)
+        return with_trace(scenario, self.traces[source])
 
-    def packed(self, scenario: Scenario) -> tuple[Scenario, str]:
-        """The scenario with callables in place of references, and a digest of them."""
+    def load(self, kind: str, code: Code) -> Code:
+        """The callable, unless `code` is the name of an installed one."""
+        if isinstance(code, str) and not is_reference(code):
+            return code
+        name = kind, code if isinstance(code, str) else id(code)
+        if name not in self._code:
+            found = load_controller(code) if kind == "controllers" else find(kind, code)
+            module = sys.modules.get(getattr(getattr(found, "func", found), "__module__", ""))
+            if self._remote and module and is_users_module(module.__name__):
+                cloudpickle.register_pickle_by_value(module)
+            self._code[name] = found
+        return self._code[name]
+
+    def code_digest(self, kind: str, code: Code) -> str:
+        if isinstance(found := self.load(kind, code), str):
+            return folded_name(found)
+        if id(found) not in self._fingerprints:
+            self._fingerprints[id(found)] = fingerprint(code, found)
+        return self._fingerprints[id(found)]
+
+    def models_digest(self, scenario: Scenario) -> str:
+        """Of the scenario's scripts and models."""
         digests = []
 
-        def load(kind: str, key: str, code: Code) -> Code:
-            if isinstance(code, str) and not is_reference(code):
-                return code
-            name = kind, code if isinstance(code, str) else id(code)
-            if name not in self._loaded:
-                self._loaded[name] = self._load(kind, code)
-            digests.append(self._loaded[name][1])
-            return self._loaded[name][0]
+        def note(kind: str, key: str, code: Code) -> Code:
+            if kind != "controllers" and (callable(code) or is_reference(code)):
+                digests.append(self.code_digest(kind, code))
+            return code
 
-        data = rewrite_code(as_data(scenario), load)
-        if not digests:
-            return scenario, ""
-        return Scenario.model_validate(data), digest("".join(digests).encode())
+        rewrite_code(as_data(scenario), note)
+        return digest("".join(digests))
 
-    def _load(self, kind: str, code: Code) -> tuple[Code, str]:
-        found = load_controller(code) if kind == "controllers" else find(kind, code)
-        name = getattr(getattr(found, "func", found), "__module__", "")
-        file = getattr(sys.modules[name], "__file__", "") if _is_users_module(name) else ""
-        if file and self._by_value:
-            cloudpickle.register_pickle_by_value(sys.modules[name])
-        text = _essence(found, _DEPTH)
-        if isinstance(code, str):
-            files = [*code.split(":"), file]
-            text += "".join(
-                file_digest(Path(name)) for name in files if name and Path(name).is_file()
-            )
-        return found, digest(text.encode())
+    def trace_digest(self, scenario: Scenario) -> str:
+        source = _source_of_trace(scenario)
+        if scenario.channel.trace is not None and source not in self._trace_digests:
+            self._trace_digests[source] = digest_of(self.traces.get(source) or _trace_of(scenario))
+        return self._trace_digests.get(source, "")
 
 
-def digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()[:16]
+def _source_of_trace(scenario: Scenario) -> tuple[Any, str | None]:
+    return scenario.channel.trace, scenario.channel.trace_axes
 
 
-def file_digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
-
-
-def _essence(item: Any, depth: int) -> str:
-    """A callable's code and the plain values it holds, alike in every process, as no pickle is."""
-    if isinstance(item, str | bytes | int | float | np.generic | None):
-        return repr(item)
-    if isinstance(item, np.ndarray) and item.dtype != object:
-        return digest(item.tobytes())
-    if inspect.iscode(item):
-        return item.co_code.hex() + _essence([*item.co_names, *item.co_consts], depth + 1)
-    if depth == 0 or inspect.ismodule(item):
-        return ""
-    return ",".join(_essence(part, depth - 1) for part in _parts(item))
-
-
-def _parts(item: Any) -> list[Any]:
-    if isinstance(item, list | tuple):
-        return list(item)
-    if isinstance(item, Mapping):
-        return list(item.values())
-    if isinstance(item, partial):
-        return [item.func, *item.args, item.keywords]
-    if inspect.ismethod(item):
-        return [item.__func__, item.__self__]
-    if inspect.isfunction(item):
-        if not _is_users_module(item.__module__):
-            return [name_of(item), *inspect.getclosurevars(item).nonlocals.values()]
-        named = inspect.getclosurevars(item)
-        return [
-            item.__code__,
-            item.__defaults__,
-            item.__kwdefaults__,
-            named.nonlocals,
-            named.globals,
-        ]
-    if isinstance(item, type):
-        own = (base for base in item.__mro__ if _is_users_module(base.__module__))
-        members = (member for base in own for member in vars(base).items())
-        return [
-            name_of(item),
-            *(part for name, part in members if name[0] != "_" or callable(part)),
-        ]
-    if callable(getattr(item, "state_dict", None)) and hasattr(item, "parameters"):  # PyTorch
-        return [type(item), *(tensor.cpu().numpy() for tensor in item.state_dict().values())]
-    slots = (name for base in type(item).__mro__ for name in getattr(base, "__slots__", ()))
-    held = [getattr(item, name, None) for name in slots if not name.startswith("__")]
-    return [type(item), *held, *getattr(item, "__dict__", {}).values()]
-
-
-def _is_users_module(name: str | None) -> bool:
-    file = getattr(sys.modules.get(name or ""), "__file__", None)
-    return name == "__main__" or bool(file and is_users_file(file))
+def _trace_of(scenario: Scenario) -> Trace:
+    trace = trace_of(scenario)
+    assert trace is not None
+    return trace

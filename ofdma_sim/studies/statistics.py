@@ -1,11 +1,16 @@
 """Means with 95% intervals. The samples are whole runs, as blocks within a run are correlated."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
 
+import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-INTERVAL = "_ci95"
+from ..results.metrics import METRICS
+
+INTERVAL, DIFFERENCE = "_ci95", "_diff"
 
 
 def means_with_intervals(
@@ -19,3 +24,24 @@ def means_with_intervals(
     for figure in figures:
         columns |= {figure: means[figure], figure + INTERVAL: widths[figure]}
     return pd.DataFrame(columns).reset_index()
+
+
+def with_differences(runs: pd.DataFrame, keys: Sequence[str], figures: list[str]) -> pd.DataFrame:
+    """The runs, each also with its figures less the first controller's at its point and seed."""
+    firsts = runs.groupby([*keys, "seed"], sort=False)[figures].transform("first", skipna=False)
+    return runs.join((runs[figures] - firsts).add_suffix(DIFFERENCE))
+
+
+def interval_ends(
+    column: str, mean: Any, width: Any, summary: Mapping[str, Any]
+) -> tuple[Any, Any]:
+    """The mean less and plus `width`, cut to the values that a figure or difference can take."""
+    figure, low, high = column.removesuffix(DIFFERENCE), -math.inf, math.inf
+    if figure in METRICS:
+        low, high = summary.get("least", {}).get(figure, 0), METRICS[figure].most
+    if figure != column:
+        low, high = low - high, high - low
+    return (
+        np.minimum(mean, np.maximum(mean - width, low)),
+        np.maximum(mean, np.minimum(mean + width, high)),
+    )

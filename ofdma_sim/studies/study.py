@@ -1,33 +1,63 @@
 """The results of a comparison and of a sweep."""
 
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import pandas as pd
 
-from ..results.metrics import LABELS
-from ..results.result import stored_scenario
 from ..results.small_tables import write_frame
-from ..results.store import SCENARIO, SUMMARY, Folder, as_json, new_folder, stamp, write_texts
-from ..results.tables import open_table
+from ..results.store import SUMMARY, Folder, as_json, new_folder, stamp, write_texts
+from ..results.stored_scenario import read_scenario, write_scenario
+from ..results.tables import read_table
+from ..results.text_tables import as_html
 from ..scenario.schema import Scenario
-from .statistics import means_with_intervals
-
-_DIFFERENCE = "_diff"
+from .statistics import DIFFERENCE, INTERVAL, means_with_intervals, with_differences
+from .study_tables import latex_table, study_tables
 
 
 class _Study:
     _KIND: ClassVar[str]
 
     def __init__(
-        self, scenario: Scenario, summary: dict[str, Any], table: pd.DataFrame, runs: pd.DataFrame
+        self,
+        scenario: Scenario,
+        summary: dict[str, Any],
+        table: pd.DataFrame,
+        runs: pd.DataFrame,
+        users: pd.DataFrame | None = None,
     ) -> None:
         self.scenario, self.summary = scenario, summary
         self.table = table
         """Each figure's mean over seeds, and in `<figure>_ci95` half its 95% interval."""
         self.runs = runs
         """A row per run. `error` holds the cause where one failed."""
+        self.users = pd.DataFrame() if users is None else users
+        """A row per run and user."""
+
+    @property
+    def differences(self) -> pd.DataFrame:
+        """Like `table`, for each controller's figures less the first one's, paired by seed."""
+        keys = [*self.summary.get("varied", ()), "controller"]
+        names = {
+            name.removesuffix(INTERVAL) + DIFFERENCE + INTERVAL * name.endswith(INTERVAL): name
+            for name in self.table
+        }
+        paired = [column for column in self.table if column in names]
+        others = self.table[self.table.controller != self.summary["controllers"][0]]
+        return others[keys + paired].rename(columns=names).reset_index(drop=True)
+
+    def to_latex(
+        self, figures: str | Sequence[str] | None = None, *, differences: bool = False
+    ) -> str:
+        """The means and their intervals as a LaTeX `tabular`, for the package booktabs.
+
+        Args:
+            figures: the columns. By default the first four that are printed, and your own metrics.
+            differences: whether to give the paired differences from the first controller instead.
+        """
+        return latex_table(self.summary, self.scenario, figures, differences)
 
     def save(self, folder: Folder, overwrite: bool = False) -> None:
         """Write it to a new folder, or with `overwrite` over an earlier result."""
@@ -37,9 +67,17 @@ class _Study:
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.scenario.name}, {len(self.runs)} runs>"
 
+    def _repr_html_(self) -> str:
+        return as_html(study_tables(self.summary, self.scenario))
+
     @classmethod
-    def _of(cls, scenario: Scenario, table: pd.DataFrame, runs: pd.DataFrame, **more: Any) -> Self:
-        failed = runs[runs.error != ""].drop(columns=list(LABELS), errors="ignore")
+    def _of(cls, scenario: Scenario, runs: pd.DataFrame, users: pd.DataFrame, **more: Any) -> Self:
+        varied = more.get("varied", [])
+        labels = [*varied, "controller", "seed", "error"]
+        paired = with_differences(runs, varied, [name for name in runs if name not in labels])
+        figures = [name for name in paired if name not in labels]
+        table = means_with_intervals(paired, [*varied, "controller"], figures)
+        failed = runs.loc[runs.error != "", labels]
         summary = {
             **stamp(cls._KIND),
             "scenario": scenario.name,
@@ -51,18 +89,21 @@ class _Study:
             "failures": _records(failed),
             "table": _records(table),
         }
-        return cls(scenario, summary, table, runs)
+        return cls(scenario, summary, table, runs, users)
 
     @classmethod
     def _read(cls, folder: Path, summary: dict[str, Any]) -> Self:
-        table, runs = (open_table(folder, name).to_pandas() for name in (cls._KIND, "runs"))
-        return cls(stored_scenario(folder), summary, table, runs)
+        names = [cls._KIND, "runs", *["users"] * (folder / "users.parquet").exists()]
+        tables = (read_table(folder / f"{name}.parquet").to_pandas() for name in names)
+        return cls(read_scenario(folder), summary, *tables)
 
     def _write(self, folder: Path) -> None:
         write_frame(self.runs, folder / "runs.parquet")
+        write_frame(self.users, folder / "users.parquet")
         for suffix in ("parquet", "csv"):
             write_frame(self.table, folder / f"{self._KIND}.{suffix}")
-        write_texts(folder, {SCENARIO: self.scenario.to_toml(), SUMMARY: as_json(self.summary)})
+        write_scenario(folder, self.scenario)
+        write_texts(folder, {SUMMARY: as_json(self.summary)})
 
 
 class Comparison(_Study):
@@ -70,24 +111,11 @@ class Comparison(_Study):
 
     _KIND = "comparison"
 
-    @property
-    def differences(self) -> pd.DataFrame:
-        """Like `table`, for each controller's figures less the first one's, paired by seed."""
-        paired = self.table.set_index("controller").filter(like=_DIFFERENCE).iloc[1:]
-        return paired.rename(columns=lambda name: name.replace(_DIFFERENCE, "")).reset_index()
-
 
 class Sweep(_Study):
     """What `sweep` returns. `table` has a row per combination of values and controller."""
 
     _KIND = "sweep"
-
-
-def comparison_table(runs: pd.DataFrame) -> pd.DataFrame:
-    figures = list(LABELS)
-    first = runs[runs.controller == runs.controller.iloc[0]].set_index("seed")[figures]
-    paired = (runs[figures] - first.loc[runs.seed].to_numpy()).add_suffix(_DIFFERENCE)
-    return means_with_intervals(runs.join(paired), ["controller"], [*figures, *paired.columns])
 
 
 def _records(frame: pd.DataFrame) -> list[dict[str, Any]]:

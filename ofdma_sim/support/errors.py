@@ -1,21 +1,26 @@
-"""The error for bad input, and the wording its messages share."""
+"""Errors and warnings, and the wording that they share."""
 
 import os
+import re
 import sysconfig
 import traceback
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 _NOT_THE_USERS = (
     "<",
     *(f"{Path(__file__).parents[2] / name}{os.sep}" for name in ("ofdma_sim", "envs")),
-    sysconfig.get_path("purelib"),
-    sysconfig.get_path("stdlib"),
+    sysconfig.get_path("purelib") + os.sep,
+    sysconfig.get_path("stdlib") + os.sep,
 )
+# Wherever it was installed. Cython gives the paths of its sources relative to the package.
+_OF_A_LIBRARY = re.compile(r"[/\\](site|dist)-packages[/\\]|\.(pyx|pxd|pxi)$")
+_NUMBER = re.compile(r"(?<![\w.])-?\d[\d.,e+-]*")
 
 
 class InputError(ValueError):
@@ -49,7 +54,7 @@ def suggest(wrong: object, names: Iterable[str]) -> str:
 
 def is_users_file(path: str) -> bool:
     """As opposed to one of Python, of this project or of an installed package."""
-    return not path.startswith(_NOT_THE_USERS)
+    return not (path.startswith(_NOT_THE_USERS) or _OF_A_LIBRARY.search(path))
 
 
 def describe(error: BaseException) -> str:
@@ -61,8 +66,58 @@ def describe(error: BaseException) -> str:
     return text
 
 
+class Caution(NamedTuple):
+    """The arguments of one call of `warn`."""
+
+    text: str
+    category: type[Warning]
+
+    @property
+    def subject(self) -> str:
+        """Alike for warnings that differ only in the values that they quote."""
+        return _NUMBER.sub("", self.text)
+
+
+# Not `warnings.catch_warnings`, which is unsafe in threads, such as those of a Dask worker.
+_listener: ContextVar[Callable[[Caution], object] | None] = ContextVar("listener", default=None)
+
+
 def warn(text: str, category: type[Warning] = UserWarning) -> None:
     """Warn of input that is valid but unlikely to be meant, at the caller's own line if any."""
+    (_listener.get() or _issue)(Caution(text, category))
+
+
+def _issue(caution: Caution) -> None:
     frames = reversed(traceback.extract_stack(limit=50))
     level = next((n for n, frame in enumerate(frames, 1) if is_users_file(frame.filename)), 1)
-    warnings.warn(text, category, stacklevel=level)
+    warnings.warn(*caution, stacklevel=level)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[Caution]]:
+    """Within, `warn` only adds to the list that is yielded, once for each subject."""
+    held: list[Caution] = []
+    with _each_subject_once(held.append):
+        yield held
+
+
+@contextmanager
+def each_warning_once() -> Iterator[None]:
+    with _each_subject_once(_listener.get() or _issue):
+        yield
+
+
+@contextmanager
+def _each_subject_once(pass_on: Callable[[Caution], object]) -> Iterator[None]:
+    subjects: set[str] = set()
+
+    def listen(caution: Caution) -> None:
+        if caution.subject not in subjects:
+            subjects.add(caution.subject)
+            pass_on(caution)
+
+    token = _listener.set(listen)
+    try:
+        yield
+    finally:
+        _listener.reset(token)

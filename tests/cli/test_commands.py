@@ -22,7 +22,9 @@ def test_run_prints_a_summary_and_saves_to_a_new_folder_each_time(cli, here):
 
 
 def test_json_is_alone_on_standard_output_whatever_a_controller_prints(cli, here):
-    (here / "c.py").write_text("print(0)\ndef f(seen):\n print(1)\n return seen.optimum.allocation")
+    (here / "c.py").write_text(
+        "print(0)\ndef f(observation):\n print(1)\n return observation.optimum.allocation"
+    )
     for command in ("run", "compare"):
         printed = cli(command, "paper", "--set", "blocks=2", "-c", "c.py:f", "--json")
         assert json.loads(printed.out)["scenario"] == "paper"
@@ -68,7 +70,9 @@ def test_bad_input_has_status_2_and_a_message(cli, here, arguments, said):
 
 
 def test_a_failure_has_status_1_and_keeps_what_was_done(cli, here):
-    (here / "c.py").write_text("def f(seen): return {0: seen.optimum.allocation}[seen.block // 4]")
+    (here / "c.py").write_text(
+        "def f(observation): return {0: observation.optimum.allocation}[observation.block // 4]"
+    )
     printed = cli("run", "paper", "-c", "c.py:f", "--out", "run")
     assert printed.status == 1 and "Block 4" in printed.err and "c.py, line 1" in printed.err
     assert len(ofdma.load_result("run").blocks) == 4
@@ -101,8 +105,8 @@ def test_solve_allocates_for_a_file(cli, here):
 
 def test_ctrl_c_keeps_the_finished_blocks_marked_as_partial(here):
     (here / "c.py").write_text(
-        "def f(seen):\n if seen.block == 2500: print('far enough', flush=True)\n"
-        " return seen.optimum.allocation"
+        "def f(observation):\n if observation.block == 2500: print('far enough', flush=True)\n"
+        " return observation.optimum.allocation"
     )
     arguments = command_line(
         "run", "paper", "--set", "blocks=100000000", "-c", "c.py:f", "--out", "out"
@@ -136,6 +140,12 @@ def test_help_and_scenario_errors_load_nothing_heavy(here, arguments):
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert done.returncode in (0, 2) and "typer" in imported
     assert not imported & {"numba", "pandas", "matplotlib", "pyarrow", "torch", "scipy"}
+
+
+def test_a_run_with_its_figure_does_without_pandas(here):
+    line = [sys.executable, "-X", "importtime", *command_line("run", "relay-failure")[1:]]
+    done = subprocess.run(line, capture_output=True, text=True, check=True)
+    assert "Between changes" in done.stdout and " pandas" not in done.stderr
 
 
 def test_a_table_too_wide_for_the_terminal_goes_on_below(capsys, monkeypatch):

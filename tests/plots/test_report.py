@@ -83,7 +83,7 @@ def test_plots_show_the_results_numbers_on_the_axes_they_are_given(here):
         {"blocks": 1, "system__subcarriers": 1, "users__count": 1},
         {"blocks": 3, "users__count": 1, "user__0__active": False},
         {"blocks": 3, "users__count": 40, "traffic__model": "constant", "name": "名前"},
-        {"blocks": 3, "controller": lambda seen: None},
+        {"blocks": 3, "controller": lambda observation: None},
     ],
 )
 def test_a_report_of_an_odd_run(here, keys):

@@ -79,7 +79,7 @@ def test_a_missing_or_damaged_file_is_named(here, file, damage):
 
 
 def test_a_result_opens_without_the_code_that_made_it_and_runs_none(here):
-    (here / "mine.py").write_text("def f(seen): return seen.optimum.allocation")
+    (here / "mine.py").write_text("def f(observation): return observation.optimum.allocation")
     ofdma.simulate({"blocks": 1}, "mine.py:f", out="out")
     (here / "mine.py").write_text("raise SystemError")
     assert ofdma.load_result("out").scenario.controller.endswith("mine.py:f")
@@ -92,8 +92,8 @@ def test_a_streamed_run_takes_no_more_memory_for_being_longer(here, monkeypatch)
     monkeypatch.setattr("ofdma_sim.results.run._TIMED_DECISIONS", 100)
     held = []
 
-    def watch(seen):
-        if seen.block in (1000, 4000):
+    def watch(observation):
+        if observation.block in (1000, 4000):
             held.append(tracemalloc.get_traced_memory()[0] + pyarrow.total_allocated_bytes())
         return ofdma.Allocation.idle(4)
 
@@ -111,8 +111,9 @@ def test_a_stored_scenario_of_format_1_still_gives_its_numbers():
     assert stored.summary["format_version"] == 1
     assert len(stored.changes) == 1 and len(stored.blocks) == 20 and stored.allocation is not None
     assert set(stored.summary) <= set(result.summary)
+    assert (result.blocks.wsr_bound <= stored.blocks.wsr_bound).all()  # now that of the rate table
     for table in ("blocks", "users", "delays"):
-        then = getattr(stored, table)
+        then = getattr(stored, table).drop(columns="wsr_bound", errors="ignore")
         assert_frame_equal(getattr(result, table)[then.columns], then, rtol=1e-4)
 
 
@@ -126,7 +127,7 @@ def test_stored_results_of_format_1_open_and_report(here, kind):
 def test_a_run_that_finishes_no_block_replaces_nothing(here):
     ofdma.simulate({"blocks": 2}, out="out", export_channels="out/h.npz")
     with pytest.raises(ofdma.SimulationError, match="Block 0"):
-        ofdma.simulate("paper", lambda seen: None, out="out", overwrite=True)
+        ofdma.simulate("paper", lambda observation: None, out="out", overwrite=True)
     assert len(ofdma.load_result("out").blocks) == ofdma.load_trace("out/h.npz").blocks == 2
 
 

@@ -35,7 +35,9 @@ def test_intervals_are_students_over_seeds_and_differences_are_paired(short):
 
 
 def test_it_saves_and_loads_and_one_seed_has_no_interval(here, short):
-    comparison = ofdma.compare(short, {"mine": lambda seen: seen.optimum.allocation}, seeds=[3])
+    comparison = ofdma.compare(
+        short, {"mine": lambda observation: observation.optimum.allocation}, seeds=[3]
+    )
     comparison.save("out")
     loaded = ofdma.load_result("out")
     assert_frame_equal(loaded.table, comparison.table)
@@ -44,7 +46,7 @@ def test_it_saves_and_loads_and_one_seed_has_no_interval(here, short):
 
 
 def test_a_failing_controller_is_reported_beside_the_others(short):
-    comparison = ofdma.compare(short, [lambda seen: 1 / 0, "greedy"], seeds=2)
+    comparison = ofdma.compare(short, [lambda observation: 1 / 0, "greedy"], seeds=2)
     assert comparison.table.seeds.tolist() == [0, 2]
     assert ["ZeroDivisionError" in f["error"] for f in comparison.summary["failures"]] == [True] * 2
 
@@ -59,9 +61,11 @@ def test_an_object_starts_each_run_afresh(short):
     class Tiring:
         calls = 0
 
-        def __call__(self, seen):
+        def __call__(self, observation):
             self.calls += 1
-            return ofdma.solve(seen.gains, seen.weights, seen.power / self.calls).allocation
+            return ofdma.solve(
+                observation.gains, observation.weights, observation.power / self.calls
+            ).allocation
 
     table = ofdma.compare(short, [Tiring(), Tiring], seeds=3).table
     assert table.mean_wsr[0] == table.mean_wsr[1]

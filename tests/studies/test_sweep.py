@@ -20,14 +20,14 @@ ARGUMENTS = ("--vary", "system.power_db=0,10.5", "--vary", "system.protocol=prop
 MINE = """
 import os, pathlib, time
 
-def mine(seen):
-    if seen.block == 0:
+def mine(observation):
+    if observation.block == 0:
         folder = pathlib.Path({folder!r})
         with open(folder / "started", "a") as log:
             print(os.getpid(), file=log)
         while len((folder / "started").read_text().split()) > 5 and (folder / "hold").exists():
             time.sleep(0.01)
-    return seen.optimum.allocation
+    return observation.optimum.allocation
 """
 
 
@@ -86,6 +86,7 @@ def test_a_stopped_sweep_resumes_to_the_same_numbers_and_leaves_no_worker(expect
         workers = psutil.Process(process.pid).children()
         (os.killpg if how == signal.SIGINT else os.kill)(process.pid, how)
         said = process.communicate(timeout=120)[1]
+    assert "leaked" not in said
     if how == signal.SIGINT:
         assert (process.returncode, "Traceback" in said, "same command" in said) == (
             130,
@@ -130,7 +131,11 @@ def test_a_folder_of_a_different_study_is_refused(expected, here):
 
 def test_a_closure_with_another_parameter_is_a_different_study(here):
     def spending(share):
-        return lambda seen: ofdma.solve(seen.gains, seen.weights, share * seen.power).allocation
+        return lambda observation: (
+            ofdma.solve(
+                observation.gains, observation.weights, share * observation.power
+            ).allocation
+        )
 
     first = sweep("out", spending(0.5))
     assert_frame_equal(sweep("out", spending(0.5)).table, first.table)
@@ -139,18 +144,29 @@ def test_a_closure_with_another_parameter_is_a_different_study(here):
 
 
 def test_points_that_raise_or_crash_are_reported_and_the_others_go_on(here):
-    def fragile(seen):
-        if seen.protocol == "bp2" and seen.power == 1:
+    def fragile(observation):
+        if observation.protocol == "bp2" and observation.power == 1:
             raise ValueError("no bp2 at 0 dB")
-        if seen.protocol == "bp2":
+        if observation.protocol == "bp2":
             os._exit(9)
-        return seen.optimum.allocation
+        return observation.optimum.allocation
 
     study = ofdma.sweep({"blocks": 2}, GRID, fragile, 1, out="out", workers=2)
     assert study.table.seeds.tolist() == [1, 0, 1, 0]
     first, second = study.summary["failures"]
     assert "no bp2 at 0 dB" in first["error"] and first["system.power_db"] == 0
     assert "worker process died" in second["error"]
+
+
+def test_a_script_that_exits_fails_only_its_own_run(cli, here):
+    (here / "s.py").write_text(
+        "import sys\ndef script(sim):\n yield sim.wait(1)\n"
+        " if sim.settings.system.power_db == 0: sys.exit()"
+    )
+    arguments = ("--set", "blocks=3", "--vary", "system.power_db=0,5", "--seeds", 1, "--out", "out")
+    printed = cli("sweep", "s.py", *arguments, "--workers", 1)
+    assert printed.status == 1 and "1 of 2 runs failed" in printed.err
+    assert ofdma.load_result("out").table.seeds.tolist() == [0, 1]
 
 
 def test_every_point_is_checked_before_any_runs_and_too_many_are_refused(here):
@@ -190,9 +206,9 @@ def test_a_cluster_gives_the_same_numbers_even_when_a_worker_is_killed(cluster, 
 
 def test_workers_need_no_shared_disk_or_say_what_they_lack(cluster, here, monkeypatch):
     monkeypatch.syspath_prepend(here)
-    (here / "travels.py").write_text("def f(seen): return seen.optimum.allocation")
-    (here / "stays.py").write_text("def g(seen): return seen.optimum.allocation")
-    (here / "needy.py").write_text("import stays\ndef f(seen): return stays.g(seen)")
+    (here / "travels.py").write_text("def f(observation): return observation.optimum.allocation")
+    (here / "stays.py").write_text("def g(observation): return observation.optimum.allocation")
+    (here / "needy.py").write_text("import stays\ndef f(observation): return stays.g(observation)")
     replay = scenario(channel__trace=flat_trace(here, [3, 2], 1, 3))
     wsr = ofdma.simulate(replay).summary["mean_wsr"]
 
@@ -204,6 +220,39 @@ def test_workers_need_no_shared_disk_or_say_what_they_lack(cluster, here, monkey
     study = ofdma.sweep(replay, {}, ["travels:f", "needy.py:f"], 1, out="out", **options)
     assert study.table.mean_wsr[0] == wsr
     assert "lacks the module 'stays'" in study.summary["failures"][0]["error"]
+
+
+def test_metrics_traces_and_warnings_travel_to_and_from_a_cluster(cluster, here):
+    (here / "m.py").write_text("def peak(result): return result.blocks.wsr.max()")
+    replay = scenario(channel__trace=ofdma.Trace(*np.arange(1, 25).reshape(3, 2, 4)))
+    options = {"cluster": cluster.scheduler_address, "metrics": "m.py:peak"}
+    study = ofdma.sweep(replay, {}, None, 1, out="a", **options)
+    assert study.table.peak[0] == ofdma.simulate(replay).blocks.wsr.max()
+    with pytest.warns(ofdma.CoherenceWarning) as caught:
+        ofdma.sweep({"blocks": 2}, {"channel.doppler_hz": [900, 999]}, None, 2, out="b", **options)
+    assert [w.category for w in caught].count(ofdma.CoherenceWarning) == 1
+
+
+def test_a_worker_on_another_python_is_refused_also_if_it_joins_late(cluster, here):
+    def pretend_to_be_older():
+        import types
+
+        import ofdma_sim.parallel.cluster as module
+
+        module.sys = types.SimpleNamespace(version_info=(3, 9, 0))
+
+    def change_workers(done, total):
+        if done == 1:
+            with cluster.get_client() as client:
+                client.run(pretend_to_be_older)
+
+    options = {"cluster": cluster.scheduler_address, "out": "out"}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("ofdma_sim.parallel.cluster._MAX_SUBMITTED", 1)
+        study = ofdma.sweep({"blocks": 1}, {}, None, 2, progress=change_workers, **options)
+    assert "on Python 3.9; it needs" in study.summary["failures"][0]["error"]
+    with pytest.raises(ofdma.InputError, match="on Python 3.9; it needs"):
+        ofdma.sweep({"blocks": 1}, {}, None, 2, **options)
 
 
 def test_a_cluster_without_workers_or_without_a_scheduler_is_an_error(here, monkeypatch):
@@ -224,8 +273,10 @@ def test_another_base_class_or_slot_is_a_different_study(here):
     class Spending:
         share: float
 
-        def __call__(self, seen):
-            return ofdma.solve(seen.gains, seen.weights, self.share * seen.power).allocation
+        def __call__(self, observation):
+            return ofdma.solve(
+                observation.gains, observation.weights, self.share * observation.power
+            ).allocation
 
     class Derived(Spending):
         pass
@@ -233,11 +284,11 @@ def test_another_base_class_or_slot_is_a_different_study(here):
     sweep("out", Derived(1.0))
     with pytest.raises(ofdma.InputError, match="code of a controller"):
         sweep("out", Derived(0.1))
-    Spending.__call__ = lambda self, seen: seen.optimum.allocation
+    Spending.__call__ = lambda self, observation: observation.optimum.allocation
     with pytest.raises(ofdma.InputError, match="code of a controller"):
         sweep("out", Derived(1.0))
 
 
 def test_a_folder_with_no_finished_point_is_free_for_another_study(here):
-    assert sweep("out", lambda seen: None).summary["partial"]
+    assert sweep("out", lambda observation: None).summary["partial"]
     assert not sweep("out", "greedy").summary["partial"]

@@ -1,0 +1,69 @@
+"""The sum of every column over the blocks after the warm-up, kept up as a run's records pass."""
+
+import math
+from collections import defaultdict
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..scenario.schema import Scenario
+from ..simulation.records import Columns
+from ..support.arrays import Floats
+
+
+class Totals:
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.blocks = 0
+        """With those of the warm-up."""
+        self.of_blocks: defaultdict[str, float] = defaultdict(float)
+        self.of_users: dict[str, Any] = {}
+        self.queued_bits = np.zeros(scenario.users.count)
+
+    def add(self, blocks: Columns, users: Columns) -> None:
+        count = self.scenario.users.count
+        first = max(0, self.scenario.warmup_blocks - self.blocks)
+        self.blocks += blocks["block"].size
+        for name, values in blocks.items():
+            self.of_blocks[name] += float(values[first:].sum())
+        for name, values in users.items():
+            sums = values.reshape(-1, count)[first:].sum(axis=0)
+            self.of_users[name] = self.of_users.get(name, 0.0) + sums
+        if blocks["block"].size:
+            self.queued_bits = users["queued_bits"][-count:]
+
+
+class Sums:
+    """What the figures are made from, for one user or for all. `sums[column]` is its total."""
+
+    def __init__(self, totals: Totals, delays: Columns, user: int | None = None) -> None:
+        self._totals, self._delays, self._user = totals, delays, user
+        self._users = slice(None) if user is None else slice(user, user + 1)
+        self.system = totals.scenario.system
+        self.blocks = max(0, totals.blocks - totals.scenario.warmup_blocks)
+        self.queued_bits = float(totals.queued_bits[self._users].sum())
+
+    def __getitem__(self, column: str) -> float:
+        if column in self._totals.of_users:
+            return float(self._totals.of_users[column][self._users].sum())
+        return self._totals.of_blocks[column]
+
+    @cached_property
+    def user_bits(self) -> Floats:
+        """What each user that was ever present got in a block, on average while present."""
+        delivered, active = (self._totals.of_users[name] for name in ("delivered_bits", "active"))
+        return delivered[active > 0] / active[active > 0]
+
+    @cached_property
+    def delays(self) -> tuple[Floats, Floats]:
+        """Delays in ms, and the bits that were delivered after each."""
+        counted = ~self._delays["warmup"]
+        if self._user is not None:
+            counted &= self._delays["user"] == self._user
+        return self._delays["delay_ms"][counted], self._delays["bits"][counted]
+
+
+def ratio(part: float, whole: float) -> float | None:
+    quotient = float(part) / float(whole) if whole else math.inf
+    return quotient if math.isfinite(quotient) else None

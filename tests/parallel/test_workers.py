@@ -1,0 +1,32 @@
+import os
+import sys
+from functools import partial
+
+import pytest
+
+from ofdma_sim.parallel.jobs import pack
+from ofdma_sim.parallel.workers import Workers
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_a_job_that_exits_fails_alone(count):
+    jobs = {0: partial(sys.exit, 0), 1: partial(dict, fine=True), 2: sys.exit}
+    data = dict(Workers(count).run(jobs))
+    assert data[1] == {"fine": True}
+    assert "SystemExit" in data[0]["error"] and "SystemExit" in data[2]["error"]
+
+
+def test_a_shared_object_is_not_copied_for_each_job():
+    large = bytearray(10**6)
+
+    def job():
+        return {"size": len(large), "copy": (os.getpid(), id(large))}
+
+    assert len(pack(job, [large])) < 10**4
+    data = dict(Workers(2, shared=[large]).run(dict.fromkeys(range(6), job))).values()
+    assert {each["size"] for each in data} == {10**6} and len({each["copy"] for each in data}) <= 2
+
+
+def test_what_a_worker_prints_stays_off_standard_output(capfd):
+    assert dict(Workers(2).run({0: lambda: print("noise") or {}})) == {0: {}}
+    assert capfd.readouterr() == ("", "noise\n")
