@@ -98,7 +98,8 @@ def _unknown(path: list[str], name: str, table: type[Table]) -> str:
         elsewhere.insert(0, name)
     if elsewhere and not with_unit:
         above = " It goes above the first [table]." if elsewhere[0] == name else ""
-        return f"{key} is not a key. Did you mean '{min(elsewhere, key=len)}'?{above}"
+        nearest = min(elsewhere, key=lambda known: known.count("."))
+        return f"{key} is not a key. Did you mean '{nearest}'?{above}"
     if with_unit:
         return f"{key} is not a key. Did you mean '{min(with_unit, key=len)}'?"
     return f"{key} is not a key. {suggest(name, table.model_fields)}"

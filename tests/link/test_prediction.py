@@ -1,0 +1,138 @@
+"""The predictors, against the Wiener formula, on channels that are not the simulator's own."""
+
+import numpy as np
+import pytest
+from running import event, observations, run, scenario
+from scipy.linalg import toeplitz
+from scipy.special import j0
+
+import ofdma_sim as ofdma
+from ofdma_sim.link.prediction import shrunk_report, wiener
+from ofdma_sim.link.wiener import TAPS
+from ofdma_sim.scenario.schema import Csi
+
+
+def gaussian(rng, *shape):
+    return (rng.normal(size=shape) + 1j * rng.normal(size=shape)) / np.sqrt(2)
+
+
+def filtered_noise(rng, cycles, blocks=1500, links=3, subcarriers=16):
+    """Gaussian, with exactly the autocorrelation J0: white noise through a Cholesky factor."""
+    covariance = toeplitz(j0(2 * np.pi * cycles * np.arange(blocks))) + 1e-9 * np.eye(blocks)
+    white = gaussian(rng, blocks, links * subcarriers)
+    return (np.linalg.cholesky(covariance) @ white).reshape(blocks, links, subcarriers)
+
+
+def wiener_error(cycles, ahead, noise, period=1):
+    lags = period * np.arange(TAPS)
+    among = toeplitz(j0(2 * np.pi * cycles * lags)) + noise * np.eye(TAPS)
+    across = j0(2 * np.pi * cycles * (lags + ahead))
+    return 1 - across @ np.linalg.solve(among, across)
+
+
+def errors(predictor, channel, ahead, error_db, period=1):
+    """The true and the claimed error variance of each prediction."""
+    noise = 10 ** (error_db / 20) * gaussian(np.random.default_rng(0), *channel.shape)
+    predict, found = predictor(None, 1e-3, Csi(error_db=error_db, period_ms=period)), []
+    for block in range(0, len(channel) - ahead, period):
+        mean, variance = predict([(block, channel[block] + noise[block])], block + ahead)
+        found.append((np.mean(np.abs(channel[block + ahead] - mean) ** 2), np.mean(variance)))
+    return np.array(found)
+
+
+@pytest.mark.parametrize(
+    ("cycles", "ahead", "error_db", "period"),
+    [(0.03, 4, -20, 1), (0.03, 5, -20, 2), (0.1, 2, -30, 1), (0.01, 0, -10, 1), (0.06, 12, -15, 1)],
+)
+def test_on_filtered_noise_the_error_is_that_of_the_wiener_formula(cycles, ahead, error_db, period):
+    channel = filtered_noise(np.random.default_rng(1), cycles)
+    true, claimed = errors(wiener, channel, ahead, error_db, period)[300:].mean(axis=0)
+    least = wiener_error(cycles, ahead, 10 ** (error_db / 10), period)
+    assert 0.9 * least < true < 1.2 * least
+    assert claimed == pytest.approx(true, rel=0.2)
+
+
+def test_on_the_simulators_rays_it_is_too(here):
+    loaded = scenario("predicted-csi", blocks=1500, channel__path_loss_exponent=0)
+    met = []
+    ofdma.simulate(loaded, lambda now: met.append(now) or ofdma.Allocation.idle(32), export_channels="h.npz")
+    true = ofdma.load_trace("h.npz").h_su
+    error = np.mean([np.abs(true[now.block] - now.channel[1:6]) ** 2 for now in met[400::2]])
+    assert error == pytest.approx(wiener_error(0.03, 4, 0.01, period=2), rel=0.2)
+
+
+@pytest.mark.parametrize("predictor", [wiener, shrunk_report])
+def test_independent_blocks_are_known_to_be_unpredictable(predictor):
+    true, claimed = errors(predictor, gaussian(np.random.default_rng(2), 800, 3, 32), 1, -30)[200:].mean(axis=0)
+    assert 0.99 < true < 1.06
+    assert claimed == pytest.approx(1, abs=0.07)
+
+
+@pytest.mark.parametrize(("before", "after"), [(0.01, 0.08), (0.08, 0.01)])
+def test_it_follows_a_change_of_speed(before, after):
+    rng = np.random.default_rng(3)
+    channel = np.concatenate([filtered_noise(rng, cycles, 900) for cycles in (before, after)])
+    true = errors(wiener, channel, 3, -25)[1300:, 0].mean()
+    assert true < 1.6 * wiener_error(after, 3, 10**-2.5)
+
+
+def test_it_follows_a_failing_relay_a_user_who_joins_and_blockage():
+    events = [
+        event(200, relay__enabled=False),
+        event(300, relay__enabled=True, user__0__active=True),
+        event(500, user__1__source_blockage_db=25),
+    ]
+    loaded = scenario("predicted-csi", blocks=800, user__0__active=False, events=events)
+    met = observations(loaded)
+    assert not met[210].gains.sr.any() and not met[290].gains.su[0].any()
+    for block, row in ((490, 0), (490, 1), (790, 2)):  # sr, the newcomer, the blocked user
+        last = met[block - 60 : block]
+        share = np.mean([now.error_variance[row] for now in last]) / np.mean([np.abs(now.report[row]) ** 2 for now in last])
+        assert 0.01 < share < 0.15
+
+
+def test_with_uncorrected_phases_it_does_no_worse_than_the_plain_report():
+    rng = np.random.default_rng(4)
+    h = filtered_noise(rng, 0.004, 600, 5) * np.exp(2j * np.pi * rng.random((600, 5, 1)))
+    keys = {"channel.trace": ofdma.Trace(h[:, 0], h[:, 1:3], h[:, 3:]), "csi.delay_ms": 2, "link.target_error_rate": 0.1}
+    plain, predicted = (run(keys, csi__predictor=name).summary["mean_wsr"] for name in ("none", "wiener"))
+    assert predicted > 0.95 * plain
+
+
+def test_a_later_channel_has_no_bearing_on_what_is_predicted():
+    h = filtered_noise(np.random.default_rng(5), 0.03, 80, 3)
+    other = np.concatenate([h[:60], 9 * h[:20]])
+    keys = {"csi.predictor": "wiener", "csi.delay_ms": 3, "link.adaptation": "goodput"}
+    one, two = (observations(scenario(keys, channel__trace=ofdma.Trace(x[:, 0], x[:, 1:2], x[:, 2:]))) for x in (h, other))
+    same = [np.array_equal(a.channel, b.channel) for a, b in zip(one, two, strict=True)]
+    assert same.index(False) == 63
+
+
+def test_prediction_covers_the_controllers_latency():
+    keys = {"channel.doppler_hz": 30, "control.latency_ms": 5, "blocks": 600}
+    plain, predicted = (run(keys, csi__predictor=name).summary["share_of_bound"] for name in ("none", "wiener"))
+    assert plain < 0.9 and predicted > 0.97
+
+
+def test_a_predictor_of_ones_own_is_asked_for_the_block_in_which_a_decision_takes_force():
+    asked = []
+
+    def own(rng, block_s, settings):
+        def predict(reports, block):
+            asked.append(([measured for measured, _ in reports], block))
+            return np.full((11, 32), settings.options["h"]), 0.25
+
+        return predict
+
+    met = observations(scenario("stale-csi", blocks=7, control__latency_ms=2, csi={"predictor": own, "options": {"h": 2}}))
+    assert asked[0] == ([0], 6) and ([2], 8) in asked
+    assert (met[-1].gains.sr == 4.25).all()
+
+
+@pytest.mark.parametrize("answer", [(np.ones(3), 0), (np.ones((11, 32)), -1), (np.full((11, 32), np.nan), 0), None])
+def test_a_faulty_predictor_is_named(answer):
+    def faulty(rng, block_s, settings):
+        return lambda reports, block: answer
+
+    with pytest.raises(ofdma.SimulationError, match="Predictor .*faulty"):
+        run("stale-csi", blocks=9, csi__predictor=faulty)
