@@ -60,6 +60,8 @@ def scenarios(traffic=("full-buffer", *QUEUED), power_db=(-5, 30)):
         "link.adaptation": st.sampled_from(["backoff", "goodput"]),
         "link.gap_db": st.just(0) | st.floats(0, 30),
         "link.target_error_rate": optional(st.floats(0.01, 0.9)),
-        "events": st.lists(st.fixed_dictionaries({"at_ms": st.floats(0, 12), "set": changes}), max_size=3),
+        "events": st.lists(
+            st.fixed_dictionaries({"at_ms": st.floats(0, 12), "set": changes}), max_size=3
+        ),
     }
     return st.fixed_dictionaries(fixed, optional=changeable)

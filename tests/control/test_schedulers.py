@@ -14,12 +14,24 @@ RULES = ["queue-aware", "m-lwdf", "exp-rule", "log-rule", "earliest-deadline"]
 
 def weights_of(rule, monkeypatch, **parameters):
     """For three users whose channels carry 1, 2 and 4, and whose oldest bits are 9, 39 and 19 ms old."""
-    keys = {"users.count": 3, "system.subcarriers": 1, "blocks": 1, "system.power_db": 0, "users.weight_range": [1, 1]}
+    keys = {
+        "users.count": 3,
+        "system.subcarriers": 1,
+        "blocks": 1,
+        "system.power_db": 0,
+        "users.weight_range": [1, 1],
+    }
     (first,) = observations(scenario(keys, scheduler=parameters))
     gains = ofdma.Gains([0], [[2], [6], [30]], np.zeros((3, 1)))
     asked = []
-    monkeypatch.setattr(ofdma.Observation, "solve", lambda _, weights, caps: asked.append(weights) or first.optimum)
-    state = {"queue_bits": 28 * np.array([2, 6, 14]), "waited_ms": np.array([9, 39, 19]), "deadline_ms": np.array([20, 200, np.inf])}
+    monkeypatch.setattr(
+        ofdma.Observation, "solve", lambda _, weights, caps: asked.append(weights) or first.optimum
+    )
+    state = {
+        "queue_bits": 28 * np.array([2, 6, 14]),
+        "waited_ms": np.array([9, 39, 19]),
+        "deadline_ms": np.array([20, 200, np.inf]),
+    }
     start_controller(rule)(replace(first, gains=gains, **state))
     return asked[0] / asked[0][0]
 
@@ -47,15 +59,26 @@ def test_queue_aware_spends_no_power_on_rate_that_a_queue_cannot_use(rates):
     rule = start_controller("queue-aware")
     for now in observations(scenario("bursty-traffic", blocks=150, link__rates=rates), rule):
         allocation = rule(now)
-        given = np.array([ofdma.score(now.gains, alone, allocation, rates=rates) for alone in np.eye(5)])
+        given = np.array(
+            [ofdma.score(now.gains, alone, allocation, rates=rates) for alone in np.eye(5)]
+        )
         a_step = 0 if rates == "shannon" else 0.5 * (now.queue_bits > 0)
         assert (given <= now.queue_bits / now.block_bits * (1 + 1e-6) + a_step).all()
 
 
 @pytest.mark.parametrize("rule", RULES)
 def test_a_full_buffer_gets_what_the_queues_leave_and_starves_nobody(rule):
-    keys = {"blocks": 300, "channel.doppler_hz": 20, "traffic": {"model": "poisson", "rate_mbps": 0.1}}
-    result = run(keys, controller=rule, user__0__traffic__model="full-buffer", user__1__traffic__model="full-buffer")
+    keys = {
+        "blocks": 300,
+        "channel.doppler_hz": 20,
+        "traffic": {"model": "poisson", "rate_mbps": 0.1},
+    }
+    result = run(
+        keys,
+        controller=rule,
+        user__0__traffic__model="full-buffer",
+        user__1__traffic__model="full-buffer",
+    )
     full, queued = result.summary["users"][:2], result.summary["users"][2:]
     assert all(user["throughput_mbps"] > 0.3 for user in full)
     assert all(user["queued_bits"] < 0.15 * user["arrived_bits"] for user in queued)

@@ -20,7 +20,9 @@ def test_the_chosen_rate_has_nearly_the_highest_goodput(rates, relayed):
     for _ in range(40):
         mean = rng.uniform(0.3, 2, (3, 1)) * np.exp(2j * np.pi * rng.random((3, 1)))
         variance = 10 ** rng.uniform(-4, 0.3, (3, 1))
-        powers = 10 ** rng.uniform(0, 2.5) * rng.uniform(0.2, 1, (3, 1)) * [[1], [relayed], [relayed]]
+        powers = (
+            10 ** rng.uniform(0, 2.5) * rng.uniform(0.2, 1, (3, 1)) * [[1], [relayed], [relayed]]
+        )
         indices = np.array([[0], [0], [0]] if relayed else [[-1], [0], [-1]])
         needed, chosen = np.empty((2, 2, 1))
         steps = LinkAdaptation(table, 1, 0).steps
@@ -28,7 +30,9 @@ def test_the_chosen_rate_has_nearly_the_highest_goodput(rates, relayed):
 
         def drawn(row, mean=mean, variance=variance):
             """With the phase of the mean taken off, as beamforming does."""
-            return abs(mean[row, 0]) + np.sqrt(variance[row, 0] / 2) * (rng.normal(size=(20_000, 2)) @ [1, 1j])
+            return abs(mean[row, 0]) + np.sqrt(variance[row, 0] / 2) * (
+                rng.normal(size=(20_000, 2)) @ [1, 1j]
+            )
 
         first, source, relay = powers[:, 0]
         snr = first * abs(drawn(1)) ** 2
@@ -46,13 +50,20 @@ def test_the_chosen_rate_has_nearly_the_highest_goodput(rates, relayed):
 @pytest.mark.parametrize("link", [{}, {"target_error_rate": 0.1}, {"rates": "cqi1"}])
 def test_as_the_error_vanishes_the_share_rises_to_that_of_perfect_reports(link):
     keys = {"blocks": 60, "channel.doppler_hz": 20, "link": link | {"adaptation": "goodput"}}
-    shares = [run(keys, csi__error_db=db).summary["share_of_bound"] for db in (0, -10, -20, -40, -100)]
+    shares = [
+        run(keys, csi__error_db=db).summary["share_of_bound"] for db in (0, -10, -20, -40, -100)
+    ]
     assert all(lower < higher for lower, higher in pairwise(shares))
     assert 0.99 < shares[-1] <= 1
 
 
 def test_a_slow_channel_known_late_loses_next_to_nothing():
-    keys = {"blocks": 400, "channel.doppler_hz": 0.1, "csi.delay_ms": 1, "link.adaptation": "goodput"}
+    keys = {
+        "blocks": 400,
+        "channel.doppler_hz": 0.1,
+        "csi.delay_ms": 1,
+        "link.adaptation": "goodput",
+    }
     assert run(keys).summary["share_of_bound"] > 0.98
 
 
@@ -65,9 +76,18 @@ def test_the_outer_loop_holds_goodputs_failures_to_its_target():
 def test_a_link_that_is_poorly_known_counts_for_less():
     def unsure_of_user_0(rng, block_s, settings):
         variance = np.array([[0], [0.5], [0], [0], [0]])
-        return lambda reports, block: (np.sqrt([[0], [1.1], [1], [0], [0]] - variance) * np.ones(32), variance)
+        return lambda reports, block: (
+            np.sqrt([[0], [1.1], [1], [0], [0]] - variance) * np.ones(32),
+            variance,
+        )
 
-    keys = {"users.count": 2, "users.weight_range": [1, 1], "blocks": 1, "csi.error_db": -9, "link.backoff_db": 1}
+    keys = {
+        "users.count": 2,
+        "users.weight_range": [1, 1],
+        "blocks": 1,
+        "csi.error_db": -9,
+        "link.backoff_db": 1,
+    }
     (observation,) = observations(scenario(keys, csi__predictor=unsure_of_user_0))
     assert (observation.gains.su[0] > observation.gains.su[1]).all()
     assert (observation.optimum.allocation.user_slot1 == 1).all()
@@ -78,9 +98,13 @@ def test_a_controller_sees_the_last_blocks_failures_and_may_set_the_back_off():
 
     def cautious(observation):
         met.append(observation)
-        return ofdma.Decision(observation.optimum.allocation, np.arange(5.0) + observation.block % 2)
+        return ofdma.Decision(
+            observation.optimum.allocation, np.arange(5.0) + observation.block % 2
+        )
 
-    users = ofdma.simulate(scenario("stale-csi", blocks=30, link__target_error_rate="none"), cautious).users
+    users = ofdma.simulate(
+        scenario("stale-csi", blocks=30, link__target_error_rate="none"), cautious
+    ).users
     assert np.array_equal(users.backoff_db, users.user + users.block % 2)
     for name in ("codewords", "failed_codewords", "backoff_db"):
         told = np.concatenate([getattr(observation, name) for observation in met[1:]])

@@ -55,7 +55,9 @@ def test_on_filtered_noise_the_error_is_that_of_the_wiener_formula(cycles, ahead
 def test_on_the_simulators_rays_it_is_too(here):
     loaded = scenario("predicted-csi", blocks=1500, channel__path_loss_exponent=0)
     met = []
-    ofdma.simulate(loaded, lambda now: met.append(now) or ofdma.Allocation.idle(32), export_channels="h.npz")
+    ofdma.simulate(
+        loaded, lambda now: met.append(now) or ofdma.Allocation.idle(32), export_channels="h.npz"
+    )
     true = ofdma.load_trace("h.npz").h_su
     error = np.mean([np.abs(true[now.block] - now.channel[1:6]) ** 2 for now in met[400::2]])
     assert error == pytest.approx(wiener_error(0.03, 4, 0.01, period=2), rel=0.2)
@@ -63,7 +65,9 @@ def test_on_the_simulators_rays_it_is_too(here):
 
 @pytest.mark.parametrize("predictor", [wiener, shrunk_report])
 def test_independent_blocks_are_known_to_be_unpredictable(predictor):
-    true, claimed = errors(predictor, gaussian(np.random.default_rng(2), 800, 3, 32), 1, -30)[200:].mean(axis=0)
+    true, claimed = errors(predictor, gaussian(np.random.default_rng(2), 800, 3, 32), 1, -30)[
+        200:
+    ].mean(axis=0)
     assert 0.99 < true < 1.06
     assert claimed == pytest.approx(1, abs=0.07)
 
@@ -87,15 +91,23 @@ def test_it_follows_a_failing_relay_a_user_who_joins_and_blockage():
     assert not met[210].gains.sr.any() and not met[290].gains.su[0].any()
     for block, row in ((490, 0), (490, 1), (790, 2)):  # sr, the newcomer, the blocked user
         last = met[block - 60 : block]
-        share = np.mean([now.error_variance[row] for now in last]) / np.mean([np.abs(now.report[row]) ** 2 for now in last])
+        share = np.mean([now.error_variance[row] for now in last]) / np.mean(
+            [np.abs(now.report[row]) ** 2 for now in last]
+        )
         assert 0.01 < share < 0.15
 
 
 def test_with_uncorrected_phases_it_does_no_worse_than_the_plain_report():
     rng = np.random.default_rng(4)
     h = filtered_noise(rng, 0.004, 600, 5) * np.exp(2j * np.pi * rng.random((600, 5, 1)))
-    keys = {"channel.trace": ofdma.Trace(h[:, 0], h[:, 1:3], h[:, 3:]), "csi.delay_ms": 2, "link.target_error_rate": 0.1}
-    plain, predicted = (run(keys, csi__predictor=name).summary["mean_wsr"] for name in ("none", "wiener"))
+    keys = {
+        "channel.trace": ofdma.Trace(h[:, 0], h[:, 1:3], h[:, 3:]),
+        "csi.delay_ms": 2,
+        "link.target_error_rate": 0.1,
+    }
+    plain, predicted = (
+        run(keys, csi__predictor=name).summary["mean_wsr"] for name in ("none", "wiener")
+    )
     assert predicted > 0.95 * plain
 
 
@@ -103,14 +115,19 @@ def test_a_later_channel_has_no_bearing_on_what_is_predicted():
     h = filtered_noise(np.random.default_rng(5), 0.03, 80, 3)
     other = np.concatenate([h[:60], 9 * h[:20]])
     keys = {"csi.predictor": "wiener", "csi.delay_ms": 3, "link.adaptation": "goodput"}
-    one, two = (observations(scenario(keys, channel__trace=ofdma.Trace(x[:, 0], x[:, 1:2], x[:, 2:]))) for x in (h, other))
+    one, two = (
+        observations(scenario(keys, channel__trace=ofdma.Trace(x[:, 0], x[:, 1:2], x[:, 2:])))
+        for x in (h, other)
+    )
     same = [np.array_equal(a.channel, b.channel) for a, b in zip(one, two, strict=True)]
     assert same.index(False) == 63
 
 
 def test_prediction_covers_the_controllers_latency():
     keys = {"channel.doppler_hz": 30, "control.latency_ms": 5, "blocks": 600}
-    plain, predicted = (run(keys, csi__predictor=name).summary["share_of_bound"] for name in ("none", "wiener"))
+    plain, predicted = (
+        run(keys, csi__predictor=name).summary["share_of_bound"] for name in ("none", "wiener")
+    )
     assert plain < 0.9 and predicted > 0.97
 
 
@@ -124,12 +141,21 @@ def test_a_predictor_of_ones_own_is_asked_for_the_block_in_which_a_decision_take
 
         return predict
 
-    met = observations(scenario("stale-csi", blocks=7, control__latency_ms=2, csi={"predictor": own, "options": {"h": 2}}))
+    met = observations(
+        scenario(
+            "stale-csi",
+            blocks=7,
+            control__latency_ms=2,
+            csi={"predictor": own, "options": {"h": 2}},
+        )
+    )
     assert asked[0] == ([0], 6) and ([2], 8) in asked
     assert (met[-1].gains.sr == 4.25).all()
 
 
-@pytest.mark.parametrize("answer", [(np.ones(3), 0), (np.ones((11, 32)), -1), (np.full((11, 32), np.nan), 0), None])
+@pytest.mark.parametrize(
+    "answer", [(np.ones(3), 0), (np.ones((11, 32)), -1), (np.full((11, 32), np.nan), 0), None]
+)
 def test_a_faulty_predictor_is_named(answer):
     def faulty(rng, block_s, settings):
         return lambda reports, block: answer

@@ -22,7 +22,9 @@ def test_every_controller_keeps_within_the_limits_also_as_they_change(controller
 
 
 @pytest.mark.parametrize("rates", ["shannon", "cqi1", "cqi2", OWN_TABLE, [1, 2, 4]], ids=str)
-@pytest.mark.parametrize("power", [LIMITS, {"system.power_db": 10, "blocks": 12}], ids=["limits", "budget"])
+@pytest.mark.parametrize(
+    "power", [LIMITS, {"system.power_db": 10, "blocks": 12}], ids=["limits", "budget"]
+)
 def test_optimal_reaches_the_bound_under_any_table_and_limits(rates, power):
     assert 0.99 < run(power, link__rates=rates).summary["share_of_bound"] <= 1
 
@@ -30,7 +32,10 @@ def test_optimal_reaches_the_bound_under_any_table_and_limits(rates, power):
 def test_knowing_the_table_and_the_back_off_beats_rounding_shannons_optimum_down():
     keys = {"link.rates": "cqi1", "link.backoff_db": 2, "blocks": 40}
     planned = sum(now.solve().wsr for now in observations(scenario("learning", **keys)))
-    aware, unaware = (run("learning", controller=name, **keys).blocks.wsr.sum() for name in ("optimal", "optimal-shannon"))
+    aware, unaware = (
+        run("learning", controller=name, **keys).blocks.wsr.sum()
+        for name in ("optimal", "optimal-shannon")
+    )
     assert aware == pytest.approx(planned) and aware > 1.1 * unaware
 
 
@@ -57,7 +62,14 @@ def test_the_shared_budget_applies_only_if_it_is_set_or_the_run_began_with_it(he
         ({"relay.power_db": 3}, "source.power_db: nothing bounds"),
         ({"source.power_dbm": 40}, "relay.power_dbm: nothing bounds"),
         ({"source.power_dbm": 40, "relay.power_db": 3}, "relay.power_db, source.power_dbm"),
-        ({"source.power_db": 9, "relay.enabled": False, "events": [event(1, relay__enabled=True)]}, "relay.power_db"),
+        (
+            {
+                "source.power_db": 9,
+                "relay.enabled": False,
+                "events": [event(1, relay__enabled=True)],
+            },
+            "relay.power_db",
+        ),
         (LIMITS | {"events": [event(1, source__power_dbm=30, relay__power_dbm=9)]}, "began with"),
         ({"link.rates": [2, 1]}, "link.rates.*rise"),
         ({"link.rates": "cqi3"}, "link.rates.*cqi"),
@@ -70,15 +82,29 @@ def test_unbounded_or_mixed_powers_and_faulty_tables_are_refused(keys, message):
 
 def test_antenna_gains_and_the_relays_noise_figure_scale_their_own_links():
     plain = {"system.power_dbm": 40, "blocks": 1}
-    more = {"source.antenna_gain_db": 10, "relay.antenna_gain_db": 5, "users.antenna_gain_db": 1, "relay.noise_figure_db": 4}
+    more = {
+        "source.antenna_gain_db": 10,
+        "relay.antenna_gain_db": 5,
+        "users.antenna_gain_db": 1,
+        "relay.noise_figure_db": 4,
+    }
     (before,), (after,) = (observations(scenario(keys)) for keys in (plain, plain | more))
     for link, db in {"sr": 10 + 5 + 3, "su": 10 + 1, "ru": 5 + 1}.items():
-        assert getattr(after.gains, link) == pytest.approx(getattr(before.gains, link) * 10 ** (db / 10))
+        assert getattr(after.gains, link) == pytest.approx(
+            getattr(before.gains, link) * 10 ** (db / 10)
+        )
 
 
 def test_the_sources_repeat_cannot_pass_the_bound_by_climbing_a_step():
     one = np.ones((1, 1, 1), complex)
-    keys = {"channel.trace": ofdma.Trace(0 * one[0], one, one), "source.power_db": 0, "relay.power_db": 0, "link.rates": [[1, 2]], "csi.error_db": -9, "link.backoff_db": 0.1}
+    keys = {
+        "channel.trace": ofdma.Trace(0 * one[0], one, one),
+        "source.power_db": 0,
+        "relay.power_db": 0,
+        "link.rates": [[1, 2]],
+        "csi.error_db": -9,
+        "link.backoff_db": 0.1,
+    }
 
     def trusting(rng, block_s, settings):
         return lambda reports, block: (np.array([[9], [1], [0]]), 0)

@@ -11,12 +11,16 @@ from ofdma_sim.model.rates import rate_table
 from ofdma_sim.support.plugins import registered
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::UserWarning")
-CONTROLLERS = sorted(registered("controllers").keys() - {"bp1", "bp2"})  # which not all protocols allow
+CONTROLLERS = sorted(
+    registered("controllers").keys() - {"bp1", "bp2"}
+)  # which not all protocols allow
 
 
 @settings(max_examples=300)
 @given(scenarios() | scenarios(power_db=(-100, 200)), st.sampled_from(CONTROLLERS))
-def test_bits_and_energy_are_conserved_and_nothing_passes_the_bound_or_the_bandwidth(keys, controller):
+def test_bits_and_energy_are_conserved_and_nothing_passes_the_bound_or_the_bandwidth(
+    keys, controller
+):
     loaded = ofdma.load_scenario({}, keys)
     result = ofdma.simulate(loaded, controller)
     blocks, users, system = result.blocks, result.users, loaded.system
@@ -25,7 +29,11 @@ def test_bits_and_energy_are_conserved_and_nothing_passes_the_bound_or_the_bandw
     budget = blocks.power * system.block_ms / 2000
     assert (blocks.source_energy + blocks.relay_energy <= budget * (1 + 1e-9)).all()
     assert (blocks.source_energy[blocks.delivered_bits > 0] > 0).all()
-    kept = (users.arrived_bits - users.delivered_bits - users.dropped_bits).groupby(users.user).cumsum()
+    kept = (
+        (users.arrived_bits - users.delivered_bits - users.dropped_bits)
+        .groupby(users.user)
+        .cumsum()
+    )
     assert kept.to_numpy() == pytest.approx(users.queued_bits.to_numpy(), abs=1e-4)
     assert (users.delivered_bits[~users.active] == 0).all()
     if table := rate_table(loaded.link.rates):
@@ -38,7 +46,18 @@ def test_bits_and_energy_are_conserved_and_nothing_passes_the_bound_or_the_bandw
     st.fixed_dictionaries(
         {
             "seed": st.integers(0, 999),
-            "controller": st.sampled_from(["proportional-fair", "max-weight", "round-robin", "queue-aware", "m-lwdf", "exp-rule", "log-rule", "earliest-deadline"]),
+            "controller": st.sampled_from(
+                [
+                    "proportional-fair",
+                    "max-weight",
+                    "round-robin",
+                    "queue-aware",
+                    "m-lwdf",
+                    "exp-rule",
+                    "log-rule",
+                    "earliest-deadline",
+                ]
+            ),
             "users.count": st.integers(1, 3),
             "channel.doppler_hz": st.floats(0, 100),
             "csi.delay_ms": st.floats(0, 4),
@@ -51,6 +70,10 @@ def test_bits_and_energy_are_conserved_and_nothing_passes_the_bound_or_the_bandw
     )
 )
 def test_a_user_with_a_usable_channel_and_data_is_eventually_served(keys):
-    usual = {"blocks": 600, "system.subcarriers": 4, "traffic": {"model": "constant", "rate_mbps": 0.02}}
+    usual = {
+        "blocks": 600,
+        "system.subcarriers": 4,
+        "traffic": {"model": "constant", "rate_mbps": 0.02},
+    }
     users = ofdma.simulate(usual | keys).users
     assert (users[users.block >= 450].groupby("user").delivered_bits.sum() > 0).all()
