@@ -5,7 +5,7 @@ import numpy as np
 from ..model.allocation import PARTNER, USER_SLOT1, USER_SLOT2, Allocation
 from ..model.pair_gain import pair_gain, second_hop
 from ..model.protocols import PROTOCOLS
-from ..solvers.water_fill import fill, split
+from ..solvers.water_fill import split
 from ..support.arrays import Ints
 from .observation import Observation, fill_observed, within_limits
 
@@ -31,7 +31,7 @@ def greedy(observation: Observation) -> Allocation:
     indices[USER_SLOT1, first[better]] = indices[USER_SLOT2, second[better]] = paired.argmax(
         axis=0
     )[better]
-    return fill(gains, observation.weights, observation.power, observation.protocol, indices)
+    return fill_observed(observation, indices)
 
 
 def round_robin(observation: Observation) -> Allocation:

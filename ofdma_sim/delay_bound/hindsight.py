@@ -26,6 +26,7 @@ MAX_FRAMES_TIMES_USERS = 10**7
 MAX_GAINS = 2**28  # over all blocks: 2 GiB
 
 _WINDOW_FRAMES = 250, 2000  # at first, and at most
+_MAX_PENALTY = 1e7  # frames, in the search for prices alone
 _REFUSAL = "There is no hindsight bound"
 
 
@@ -147,7 +148,9 @@ def _find_prices(
 
     starts, frames = _period_starts(scenario), len(demand.arrivals)
     periods = [course.blocks[block] for block in starts[:-1] // scenario.system.frames_per_block]
-    penalty, ceiling = demand.penalty.clip(max=frames + 2), most_queued(demand)
+    # A bit that cannot be dropped gets a penalty above any delay.
+    penalty = np.where(np.isinf(demand.penalty), frames + 2, demand.penalty.clip(max=_MAX_PENALTY))
+    ceiling = most_queued(demand)
     prices, value, cost = np.zeros(demand.arrivals.shape), 0.0, 0.0
     first, carried, length = 0, np.zeros(scenario.users.count), _WINDOW_FRAMES[0]
     while first < len(periods):

@@ -16,7 +16,6 @@ from ..support.arrays import Complexes, Floats, Ints
 from ..support.jit import kernel, subkernel
 from .reception import power_of
 
-_PLANNING_DEVIATIONS = 1.1
 _LEAST_DEVIATION = 1e-12  # relative
 _SURE = 8.0  # deviations
 _NEWTON_STEPS = 6
@@ -78,7 +77,10 @@ def discount_gains(expected: Floats, variance: Floats, discounted: Floats) -> No
         for k in range(expected.shape[1]):
             known = expected[link, k] - variance[link, k]
             mean, deviation = _amplitude(known if known > 0 else 0.0, variance[link, k])
-            discounted[link, k] = (mean - _PLANNING_DEVIATIONS * deviation) ** 2
+            # Where one more deviation would cost as much rate as it saves in failures.
+            ratio = 0.4 * mean / deviation if deviation > 0 else 0.0
+            below = math.sqrt(2 * math.log(ratio)) if ratio > math.sqrt(math.e) else 1.0
+            discounted[link, k] = (mean - below * deviation) ** 2
 
 
 @subkernel

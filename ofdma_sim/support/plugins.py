@@ -3,6 +3,7 @@
 import hashlib
 import importlib
 import importlib.util
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -50,7 +51,7 @@ def registered(kind: str) -> dict[str, str]:
 
 def is_reference(name: object) -> bool:
     """Whether a name points at arbitrary code, as opposed to something installed."""
-    return isinstance(name, str) and ":" in name
+    return isinstance(name, str) and ":" in re.sub(r"^[A-Za-z]:[\\/]", "", name)  # a drive letter
 
 
 def folded_name(name: str) -> str:

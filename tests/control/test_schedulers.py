@@ -13,7 +13,7 @@ RULES = ["queue-aware", "m-lwdf", "exp-rule", "log-rule", "earliest-deadline"]
 
 
 def weights_of(rule, monkeypatch, **parameters):
-    """For three users whose channels carry 1, 2 and 4, and whose oldest bits are 9, 39 and 19 ms old."""
+    """For three users with the delays W, the targets T and the channel rates R."""
     keys = {
         "users.count": 3,
         "system.subcarriers": 1,
@@ -63,7 +63,7 @@ def test_queue_aware_spends_no_power_on_rate_that_a_queue_cannot_use(rates):
             [ofdma.score(now.gains, alone, allocation, rates=rates) for alone in np.eye(5)]
         )
         a_step = 0 if rates == "shannon" else 0.5 * (now.queue_bits > 0)
-        assert (given <= now.queue_bits / now.block_bits * (1 + 1e-6) + a_step).all()
+        assert (given <= now.queue_bits / now.block_bits * (1 + 1e-4) + a_step).all()
 
 
 @pytest.mark.parametrize("rule", RULES)

@@ -42,7 +42,7 @@ def test_the_chosen_rate_has_nearly_the_highest_goodput(rates, relayed):
         snr = np.sort(snr)
         efficiency = table.efficiency(snr) if table else np.log2(1 + snr)
         best = (efficiency * np.linspace(1, 0, snr.size)).max()
-        shares.append(chosen[0, 0] * np.mean(snr >= needed[0, 0]) / best)
+        shares.append(chosen[0, 0] * np.mean(snr >= needed[0, 0]) / best if best else 1)
         assert chosen[1, 0] == 0
     assert min(shares) > 0.96 and np.mean(shares) > 0.99
 
@@ -69,7 +69,12 @@ def test_a_slow_channel_known_late_loses_next_to_nothing():
 
 def test_the_outer_loop_holds_goodputs_failures_to_its_target():
     keys = {"link__adaptation": "goodput", "blocks": 1500}
-    assert run("stale-csi", link__target_error_rate="none", **keys).summary["outage"] > 0.15
+    assert (
+        run("stale-csi", link={"target_error_rate": "none", "backoff_db": 0}, **keys).summary[
+            "outage"
+        ]
+        > 0.15
+    )
     assert run("stale-csi", **keys).summary["outage"] == pytest.approx(0.1, abs=0.015)
 
 

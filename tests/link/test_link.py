@@ -57,7 +57,9 @@ def test_the_outer_loop_holds_its_target_on_stale_csi(keys):
     ],
 )
 def test_rates_on_a_direct_link_whose_snr_is_50(here, keys, efficiency):
-    result = run(channel__trace=flat_trace(here, 0, 1, 0), **ONE, **keys)
+    result = run(
+        channel__trace=flat_trace(here, 0, 1, 0), controller="optimal-shannon", **ONE, **keys
+    )
     assert result.summary["mean_wsr"] == pytest.approx(efficiency, abs=1e-4)
 
 
