@@ -2,14 +2,25 @@
 
 import pickle
 from collections.abc import Callable, Generator, Sequence
+from functools import lru_cache
+from inspect import isfunction
 from io import BytesIO
 from typing import Any, NamedTuple
 
 import cloudpickle
 
-from ..support.errors import Caution, InputError, SimulationError, describe, held_warnings
+from ..support.errors import (
+    Caution,
+    InputError,
+    SimulationError,
+    describe,
+    held_warnings,
+    is_users_file,
+)
 
 Job = Callable[[], dict[str, Any]]
+
+_CACHED: Any = type(lru_cache(print))
 
 
 class Reply(NamedTuple):
@@ -36,16 +47,32 @@ def attempt(job: Job) -> Reply:
             return Reply({"error": str(error) if ours else describe(error)}, held)
 
 
+class _Pickler(cloudpickle.Pickler):
+    def __init__(self, file: BytesIO, shared: Sequence[object]) -> None:
+        super().__init__(file)
+        self._places = {id(item): place for place, item in enumerate(shared)}
+
+    def persistent_id(self, item: object) -> int | None:
+        return self._places.get(id(item))
+
+    def reducer_override(self, item: Any) -> Any:
+        """A function under `functools.cache` would go by name, which a worker may not know."""
+        function = item.__wrapped__ if isinstance(item, _CACHED) else None
+        if isfunction(function) and (
+            function.__module__ == "__main__" or is_users_file(function.__code__.co_filename)
+        ):
+            return _cached, (function, item.cache_parameters())
+        return super().reducer_override(item)
+
+
+def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Any:
+    return lru_cache(**parameters)(function)
+
+
 def pack(job: Job, shared: Sequence[object] = ()) -> bytes:
     """`shared` holds large objects that each worker is sent once. The job only refers to them."""
-    places = {id(item): place for place, item in enumerate(shared)}
-
-    class Pickler(cloudpickle.Pickler):
-        def persistent_id(self, item: object) -> int | None:
-            return places.get(id(item))
-
     try:
-        (Pickler if shared else cloudpickle.Pickler)(packed := BytesIO()).dump(job)
+        _Pickler(packed := BytesIO(), shared).dump(job)
     except Exception as error:
         raise InputError(
             f"Your code cannot be copied for a run: {describe(error)}. Pass a class, which is "

@@ -249,7 +249,7 @@ METRICS = {
     "source_energy": _total("source_energy", ENERGY_UNIT),
     "relay_energy": _total("relay_energy", ENERGY_UNIT),
 }
-_LEADING = "delay_cost_ms", "delay_bound_ms", "delay_excess_ms"
+OF_HINDSIGHT = "delay_bound_ms", "delay_excess_ms"
 
 
 def summarise(totals: Totals, delays: Columns) -> dict[str, Any]:
@@ -296,7 +296,7 @@ def worth_showing(rows: Rows, scenario: Scenario) -> list[str]:
     """The figures that say something about these rows, the delay cost first."""
     return [
         name
-        for name in dict.fromkeys([*_LEADING, *METRICS])
+        for name in dict.fromkeys(["delay_cost_ms", *OF_HINDSIGHT, *METRICS])
         if METRICS[name].in_studies
         and any(row.get(name) is not None for row in rows)
         and METRICS[name].tells(rows, scenario)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..parallel.jobs import Job
 from ..parallel.workers import Workers
-from ..results.metrics import METRICS, against_bound, least_values
+from ..results.metrics import METRICS, OF_HINDSIGHT, against_bound, least_values
 from ..scenario.advice import seeds_can_differ
 from ..support.errors import errors_about, warn
 from ..support.plugins import Code
@@ -80,7 +80,7 @@ class Plan:
             labels.append({**entry.point.cells, "controller": entry.controller, "seed": entry.seed})
             figures.append({**found, **found.get("metrics", {})})
             users += [labels[-1] | user for user in found.get("users", ())]
-        wanted = {*FIGURES, *["decision_us"] * timed, *(against_bound({}, 0) if bounds else ())}
+        wanted = {*FIGURES, *["decision_us"] * timed, *OF_HINDSIGHT * self.hindsight}
         columns = [*(name for name in METRICS if name in wanted), *self.metrics]
         runs = pd.DataFrame(labels).join(pd.DataFrame(figures, columns=columns, dtype=float))
         runs["error"] = [found.get("error", "") for found in figures]
@@ -115,7 +115,7 @@ def _check_boundable(point: Point) -> None:
 
 
 def _with_bound(found: Mapping[str, Any], bound: Mapping[str, Any]) -> Mapping[str, Any]:
-    if "error" in found:
+    if "error" in found or found["delay_cost_ms"] is None:  # without bits there is no bound
         return found
     if "error" in bound:
         return {"error": f"The bound on the delay cost failed: {bound['error']}"}

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ..results.metrics import METRICS, label_of, worth_showing
+from ..results.metrics import METRICS, OF_HINDSIGHT, label_of, worth_showing
 from ..results.run_tables import warmup_note
 from ..results.text_tables import TextTable, as_latex, number, shortened
 from ..scenario.schema import Scenario
@@ -19,7 +19,6 @@ _FIGURES_IN_LATEX = 4
 
 def study_tables(summary: Summary, scenario: Scenario) -> list[TextTable]:
     keys, names = _keys(summary), _main_figures(summary, scenario)
-    headers = (*keys, *(METRICS[name].short if name in METRICS else name for name in names))
     title = (
         f"{summary['scenario']}: means over {len(summary['seeds'])} seeds, with 95% intervals"
         + warmup_note(scenario)
@@ -28,8 +27,8 @@ def study_tables(summary: Summary, scenario: Scenario) -> list[TextTable]:
     failure_keys = (*keys, "seed", "error")
     failures = [[str(failure[key]) for key in failure_keys] for failure in summary["failures"]]
     tables = [
-        TextTable(title, headers, _rows(summary, names, differences=False)),
-        TextTable(paired, headers, _rows(summary, names, differences=True)),
+        _table(title, summary, names, differences=False),
+        _table(paired, summary, [n for n in names if n not in OF_HINDSIGHT], True),
         TextTable("Failed runs, which the means leave out", failure_keys, failures),
     ]
     return [shortened(table) for table in tables if table.rows]
@@ -64,6 +63,11 @@ def _keys(summary: Summary) -> list[str]:
 def _main_figures(summary: Summary, scenario: Scenario) -> list[str]:
     ours = [name for name in worth_showing(summary["table"], scenario) if METRICS[name].short]
     return [*ours, *summary.get("metrics", ())]
+
+
+def _table(title: str, summary: Summary, names: Sequence[str], differences: bool) -> TextTable:
+    headers = (*_keys(summary), *(METRICS[n].short if n in METRICS else n for n in names))
+    return TextTable(title, headers, _rows(summary, names, differences))
 
 
 def _rows(summary: Summary, names: Sequence[str], differences: bool) -> list[list[str]]:

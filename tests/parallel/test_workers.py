@@ -6,6 +6,7 @@ import pytest
 
 from ofdma_sim.parallel.jobs import pack
 from ofdma_sim.parallel.workers import Workers
+from ofdma_sim.support.plugins import find
 
 
 @pytest.mark.parametrize("count", [1, 2])
@@ -30,3 +31,12 @@ def test_a_shared_object_is_not_copied_for_each_job():
 def test_what_a_worker_prints_stays_off_standard_output(capfd):
     assert dict(Workers(2).run({0: lambda: print("noise") or {}})) == {0: {}}
     assert capfd.readouterr() == ("", "noise\n")
+
+
+def test_a_cached_function_of_a_file_that_no_worker_has_imported_travels(here):
+    (here / "mine.py").write_text(
+        "import functools\n@functools.cache\n"
+        "def factorial(n): return n * factorial(n - 1) if n else 1"
+        "\ndef job(): return {'value': factorial(5)}"
+    )
+    assert dict(Workers(2).run({0: find("jobs", "mine.py:job")})) == {0: {"value": 120}}

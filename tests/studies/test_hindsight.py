@@ -51,3 +51,9 @@ def test_it_can_be_added_to_a_sweep_on_workers_and_is_drawn(here):
 def test_where_there_is_no_bound_nothing_runs(cli, here, command):
     printed = cli(command, "paper", "--hindsight", "--out", "out")
     assert printed.status == 2 and "always full" in printed.err and not list(here.iterdir())
+
+
+def test_a_run_in_which_no_bit_arrives_has_no_bound_and_does_not_fail():
+    silent = scenario("bursty-traffic", blocks=5, traffic__rate_mbps=0)
+    summary = ofdma.compare(silent, "optimal", 1, hindsight=True).summary
+    assert not summary["failures"] and summary["table"][0]["delay_bound_ms"] is None
