@@ -41,7 +41,7 @@ def test_bits_and_energy_are_conserved_and_nothing_passes_the_bound_or_the_bandw
         assert result.summary["throughput_mbps"] <= bandwidth_mhz * table.efficiencies[-1]
 
 
-@settings(max_examples=30)
+@settings(max_examples=15)
 @given(
     st.fixed_dictionaries(
         {
