@@ -159,7 +159,7 @@ def solve_observed(
         margins=margins,
         source_limit=source_limit,
         relay_limit=relay_limit,
-        rates=observation.rates,
+        rates=observation.rates if stepped else None,
         max_rates=max_rates,
         tolerance=observation.tolerance,
     )

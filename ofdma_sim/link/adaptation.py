@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..model.allocation import SLOT2, USER_SLOT1
 from ..model.checks import real_array
 from ..model.rates import RateTable
+from ..model.score import codeword_snr
 from ..support.arrays import Floats, Ints
 from ..support.errors import InputError
 from ..support.jit import kernel, subkernel
@@ -94,8 +95,9 @@ def _learn(
 
 @kernel
 def choose_rates(
-    expected_snr: Floats,
+    known_gains: Floats,
     indices: Ints,
+    powers: Floats,
     margins: Floats,
     snrs: Floats,
     efficiencies: Floats,
@@ -103,28 +105,16 @@ def choose_rates(
     rates: Floats,
 ) -> None:
     """Give each codeword the highest efficiency that its SNR meets after its user's back-off."""
+    expected_snr = codeword_snr(known_gains, indices, powers)
     for slot in range(SLOT2 + 1):
         for k in range(expected_snr.shape[1]):
             user = indices[USER_SLOT1 + slot, k]
             snr = expected_snr[slot, k] * margins[user] if user >= 0 else 0.0
-            needed[slot, k], rates[slot, k] = highest_met(snr, snrs, efficiencies)
-
-
-@kernel
-def load_bits(indices: Ints, backlog: Floats, symbols: int, rates: Floats, bits: Floats) -> None:
-    """Fill the codewords in order, each with up to symbols · rate of its user's bits."""
-    left = backlog.copy()
-    for slot in range(SLOT2 + 1):
-        for k in range(rates.shape[1]):
-            user, room = indices[USER_SLOT1 + slot, k], symbols * rates[slot, k]
-            bits[slot, k] = 0.0
-            if room > 0:
-                bits[slot, k] = room if room < left[user] else left[user]
-                left[user] -= bits[slot, k]
+            needed[slot, k], rates[slot, k] = _highest_met(snr, snrs, efficiencies)
 
 
 @subkernel
-def highest_met(snr: float, snrs: Floats, efficiencies: Floats) -> tuple[float, float]:
+def _highest_met(snr: float, snrs: Floats, efficiencies: Floats) -> tuple[float, float]:
     """The SNR needed, and the efficiency. Without steps, they are `snr` and Shannon's."""
     if len(snrs) == 0:
         return snr, math.log1p(snr) / math.log(2.0)

@@ -57,7 +57,7 @@ class _Predictor:
         if part:
             later, later_variance = self._horizon(int(ahead) + 1).prediction()
             step = later - channel
-            change = np.square(step.view(float)).mean(axis=1) * 2
+            change = np.square(step.view(float)).sum(axis=1) / step.shape[1]
             spread = (1 - part) * np.sqrt(variance) + part * np.sqrt(later_variance)
             bend = _CURVATURE * part * (1 - part) * change
             channel = channel + part * step

@@ -1,6 +1,6 @@
-"""What the relay and the users decode on the true channel.
+"""From an allocation to bits: what the relay and the users decode on the true channel.
 
-A channel is complex [1 + 2U, K] over the noise amplitude, in rows sr, su, ru. `needed` and `bits`
+A channel is complex [1 + 2U, K] over the noise amplitude, in rows sr, su, ru. `needed` and `rates`
 are [slot, K]: the codeword that starts on first-slot k, and the direct one in the second slot.
 """
 
@@ -17,77 +17,61 @@ DELIVERED, CODEWORDS, FAILED = range(3)  # the rows of a frame's counts, by user
 _ROUNDING = 1 - 1e-9  # a rate chosen on the true channel must not fail by a last digit
 
 
-@kernel
-def relay_forwards(
-    channel: Complexes,
-    indices: Ints,
-    powers: Floats,
-    needed: Floats,
-    bits: Floats,
-    forwarded: Floats,
-) -> tuple[float, int]:
-    """Set the relay's power on each subcarrier; return their sum, and how many pairs it was given.
-
-    It is silent on a pair unless |h_sr|² · p1 >= needed.
-    """
-    total, pairs = 0.0, 0
-    for k in range(len(forwarded)):
-        forwarded[k] = 0.0
-    for k in range(len(forwarded)):
-        partner = indices[PARTNER, k]
-        pairs += partner >= 0
-        heard = power_of(channel[SR, k]) * powers[SOURCE_SLOT1, k]
-        if partner >= 0 and bits[SLOT1, k] > 0 and heard >= needed[SLOT1, k] * _ROUNDING:
-            forwarded[partner] = powers[RELAY, partner]
-            total += powers[RELAY, partner]
-    return total, pairs
-
-
-@kernel
-def fail_unheard_pairs(channel: Complexes, indices: Ints, powers: Floats, needed: Floats) -> None:
-    """Put each pair that the relay did not decode out of its user's reach."""
-    for k in range(channel.shape[1]):
-        heard = power_of(channel[SR, k]) * powers[SOURCE_SLOT1, k]
-        if indices[PARTNER, k] >= 0 and heard < needed[SLOT1, k] * _ROUNDING:
-            needed[SLOT1, k] = math.inf
-
-
-@kernel
-def users_decode(
+@subkernel
+def send_frame(
     channel: Complexes,
     known: Complexes,
     indices: Ints,
     powers: Floats,
-    forwarded: Floats,
     needed: Floats,
-    bits: Floats,
+    rates: Floats,
+    symbols: int,
+    relay_must_decode: bool,
+    left: Floats,
     counts: Floats,
-) -> tuple[float, int]:
-    """Set `counts`; return the power that the source sent, and how many pairs delivered bits."""
-    users, sent, carrying = counts.shape[1], 0.0, 0
+) -> tuple[float, float, int, int]:
+    """Send both slots, taking each user's bits from `left`, and set `counts`.
+
+    Codewords are filled in order, each with up to symbols · rate bits; an empty one is not sent.
+    The relay forwards a pair only if it decoded the first slot. Unless `relay_must_decode`, the
+    user may still do so from what the source sent.
+
+    Returns:
+        The power of the source and of the relay, the pairs, and those that delivered bits.
+    """
+    users, source_power, relay_power, pairs, carrying = len(left), 0.0, 0.0, 0, 0
     for user in range(users):
         counts[DELIVERED, user] = counts[CODEWORDS, user] = counts[FAILED, user] = 0.0
     for slot in range(SLOT2 + 1):
-        for k in range(len(forwarded)):
-            if bits[slot, k] <= 0:
-                continue
+        for k in range(channel.shape[1]):
             user, power = indices[USER_SLOT1 + slot, k], powers[SOURCE_SLOT1 + slot, k]
             partner = indices[PARTNER, k] if slot == SLOT1 else -1
+            pairs += partner >= 0
+            room = symbols * rates[slot, k]
+            if not (room > 0 and left[user] > 0):
+                continue
+            bits = room if room < left[user] else left[user]
+            left[user] -= bits
+            threshold = needed[slot, k] * _ROUNDING
             snr = power_of(channel[SU + user, k]) * power
-            sent += power
+            source_power += power
             if partner >= 0:
+                forwards = power_of(channel[SR, k]) * power >= threshold
+                repeat, forwarded = powers[SOURCE_SLOT2, partner], forwards * powers[RELAY, partner]
                 su, ru = (SU + user, partner), (SU + users + user, partner)
-                from_source = _steered(channel[su], known[su], powers[SOURCE_SLOT2, partner])
-                from_relay = _steered(channel[ru], known[ru], forwarded[partner])
-                snr += power_of(from_source + from_relay)  # maximum-ratio combining adds SNRs
-                sent += powers[SOURCE_SLOT2, partner]
+                beam = _steered(channel[su], known[su], repeat) + _steered(
+                    channel[ru], known[ru], forwarded
+                )
+                # Maximum-ratio combining adds the slots' SNRs.
+                snr = snr + power_of(beam) if forwards or not relay_must_decode else 0.0
+                source_power, relay_power = source_power + repeat, relay_power + forwarded
             counts[CODEWORDS, user] += 1
-            if snr >= needed[slot, k] * _ROUNDING:
-                counts[DELIVERED, user] += bits[slot, k]
+            if snr >= threshold:
+                counts[DELIVERED, user] += bits
                 carrying += partner >= 0
             else:
                 counts[FAILED, user] += 1
-    return sent, carrying
+    return source_power, relay_power, pairs, carrying
 
 
 @kernel

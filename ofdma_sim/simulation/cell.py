@@ -49,6 +49,8 @@ class Cell:
         self.backlog, self.waited_ms, self.average_rate = np.zeros((3, self.users))
         self.arrivals: Floats | None = None
         """If set, users note in it what arrives, by frame and user."""
+        self.frame_counts = np.zeros((3, self.users))
+        """Of the frame under way: the rows DELIVERED, CODEWORDS and FAILED."""
         self.ended: Outcome | None = None
         self.settings_changed = self.clock.event()
 

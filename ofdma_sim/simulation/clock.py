@@ -1,4 +1,8 @@
-"""Integer time, and the order of what happens at one tick."""
+"""Integer time, and the order of what happens at one tick.
+
+SimPy's public means, `timeout` and `run(until=...)`, offer no priorities and would add a tenth to
+a block's time. So this file, and no other, reads its environment's queue.
+"""
 
 import simpy
 from simpy.events import NORMAL
@@ -14,10 +18,8 @@ class Phase:
     ARRIVALS = 3
     CSI = 4
     CONTROLLER = 5
-    SLOT_1 = 6
-    RELAY_DECODING = 7
-    SLOT_2 = 8
-    DELIVERY = 9  # at the frame's last tick
+    FRAME = 6
+    DELIVERY = 7  # at the frame's last tick
 
 
 class Moment(simpy.Event):

@@ -1,5 +1,6 @@
 """Channel reports: measured each period, with an error, and known after a delay."""
 
+from collections.abc import Iterator
 from functools import partial
 from itertools import count
 
@@ -13,11 +14,13 @@ from .clock import Phase
 from .knowledge import Report
 from .streams import Purpose, link_streams
 
+_NOISES_AT_ONCE = 2**14
+
 
 def report_channels(cell: Cell) -> Process:
     csi = cell.scenario.csi
     delay = ticks(csi.delay_ms)
-    rngs = [] if csi.error_db is None else link_streams(cell.seed, Purpose.ESTIMATION, cell.users)
+    noises = _white_noises(cell)
 
     def arrive(report: Report, _: object = None) -> None:
         cell.knowledge.receive(report)
@@ -26,7 +29,7 @@ def report_channels(cell: Cell) -> Process:
         yield cell.clock.at(tick, Phase.CSI)
         channel, gains = cell.true.channel, cell.true.gains
         if csi.error_db is not None:
-            channel = sealed(channel + _error(rngs, gains, csi.error_db))
+            channel = sealed(channel + _error(next(noises), gains, csi.error_db))
             gains = wrap_gains(sealed(np.abs(channel) ** 2))
         if delay:
             arrival = cell.clock.at(tick + delay, Phase.CSI)
@@ -35,8 +38,15 @@ def report_channels(cell: Cell) -> Process:
             arrive(Report(channel, gains, tick))
 
 
-def _error(rngs: list[np.random.Generator], gains: Gains, error_db: float) -> Complexes:
-    """White, in proportion to each link's mean power over its subcarriers."""
-    variance = 10 ** (error_db / 10) * links_of(gains).mean(axis=1, keepdims=True)
-    normals = np.array([rng.standard_normal(2 * gains.sr.size) for rng in rngs])
-    return (np.sqrt(variance / 2) * normals).view(complex)
+def _white_noises(cell: Cell) -> Iterator[Complexes]:
+    """For each report, [1 + 2U, K] of variance 2. Many are drawn at once, which is quicker."""
+    rngs = link_streams(cell.seed, Purpose.ESTIMATION, cell.users)
+    shape = max(1, _NOISES_AT_ONCE // (len(rngs) * cell.subcarriers)), 2 * cell.subcarriers
+    while True:
+        yield from np.stack([rng.standard_normal(shape) for rng in rngs], axis=1).view(complex)
+
+
+def _error(noise: Complexes, gains: Gains, error_db: float) -> Complexes:
+    """In proportion to each link's mean power over its subcarriers."""
+    mean_power = links_of(gains).sum(axis=1, keepdims=True) / noise.shape[1]
+    return np.sqrt(10 ** (error_db / 10) * mean_power / 2) * noise

@@ -24,7 +24,7 @@ from ..support.errors import InputError, SimulationError, describe
 from .cell import Cell, Grant
 from .clock import Phase
 from .csi import report_channels
-from .nodes import Frame, relay, source
+from .frames import send_frames
 from .outcome import Outcome
 from .queue import Queue
 from .scripting import Live, advise_on_scripts, play_events, play_script
@@ -58,15 +58,13 @@ class Simulation:
         self._no_codewords = sealed(np.zeros(cell.users))
         self._decided: Allocation | None = None
         self._block, self._stopped = 0, False
-        frame = Frame(cell)
         self._processes = [
             play_events(cell, self._live),
             *(play_script(script, self._live) for script in scenario.scripts),
             cell.turn_blocks(),
             *([] if cell.knowledge.perfect else [report_channels(cell)]),
-            source(cell, frame),
-            relay(cell, frame),
-            *(user.run(frame) for user in self._users),
+            send_frames(cell),
+            *(user.run() for user in self._users),
         ]
         for process in self._processes:
             simpy.Process(cell.clock, process)

@@ -71,8 +71,11 @@ class Knowledge:
         if not self._heard:
             return Belief(self.report.channel, self._no_error, self.report.gains)
         if block not in self._beliefs:
-            with blamed("Predictor", self._predictor):
+            try:
                 self._beliefs = {block: self._new_belief(block)}
+            except (Exception, SystemExit):
+                with blamed("Predictor", self._predictor):  # not around the call, as it is slow
+                    raise
         return self._beliefs[block]
 
     def _new_belief(self, block: int) -> Belief:

@@ -10,20 +10,9 @@ from ..link.reception import CODEWORDS, DELIVERED, FAILED
 from ..support.arrays import Floats
 from ..support.jit import kernel
 
-# Rows of a block's tally, after those that `users_decode` counts.
+# Rows of a block's tally, after those that `send_frame` counts.
 ARRIVED, DROPPED, QUEUED, WAITED, BACKOFF, OFFERED, DELAY_COST = range(3, 10)
 TALLY_ROWS = 10
-
-
-@kernel
-def add_frame(tally: Floats, counts: Floats, backlog: Floats, backoff_db: Floats) -> None:
-    """Add what `users_decode` counted. A full buffer's bits arrive as they are delivered."""
-    for user in range(backlog.size):
-        for row in range(counts.shape[0]):
-            tally[row, user] += counts[row, user]
-        if backlog[user] == np.inf:
-            tally[ARRIVED, user] += counts[DELIVERED, user]
-        tally[BACKOFF, user] = backoff_db[user]
 
 
 @kernel

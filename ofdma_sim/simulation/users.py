@@ -20,7 +20,6 @@ from ..support.errors import InputError
 from ..support.plugins import blamed, find
 from .cell import Cell, Process
 from .clock import Phase
-from .nodes import Frame
 from .outcome import ARRIVED, DELAY_COST, DROPPED, OFFERED, QUEUED, WAITED
 from .queue import Queue
 from .streams import Purpose, stream
@@ -37,7 +36,7 @@ class User:
         self._traffic: Traffic | None = None
         self._source: Iterable[float] = ()
 
-    def run(self, frame: Frame) -> Process:
+    def run(self) -> Process:
         cell, frame_ticks = self._cell, 2 * self._cell.slot_ticks
         start = 0
         while True:
@@ -49,7 +48,7 @@ class User:
 
             if self.queue.bits:
                 yield cell.clock.at(start + frame_ticks - 1, Phase.DELIVERY)
-                self._serve(start // frame_ticks, frame.counts.item(DELIVERED, self._index))
+                self._serve(start // frame_ticks, cell.frame_counts.item(DELIVERED, self._index))
             elif self._steady:  # every frame would be like this one, so it sleeps
                 yield cell.settings_changed
                 start = int(cell.clock.now)

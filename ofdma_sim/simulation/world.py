@@ -29,7 +29,7 @@ from ..scenario.schema import (
     user_of,
 )
 from ..solvers.solution import Solution
-from ..solvers.solve import solve
+from ..solvers.solve import solve_with_margins
 from ..support.arrays import Complexes, Floats, sealed
 from ..support.errors import InputError
 from .layout import Layout, Tracks
@@ -78,14 +78,15 @@ class Conditions(NamedTuple):
 
     def solve(self, weights: Floats, tolerance: float | None) -> Solution:
         """On the true channel, with no back-off."""
-        return solve(
+        rates = self.settings.link.rates
+        return solve_with_margins(
             self.gains,
             weights,
             shared_budget(*self.power),
             self.settings.system.protocol,
             source_limit=self.power.source_limit,
             relay_limit=self.power.relay_limit,
-            rates=self.settings.link.rates,
+            rates=None if rates == "shannon" else rates,
             tolerance=tolerance,
         )
 

@@ -3,6 +3,8 @@ import pytest
 from running import event, flat_trace, observations, run, scenario
 
 import ofdma_sim as ofdma
+from ofdma_sim.link.reception import FAILED, send_frame
+from ofdma_sim.support.jit import kernel
 
 ONE = {"user__0__weight": 1}
 
@@ -87,10 +89,13 @@ def test_rates_and_phases_come_from_the_known_channel_and_success_from_the_true_
     assert block.relay_energy == pytest.approx(relay_sends * 25 * 0.5e-3)
 
 
+@kernel
+def _send(channel, known, indices, powers, needed, rates, left, counts):
+    send_frame(channel, known, indices, powers, needed, rates, 1, False, left, counts)
+
+
 @pytest.mark.parametrize("stale", [False, True])
 def test_the_simulators_threshold_of_success_is_the_snr_that_the_waveform_measures(here, stale):
-    from ofdma_sim.link.reception import FAILED, users_decode
-
     ofdma.simulate(scenario(blocks=8, channel__doppler_hz=30), export_channels="h.npz")
     trace = ofdma.load_trace("h.npz")
     true, known = trace.block(7), trace.block(0 if stale else 7)
@@ -103,7 +108,8 @@ def test_the_simulators_threshold_of_success_is_the_snr_that_the_waveform_measur
         needed = snr * 10 ** (margin_db / 10)
         channels = true._links[0].copy(), known._links[0].copy()
         counts = np.empty((3, 5))
-        users_decode(*channels, a._indices, a._powers, a._powers[2], needed, bits, counts)
+        channels[0][0] = 1e9  # the waveform takes the relay to decode
+        _send(*channels, a._indices, a._powers, needed, bits, np.full(5, np.inf), counts)
         assert counts[FAILED].sum() == failures
 
 

@@ -38,9 +38,7 @@ def test_at_one_tick_phases_run_in_their_order_however_they_were_scheduled():
         "ARRIVALS",
         "CSI",
         "CONTROLLER",
-        "SLOT_1",
-        "RELAY_DECODING",
-        "SLOT_2",
+        "FRAME",
         "DELIVERY",
     ]
     clock, order = Clock(), []
