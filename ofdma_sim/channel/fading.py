@@ -34,21 +34,21 @@ class _Rays(NamedTuple):
 
 
 class TappedDelayLine:
-    """Successive frequency responses. They do not depend on how many are asked for at a time."""
+    """Successive taps, which do not depend on how many are asked for at a time."""
 
     def __init__(self, rng: np.random.Generator, steering: Floats) -> None:
         self._rng, self._steering = rng, steering
         self._rays: _Rays | None = None
 
     def independent(self, blocks: int) -> Complexes:
-        """Responses [blocks, K], each drawn anew."""
+        """Taps [blocks, taps + 1], each drawn anew."""
         taps = self._rng.standard_normal((blocks, len(self._steering))).view(np.complex128)
         taps *= np.sqrt(0.5)
         taps[:, -1] /= np.abs(taps[:, -1])
-        return self._responses(taps)
+        return taps
 
     def correlated(self, faster: Floats, slower: Floats) -> Complexes:
-        """Responses whose autocorrelation is the product of the two ends' J0 (Akki and Haber).
+        """Taps whose autocorrelation is the product of the two ends' J0 (Akki and Haber).
 
         The arguments are each block's Doppler times its length, for either end of the link.
         """
@@ -56,7 +56,7 @@ class TappedDelayLine:
         if rays.phasors.shape[1] == _SCATTERERS and slower.any():
             rays = self._second_ring(rays)
         self._rays = rays._replace(phasors=rays.phasors.copy())  # so that `state` need not copy
-        return self._responses(_sum_and_turn(*self._rays, faster, slower))
+        return _sum_and_turn(*self._rays, faster, slower)
 
     @property
     def state(self) -> Any:
@@ -92,20 +92,29 @@ class TappedDelayLine:
         cosines[-1] = _LINE_OF_SIGHT_DOPPLER
         return cosines
 
-    def _responses(self, taps: Complexes) -> Complexes:
-        responses = np.zeros((len(taps), self._steering.shape[1]))
-        _add_product(responses, taps.view(float), self._steering)
-        return responses.view(complex)
+    def respond(self, taps: Complexes, amplitudes: Floats, channel: Complexes, link: int) -> None:
+        """Set channel[:, link] to the taps' responses times amplitudes[:, link]."""
+        _respond(taps.view(float), self._steering, amplitudes, channel.view(float), link)
 
 
 @kernel
-def _add_product(product: Floats, left: Floats, right: Floats) -> None:
-    """Add left @ right. BLAS rounds by the number of rows, and its threads stall on busy cores."""
-    for row in range(left.shape[0]):
-        for inner in range(left.shape[1]):
-            factor = left[row, inner]
-            for column in range(right.shape[1]):
-                product[row, column] += factor * right[inner, column]
+def _respond(
+    taps: Floats, steering: Floats, amplitudes: Floats, channel: Floats, link: int
+) -> None:
+    """Not by BLAS, which rounds by the number of rows, and whose threads stall on busy cores."""
+    for block in range(len(taps)):
+        response = channel[block, link]
+        for k in range(len(response)):
+            response[k] = 0.0
+        for tap in range(0, len(steering), 2):
+            real, imaginary = taps[block, tap], taps[block, tap + 1]
+            for k in range(len(response)):
+                response[k] = (
+                    response[k] + real * steering[tap, k] + imaginary * steering[tap + 1, k]
+                )
+        amplitude = amplitudes[block, link]
+        for k in range(len(response)):
+            response[k] *= amplitude
 
 
 @kernel

@@ -38,6 +38,7 @@ class Knowledge:
         nothing = np.zeros((1 + 2 * scenario.users.count, scenario.system.subcarriers))
         self._no_error = sealed(nothing)
         self.report = Report(sealed(nothing.astype(complex)), wrap_gains(self._no_error), 0)
+        self._as_reported = Belief(self.report.channel, self._no_error, self.report.gains)
         self.perfect = has_perfect_csi(scenario)
         self.for_goodput = scenario.link.adaptation == "goodput" and not self.perfect
         self._predictor = shrunk_report if csi.predictor == "none" else csi.predictor
@@ -57,6 +58,7 @@ class Knowledge:
 
     def receive(self, report: Report) -> None:
         self.report = report
+        self._as_reported = Belief(report.channel, self._no_error, report.gains)
         if self._learns:
             self._unread.append((report.measured // self._block_ticks, report.channel))
             self._beliefs, self._heard = {}, True
@@ -65,11 +67,11 @@ class Knowledge:
         """For the block under way, in which a perfect report needs no prediction."""
         if self.predicts and not self.perfect:
             return self.belief(block)
-        return Belief(self.report.channel, self._no_error, self.report.gains)
+        return self._as_reported
 
     def belief(self, block: int) -> Belief:
         if not self._heard:
-            return Belief(self.report.channel, self._no_error, self.report.gains)
+            return self._as_reported
         if block not in self._beliefs:
             try:
                 self._beliefs = {block: self._new_belief(block)}

@@ -78,19 +78,21 @@ class Links:
             self._system.carrier_ghz * 1e9 / LIGHT_MPS
         )
         faster_hz, slower_hz = ends_hz.max(axis=0).round(4), ends_hz.min(axis=0).round(4)
-        block_s = self._system.block_ms / 1000
+        block_s, amplitudes = self._system.block_ms / 1000, self._amplitudes(tracks)
         for row, (link, fading) in enumerate(zip(self._links, self._fading, strict=True)):
             faster, slower = faster_hz[:, row], slower_hz[:, row]
             if link.doppler_hz is not None:
                 faster[:], slower[:] = link.doppler_hz, 0.0
             if isinstance(fading, _OwnFading):
-                channel[:, row] = fading.responses(np.hypot(faster, slower))
+                channel[:, row] = (
+                    fading.responses(np.hypot(faster, slower)) * amplitudes[:, row, None]
+                )
             elif mobile or link.doppler_hz is not None:
-                channel[:, row] = fading.correlated(faster * block_s, slower * block_s)
+                taps = fading.correlated(faster * block_s, slower * block_s)
+                fading.respond(taps, amplitudes, channel, row)
             else:
-                channel[:, row] = fading.independent(blocks)
+                fading.respond(fading.independent(blocks), amplitudes, channel, row)
         self._check_coherence(np.hypot(faster_hz, slower_hz).max())
-        channel.view(float)[...] *= self._amplitudes(tracks)[..., None]
         return channel
 
     @property

@@ -82,13 +82,11 @@ def test_correlated_fading_keeps_its_mean_power(profile):
     response = steering(taps_of(profile, 6, 1e-6, 300, None), np.arange(16) * 625e2 * 5)
     rng = np.random.default_rng(0)
     cycles = np.full(1001, 0.03)
-    h = np.array(
-        [
-            TappedDelayLine(rng, response).correlated(cycles, 0 * cycles)[[0, 1, 1000]]
-            for _ in range(700)
-        ]
-    )
-    assert np.mean(np.abs(h) ** 2, axis=(0, 2)) == pytest.approx([1, 1, 1], abs=0.08)
+    h = np.empty((3, 700, 16), complex)
+    for link in range(700):
+        line = TappedDelayLine(rng, response)
+        line.respond(line.correlated(cycles, 0 * cycles)[[0, 1, 1000]], np.ones((3, 700)), h, link)
+    assert np.mean(np.abs(h) ** 2, axis=(1, 2)) == pytest.approx([1, 1, 1], abs=0.08)
 
 
 @pytest.mark.parametrize(
