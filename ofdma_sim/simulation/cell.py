@@ -51,6 +51,10 @@ class Cell:
         """If set, users note in it what arrives, by frame and user."""
         self.frame_counts = np.zeros((3, self.users))
         """Of the frame under way: the rows DELIVERED, CODEWORDS and FAILED."""
+        self.source_energy = self.relay_energy = 0.0
+        """Spent since the start, with the whole of the frame under way."""
+        self.relay_power, self.relay_pairs = 0.0, 0
+        """In the latest frame."""
         self.ended: Outcome | None = None
         self.settings_changed = self.clock.event()
 

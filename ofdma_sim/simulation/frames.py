@@ -55,6 +55,9 @@ def send_frames(cell: Cell) -> Process:
         )
         outcome.source_energy += source_power * slot_s
         outcome.relay_energy += relay_power * slot_s
+        cell.source_energy += source_power * slot_s
+        cell.relay_energy += relay_power * slot_s
+        cell.relay_power, cell.relay_pairs = relay_power, outcome.relay_pairs
         if link.target_error_rate is not None:
             step_db = link.step_db / cell.subcarriers
             adaptation.learn(counts, _held_back(cell), step_db, link.target_error_rate, least_db)

@@ -63,6 +63,7 @@ class Live:
 
     @property
     def now_ms(self) -> float:
+        """The time since the start of the run."""
         return self._cell.clock.now_ms
 
     @property
@@ -78,22 +79,47 @@ class Live:
     @property
     def outcome(self) -> Outcome | None:
         """Of the last block to have ended."""
-        self._read_of_control = "outcome"
-        return copy(self._cell.ended)
+        return copy(self._swayed("outcome").ended)
 
     @property
     def queue_bits(self) -> Floats:
-        self._read_of_control = "queue_bits"
-        return self._cell.backlog.copy()
+        """By user; infinite for a full buffer."""
+        return self._swayed("queue_bits").backlog.copy()
+
+    @property
+    def source_energy(self) -> float:
+        """Spent so far: in joules with `power_dbm`, otherwise in noise powers times a second."""
+        return self._swayed("source_energy").source_energy
+
+    @property
+    def relay_energy(self) -> float:
+        """Radiated so far, in the unit of `source_energy`."""
+        return self._swayed("relay_energy").relay_energy
+
+    @property
+    def relay_power(self) -> float:
+        """Radiated in the second slot of the latest frame; 0 if it forwarded nothing."""
+        return self._swayed("relay_power").relay_power
+
+    @property
+    def relay_pairs(self) -> int:
+        """The pairs that the allocation of the latest frame gave to the relay."""
+        return self._swayed("relay_pairs").relay_pairs
 
     @property
     def relay_position_m(self) -> Floats:
+        """[x, y]."""
         return self._positions_m()[0]
 
     @property
     def user_positions_m(self) -> Floats:
         """[U, 2]."""
         return self._positions_m()[1:]
+
+    def _swayed(self, name: str) -> Cell:
+        """The cell, for a read of something that depends on the controller."""
+        self._read_of_control = name
+        return self._cell
 
     def _positions_m(self) -> Floats:
         places = getattr(self._cell, "true", self._cell.world.layout).places

@@ -193,3 +193,32 @@ def test_a_script_gives_the_run_that_the_same_timed_events_give(keys):
     )
     assert_frame_equal(scripted.users, timed.users, rtol=1e-9)
     assert_frame_equal(scripted.blocks, timed.blocks, rtol=1e-9)
+
+
+@pytest.mark.parametrize("frames", [1, 3])
+def test_a_script_reads_the_energy_and_the_relays_work_that_the_tables_hold(frames):
+    read = []
+
+    def meter(sim):
+        while True:
+            read.append((sim.source_energy, sim.relay_energy, sim.relay_power, sim.relay_pairs))
+            yield sim.wait(ms=frames)
+
+    keys = {"system__frames_per_block": frames, "system__power_db": 5}
+    blocks = run(blocks=6, scripts=[meter], **keys).blocks[:5]
+    source, relay, power, pairs = np.transpose(read[1:6])
+    assert read[0] == (0, 0, 0, 0)
+    assert source == pytest.approx(blocks.source_energy.cumsum())
+    assert relay == pytest.approx(blocks.relay_energy.cumsum()) and relay[0] > 0
+    assert power * frames * 0.5e-3 == pytest.approx(blocks.relay_energy)
+    assert pairs.tolist() == blocks.relay_pairs.tolist()
+
+
+@pytest.mark.parametrize("name", ["source_energy", "relay_energy", "relay_power", "relay_pairs"])
+def test_a_script_that_reads_them_has_no_hindsight_bound(name):
+    def reader(sim):
+        yield sim.wait(ms=1)
+        getattr(sim, name)
+
+    with pytest.raises(ofdma.InputError, match=f"reads sim.{name}"):
+        ofdma.hindsight(scenario("bursty-traffic", blocks=5, scripts=[reader]))
