@@ -1,4 +1,6 @@
 # How much of the time can the relay sleep, if it wakes only when queues build up?
+#
+#   ofdma-sim run relay-on-demand
 
 from collections.abc import Iterator
 

@@ -79,6 +79,7 @@ def key_and_text(flag: str, argument: str) -> tuple[str, str]:
 
 def fresh_folder(name: str) -> Path:
     """`results/name`, or `name-2` and so on if that is taken, also by a run under way."""
+    name = name.encode(encoding := sys.getfilesystemencoding(), "replace").decode(encoding)
     stem = "".join(c if c.isalnum() or c in "-_" else "_" for c in name)[:60] or "run"
     folders = (Path("results", stem + (f"-{n}" if n > 1 else "")) for n in count(1))
     return next(

@@ -16,7 +16,7 @@ def list_names() -> None:
         for name, file in ready_scenarios().items()
     ]
     print_table("Scenarios", ("", ""), questions)
-    kinds = ("controllers", "traffic", "mobility", "fading")
+    kinds = ("controllers", "traffic", "mobility", "fading", "predictors")
     names = [(kind, ", ".join(registered(kind))) for kind in kinds if registered(kind)]
     print_table("Controllers and models", ("", ""), names)
 

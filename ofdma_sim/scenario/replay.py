@@ -15,8 +15,6 @@ def trace_of(scenario: Scenario) -> Trace | None:
     given = scenario.channel.trace
     if not isinstance(given, str):
         return given
-    if scenario._trace is not None:
-        return scenario._trace
     path = Path(given)
     if path.name == TRACE_IN_MEMORY:
         raise InputError("it was a Trace made inside a program, so it must be passed in again.")

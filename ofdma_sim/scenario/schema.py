@@ -1,7 +1,7 @@
 """Every key of a scenario, with its default, range, unit and meaning."""
 
 import math
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import Any, Literal, Self
 
 import tomli_w
 from pydantic import InstanceOf, PrivateAttr, field_validator, model_validator
@@ -26,10 +26,6 @@ _OWN = "an entry point's name, or 'module:attr' or 'file.py:attr'"
 _OPTIONS = "Free keys for a model of your own."
 
 Profile = Literal["uniform", "TDL-A", "TDL-B", "TDL-C", "TDL-D", "TDL-E", "EPA", "EVA", "ETU"]
-if TYPE_CHECKING:
-    TraceSource = Any
-else:
-    TraceSource = str | InstanceOf[Trace]
 
 
 def ticks(ms: float) -> int:
@@ -303,7 +299,7 @@ class Channel(Propagation):
     min_distance_m: float = number(
         10, 0.01, 10**4, "m", "Shorter links count as this long.", needs.MODELLED
     )
-    trace: TraceSource | None = value(
+    trace: str | InstanceOf[Trace] | None = value(
         None, "Channels to replay. They set K and U.", "a file's path, or in Python a Trace"
     )
     trace_blocks: tuple[Index, Index] | None = value(
@@ -472,7 +468,6 @@ class Scenario(Settings):
     controller: Code = value("optimal", "Used where none is given.", f"a built-in name, {_OWN}")
     scripts: tuple[Code, ...] = value((), "SimPy generators.", "a list of 'file.py:attr'")
     events: tuple[Event, ...] = value((), "Timed changes.", "tables [[events]]")
-    _trace: Any = None  # handed to a worker that cannot open `channel.trace`
     _displaced: dict[str, Any] = PrivateAttr({})  # by the trace's sizes; None for a default
 
     def to_toml(self) -> str:

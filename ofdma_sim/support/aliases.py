@@ -11,7 +11,7 @@ _OLD_MODULES = {
         _errors allocation._allocation allocation._batch allocation._complete allocation._gains
         allocation._score allocation._solution allocation._solve control._observation
         radio._waveform radio.traces._files radio.traces._trace scenario._load scenario._schema
-        simulation._engine links_of(simulation) simulation._outcome simulation._scripting
+        simulation._engine simulation._links simulation._outcome simulation._scripting
         study._compare study._loading study._report study._result study._simulate study._studies
         study._sweep
     """,
