@@ -13,6 +13,7 @@ from numpy.random import Generator
 
 from ..support.arrays import Complexes, Floats
 from ..support.jit import kernel
+from .denoising import Denoiser
 from .history import History
 from .reception import power_of
 from .wiener import TAPS, WienerFilter
@@ -28,7 +29,7 @@ _CURVATURE = math.sqrt(1.5) / 2
 
 
 def wiener(rng: Generator, block_s: float, settings: Any) -> Predict:
-    """A linear filter over the last reports, fitted by least squares as they come."""
+    """A linear filter over the last denoised reports, fitted by least squares as they come."""
     return _Predictor(block_s, settings, TAPS)
 
 
@@ -44,11 +45,14 @@ class _Predictor:
         self._noise, self._taps = error / (1 + error), taps  # the noise as a share of a report
         self._history, self._latest = History(), -1
         self._horizons: dict[int, _Horizon] = {}
+        self._denoiser: Denoiser | None = None
 
     def __call__(self, reports: Reports, block: int) -> tuple[Complexes, Floats]:
         for measured, report in reports:
             if measured > self._latest:  # a second report of one block adds next to nothing
-                self._history.append(report)
+                if self._latest < 0 and self._taps and self._noise:
+                    self._denoiser = Denoiser(report.shape, self._noise)
+                self._history.append(self._denoiser(report) if self._denoiser else report)
                 self._latest = measured
                 for horizon in self._horizons.values():
                     horizon.learn()
@@ -62,19 +66,23 @@ class _Predictor:
             bend = _CURVATURE * part * (1 - part) * change
             channel = channel + part * step
             variance = spread**2 + bend**2 / np.maximum(self._history.level, 1e-300)
+        if self._denoiser:
+            variance = variance + self._denoiser.echoes_lost * self._history.level
         return channel, variance[:, None]
 
     def _horizon(self, ahead: int) -> "_Horizon":
         if ahead not in self._horizons:
             self._history.keep(ahead + max(self._taps, 1))
-            self._horizons[ahead] = _Horizon(self._history, ahead, self._taps, self._noise)
+            noise = np.full_like(self._history.level, self._noise)
+            noise = self._denoiser.noise_left if self._denoiser else noise
+            self._horizons[ahead] = _Horizon(self._history, ahead, self._taps, noise)
         return self._horizons[ahead]
 
 
 class _Horizon:
     """The prediction for a whole number of reports ahead."""
 
-    def __init__(self, history: History, ahead: int, taps: int, noise: float) -> None:
+    def __init__(self, history: History, ahead: int, taps: int, noise: Floats) -> None:
         self._history, self._ahead, self._noise = history, ahead, noise
         links = len(history.level)
         self._decorrelation, self._samples = np.full(links, float(ahead > 0)), np.zeros(links)
@@ -136,7 +144,7 @@ def _shrink(
     report: Complexes,
     level: Floats,
     decorrelation: Floats,
-    noise: float,
+    noise: Floats,
     channel: Complexes,
     variance: Floats,
 ) -> None:
@@ -144,7 +152,7 @@ def _shrink(
     for link in range(len(report)):
         rho = math.sqrt(1 - decorrelation[link]) if decorrelation[link] < 1 else 0.0
         rho = rho if rho > _LEAST_CORRELATION else _LEAST_CORRELATION
-        rho = rho if rho < 1 - noise else 1 - noise
-        variance[link] = level[link] * (1 - noise - rho * rho)
+        rho = rho if rho < 1 - noise[link] else 1 - noise[link]
+        variance[link] = level[link] * (1 - noise[link] - rho * rho)
         for k in range(report.shape[1]):
             channel[link, k] = rho * report[link, k]

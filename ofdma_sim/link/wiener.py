@@ -37,7 +37,7 @@ class _State(NamedTuple):
 
 
 class WienerFilter:
-    def __init__(self, history: History, ahead: int, taps: int, noise: float) -> None:
+    def __init__(self, history: History, ahead: int, taps: int, noise: Floats) -> None:
         self._history, self._ahead, self._noise = history, ahead, noise
         links = len(history.level)
         square = links, taps + 1, taps + 1
@@ -86,7 +86,7 @@ def _learn(
     level: Floats,
     unbroken: Ints,
     ahead: int,
-    noise: float,
+    noises: Floats,
     gram: Complexes,
     covariance: Complexes,
     weights: Complexes,
@@ -96,7 +96,7 @@ def _learn(
 ) -> None:
     taps = weights.shape[1]
     for link in range(len(level)):
-        products, mean = gram[link], covariance[link]
+        products, mean, noise = gram[link], covariance[link], noises[link]
         _shift_in(ring, newest, link, ahead, products)
         if unbroken[link] < ahead + taps:
             continue

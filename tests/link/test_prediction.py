@@ -30,9 +30,11 @@ def wiener_error(cycles, ahead, noise, period=1):
     return 1 - across @ np.linalg.solve(among, across)
 
 
-def errors(predictor, channel, ahead, error_db, period=1):
+def errors(predictor, channel, ahead, error_db, period=1, relative=False):
     """The true and the claimed error variance of each prediction."""
     noise = 10 ** (error_db / 20) * gaussian(np.random.default_rng(0), *channel.shape)
+    if relative:  # to the link's power in that block, as in the simulator
+        noise *= np.sqrt(np.mean(np.abs(channel) ** 2, axis=-1, keepdims=True))
     predict, found = predictor(None, 1e-3, Csi(error_db=error_db, period_ms=period)), []
     for block in range(0, len(channel) - ahead, period):
         mean, variance = predict([(block, channel[block] + noise[block])], block + ahead)
@@ -60,7 +62,17 @@ def test_on_the_simulators_rays_it_is_too(here):
     )
     true = ofdma.load_trace("h.npz").h_su
     error = np.mean([np.abs(true[now.block] - now.channel[1:6]) ** 2 for now in met[400::2]])
-    assert error == pytest.approx(wiener_error(0.03, 4, 0.01, period=2), rel=0.2)
+    noise = 0.01 * 6 / 32  # what falls on the delays of the six taps
+    assert error == pytest.approx(wiener_error(0.03, 4, noise, period=2), rel=0.2)
+
+
+# A flat channel gives the fit one sample a report, and so stays further from the formula.
+@pytest.mark.parametrize(("taps", "excess"), [(1, 0.6), (4, 0.25), (16, 0.25)])
+def test_only_the_noise_at_the_channels_own_delays_counts(taps, excess):
+    channel = np.fft.fft(filtered_noise(np.random.default_rng(3), 0.03)[..., :taps], 16) / taps**0.5
+    true, claimed = errors(wiener, channel, 4, -15, relative=True)[300:].mean(axis=0)
+    assert true == pytest.approx(wiener_error(0.03, 4, 10**-1.5 * taps / 16), rel=excess)
+    assert claimed == pytest.approx(true, rel=0.3)
 
 
 @pytest.mark.parametrize("predictor", [wiener, shrunk_report])
