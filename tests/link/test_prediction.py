@@ -66,13 +66,13 @@ def test_on_the_simulators_rays_it_is_too(here):
     assert error == pytest.approx(wiener_error(0.03, 4, noise, period=2), rel=0.2)
 
 
-# A flat channel gives the fit one sample a report, and so stays further from the formula.
-@pytest.mark.parametrize(("taps", "excess"), [(1, 0.6), (4, 0.25), (16, 0.25)])
-def test_only_the_noise_at_the_channels_own_delays_counts(taps, excess):
+# A flat channel's deep fades upset the fit now and then, which raises its mean error by half.
+@pytest.mark.parametrize(("taps", "average"), [(1, np.median), (4, np.mean), (16, np.mean)])
+def test_only_the_noise_at_the_channels_own_delays_counts(taps, average):
     channel = np.fft.fft(filtered_noise(np.random.default_rng(3), 0.03)[..., :taps], 16) / taps**0.5
-    true, claimed = errors(wiener, channel, 4, -15, relative=True)[300:].mean(axis=0)
-    assert true == pytest.approx(wiener_error(0.03, 4, 10**-1.5 * taps / 16), rel=excess)
-    assert claimed == pytest.approx(true, rel=0.3)
+    true, claimed = average(errors(wiener, channel, 4, -15, relative=True)[300:], axis=0)
+    assert true == pytest.approx(wiener_error(0.03, 4, 10**-1.5 * taps / 16), rel=0.2)
+    assert claimed == pytest.approx(true, rel=0.2)
 
 
 @pytest.mark.parametrize("predictor", [wiener, shrunk_report])
