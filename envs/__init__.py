@@ -1,7 +1,7 @@
 """Gymnasium environments on the ofdma-sim engine, and agents as controllers.
 
-Importing it registers `OfdmaAllocation-v0` and `OfdmaScheduling-v0`. The public names are those
-listed in `__init__.pyi`. Each is imported on first use, so that neither Numba nor PyTorch loads.
+Importing it registers two general environments and three tasks. The public names are those listed
+in `__init__.pyi`. Each is imported on first use, so that neither Numba nor PyTorch loads.
 """
 
 import gymnasium as _gymnasium
@@ -14,3 +14,6 @@ _aliases.keep_old_modules(__name__)
 
 _gymnasium.register("OfdmaAllocation-v0", entry_point="ofdma_envs:AllocationEnv")
 _gymnasium.register("OfdmaScheduling-v0", entry_point="ofdma_envs:SchedulingEnv")
+_gymnasium.register("OfdmaSnapshot-v0", entry_point="ofdma_envs.task_envs:SnapshotEnv")
+_gymnasium.register("OfdmaQueues-v0", entry_point="ofdma_envs.task_envs:QueuesEnv")
+_gymnasium.register("OfdmaLateCsi-v0", entry_point="ofdma_envs.task_envs:LateCsiEnv")

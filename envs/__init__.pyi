@@ -1,6 +1,8 @@
 from .controllers import as_controller as as_controller
 from .env import AllocationEnv as AllocationEnv
 from .env import SchedulingEnv as SchedulingEnv
+from .evaluation.result import Benchmark as Benchmark
+from .evaluation.run import benchmark as benchmark
 from .policies.policy_file import load_policy as load_policy
 from .training.export import export_policy as export_policy
 from .training.shared_policy import SharedPolicy as SharedPolicy

@@ -1,10 +1,11 @@
-"""The allocation environment's actions. Each is feasible under whatever protocol holds."""
+"""The allocation environment's actions. Each keeps to the protocol and the limits in force."""
 
 import numpy as np
 from gymnasium.spaces import Box, MultiDiscrete
 from numpy.typing import ArrayLike, NDArray
 
 from ofdma_sim import Allocation, Observation, Scenario
+from ofdma_sim.control.observation import fill_observed, within_limits
 from ofdma_sim.model.allocation import (
     PARTNER,
     RELAY,
@@ -20,7 +21,6 @@ from ofdma_sim.model.allocation import (
 )
 from ofdma_sim.model.pair_gain import second_hop
 from ofdma_sim.model.protocols import ONE_USER, PAIRS_ACROSS, PROTOCOLS, RELAYS, traits_of
-from ofdma_sim.solvers.water_fill import fill
 from ofdma_sim.support.arrays import Floats, Ints
 from ofdma_sim.support.jit import kernel
 
@@ -43,9 +43,7 @@ class Scores:
 
     def decode(self, action: ArrayLike, observation: Observation) -> Allocation:
         indices = self._indices(self._table(action, observation), observation)
-        return fill(
-            observation.gains, observation.weights, observation.power, observation.protocol, indices
-        )
+        return fill_observed(observation, indices)
 
     def encode(self, allocation: Allocation, observation: Observation) -> NDArray[np.float32]:
         users, subcarriers = observation.gains.su.shape
@@ -94,7 +92,8 @@ class ScoresAndPowers(Scores):
         shares[RELAY, ~relayed] = 0.0
         if not PROTOCOLS[observation.protocol].beamforms:
             shares[SOURCE_SLOT2, relayed] = 0.0
-        return wrap_allocation(indices, shares * (observation.power / max(shares.sum(), 1.0)))
+        powers = shares * (observation.power / max(shares.sum(), 1.0))
+        return within_limits(observation, wrap_allocation(indices, powers))
 
     def encode(self, allocation: Allocation, observation: Observation) -> NDArray[np.float32]:
         action, powers = super().encode(allocation, observation), powers_of(allocation)
@@ -133,7 +132,7 @@ class Choices:
             second = second[hop.argsort(kind="stable")]
         indices = np.array([np.full(subcarriers, -1), chosen, chosen])
         indices[PARTNER, first], indices[USER_SLOT1, first] = second, chosen[second]
-        return fill(gains, observation.weights, observation.power, observation.protocol, indices)
+        return fill_observed(observation, indices)
 
     def masks(self, observation: Observation) -> NDArray[np.bool_]:
         """[K, 2U], flattened: the users with data, and through the relay only if it can send."""

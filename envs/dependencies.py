@@ -16,6 +16,6 @@ def needs_extra() -> Iterator[None]:
         yield
     except ModuleNotFoundError as error:
         raise MissingExtra(
-            f"This needs Stable-Baselines3 and PyTorch, but {error.name} is not installed. "
+            f"This needs the packages for learning, but {error.name} is not installed. "
             "Install them with: pip install 'ofdma-sim[rl]'"
         ) from error

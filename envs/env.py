@@ -26,9 +26,10 @@ from ofdma_sim import (
 )
 from ofdma_sim.model.checks import checked_weights
 from ofdma_sim.model.feasibility import broken_rule
+from ofdma_sim.scenario.advice import seeds_can_differ
 from ofdma_sim.scenario.load import ScenarioLike, with_seed
 from ofdma_sim.scenario.schema import MAX_SEED
-from ofdma_sim.support.errors import suggest
+from ofdma_sim.support.errors import suggest, warn
 
 from .conditions import Conditions, ConditionsLike
 from .forms import ActionForm, Forms, Kind, ObservationForm, note_wrappers
@@ -108,6 +109,12 @@ class BlockEnv(gymnasium.Env):
         source = self._default_scenario if scenario is None else scenario
         self.scenario, self.render_mode = load_scenario(source, overrides), render_mode
         self._conditions = Conditions(self.scenario, conditions)
+        if conditions is None and not seeds_can_differ(self.scenario):
+            warn(
+                "Every episode replays the same blocks of channel.trace, so an agent is tested on "
+                'what it was trained on. Set channel.trace_start = "random", and give training and '
+                "testing their own channel.trace_blocks."
+            )
         self._forms, self._bound = Forms(self._kind, observation, action, extras), bound
         self._reward = Reward(self._default_reward if reward is None else reward, bound)
         self.observation_space, self.action_space = self._forms.spaces(self.scenario)
@@ -226,8 +233,10 @@ class BlockEnv(gymnasium.Env):
             raise InputError(f"Only an Allocation can be encoded, not {allocation!r:.60}.")
         observation = self.seen
         users, subcarriers = observation.gains.su.shape
-        power, protocol = observation.power, observation.protocol
-        if rule := broken_rule(allocation, subcarriers, users, power, protocol):
+        limits = observation.source_limit, observation.relay_limit
+        if rule := broken_rule(
+            allocation, subcarriers, users, observation.power, observation.protocol, *limits
+        ):
             raise InputError(f"The allocation is infeasible. {rule}")
         return allocation
 

@@ -1,6 +1,117 @@
 """Further parts of an observation. Each is called once a block, and gives a row for each part."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, ClassVar
 
-USER_EXTRAS: dict[str, Any] = {}
-EXTRAS: dict[str, Any] = USER_EXTRAS
+import numpy as np
+
+from ofdma_sim import Observation
+from ofdma_sim.control.schedulers import rates_alone
+from ofdma_sim.model.gains import SR, SU
+
+_TINY = 1e-300
+_LEAST_RATE = 1e-4
+_RATE_MEMORY, _GROWTH_MEMORY = 50, 3  # blocks
+
+
+class Acks:
+    """What the last block's acknowledgements said, and the back-off in force."""
+
+    parts: ClassVar = ("codewords", "failed", "backoff")
+
+    def __call__(self, observation: Observation) -> Any:
+        codewords = observation.codewords
+        return (
+            np.log10(1 + codewords),
+            observation.failed_codewords / np.maximum(codewords, 1),
+            observation.backoff_db / 10,
+        )
+
+
+class Uncertainty:
+    """The share of each of a user's links' expected power that is error."""
+
+    parts: ClassVar = ("sr_error", "su_error", "ru_error")
+
+    def __call__(self, observation: Observation) -> Any:
+        error = observation.error_variance.sum(axis=1)
+        known = np.square(np.abs(observation.channel)).sum(axis=1)
+        shares = error / (known + error + _TINY)
+        return np.full(len(observation.weights), shares[SR]), *shares[SU:].reshape(2, -1)
+
+
+class Trends:
+    """Where each user's channel and queue are heading. It remembers the run's earlier blocks."""
+
+    parts: ClassVar = (
+        "rate",
+        "rate_change",
+        "rate_excess",
+        "queue_growth",
+        "drain",
+        "others_drain",
+    )
+
+    def __init__(self) -> None:
+        self._latest: Observation | None = None
+
+    def __call__(self, observation: Observation) -> Any:
+        if observation is not self._latest:
+            self._rows = self._advance(observation)
+            self._latest = observation
+        return self._rows
+
+    def _advance(self, observation: Observation) -> Any:
+        rate = rates_alone(observation) / observation.gains.sr.size + _LEAST_RATE
+        bels, queue = (
+            np.log10(rate),
+            np.where(np.isinf(observation.queue_bits), 0, observation.queue_bits),
+        )
+        if self._latest is None or observation.block != self._latest.block + 1:
+            self._bels, self._mean, self._queue, self._growth, self._blocks = (
+                bels,
+                bels,
+                queue,
+                0.0,
+                0,
+            )
+        self._blocks += 1
+        capacity = rate * observation.block_bits * observation.gains.sr.size
+        self._mean = self._mean + (bels - self._mean) / min(self._blocks, _RATE_MEMORY)
+        self._growth += ((queue - self._queue) / capacity - self._growth) / _GROWTH_MEMORY
+        change, drain = bels - self._bels, queue / capacity
+        self._bels, self._queue = bels, queue
+        return (
+            bels,
+            np.tanh(10 * change),
+            bels - self._mean,
+            np.tanh(self._growth),
+            np.log10(1 + drain),
+            np.log10(1 + drain.sum() - drain),
+        )
+
+
+class Report:
+    """The complex report or prediction with its error variance, at the SNR of equal power."""
+
+    parts: ClassVar = ("channel_real", "channel_imag", "error_variance")
+
+    def __call__(self, observation: Observation) -> Any:
+        power = observation.power / observation.gains.sr.size
+        amplitude = np.abs(observation.channel) * np.sqrt(power)
+        compressed = np.log10(1 + amplitude).clip(max=4) * np.exp(
+            1j * np.angle(observation.channel)
+        )
+        return (
+            compressed.real,
+            compressed.imag,
+            np.log10(observation.error_variance * power + _TINY),
+        )
+
+
+USER_EXTRAS: dict[str, Callable[[], Any]] = {
+    "acks": Acks,
+    "uncertainty": Uncertainty,
+    "trends": Trends,
+}
+EXTRAS = USER_EXTRAS | {"channel": Report}

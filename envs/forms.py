@@ -11,7 +11,7 @@ from ofdma_sim.support.errors import suggest
 
 from .actions import Choices, Scores, ScoresAndPowers
 from .observations import Features, NamedFeatures
-from .scheduling import Weights
+from .scheduling import CappedWeights, Corrections, Weights, WeightsAndBackoff
 
 Kind = Literal["allocation", "scheduling"]
 
@@ -22,7 +22,12 @@ ACTIONS: dict[str, dict[str, Any]] = {
         "scores-and-powers": ScoresAndPowers(),
         "choices": Choices(),
     },
-    "scheduling": {"weights": Weights()},
+    "scheduling": {
+        "weights": Weights(),
+        "capped-weights": CappedWeights(),
+        "corrections": Corrections(),
+        "weights-and-backoff": WeightsAndBackoff(),
+    },
 }
 _OBSERVATIONS = ("flat", "dict")
 # Attributes of spaces. A saved model keeps its spaces, and so knows where it was trained.
@@ -110,7 +115,7 @@ class Origin(NamedTuple):
             raise InputError(
                 f"The agent is for {self.users} users and {self.subcarriers} subcarriers, but the "
                 f"scenario has {users} and {subcarriers}. Only a policy file of the shared or the "
-                "linear network runs at any size."
+                "per-user network runs at any size."
             )
 
 

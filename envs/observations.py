@@ -19,8 +19,8 @@ from .extras import EXTRAS, USER_EXTRAS
 Vector = NDArray[np.float32]
 Shapes = dict[str, tuple[int, ...]]
 
-_USER_PARTS = ("active", "weights", "queue", "waited", "average_rate")
-USER_ROWS, SYSTEM_ENTRIES = len(_USER_PARTS), 4
+USER_PARTS = ("active", "weights", "queue", "waited", "average_rate")
+USER_ROWS, SYSTEM_ENTRIES = len(USER_PARTS), 4
 _LOW, _HIGH = -4.0, 6.0  # in bels: SNRs from -40 to 60 dB
 _LEAST_SNR = 1e-300  # without Numba, the logarithm of 0 raises
 _BELS_PER_LN = 1 / math.log(10)  # log is faster than log10
@@ -49,7 +49,7 @@ class Features:
     def shapes(self, users: int, subcarriers: int) -> Shapes:
         """Of the parts, in their order."""
         band = () if self._wideband else (subcarriers,)
-        rows = (*_USER_PARTS, *(name for extra in self._of_users for name in extra.parts))
+        rows = (*USER_PARTS, *(name for extra in self._of_users for name in extra.parts))
         links = (name for extra in self._of_links for name in extra.parts)
         return (
             {"sr": band or (1,), "su": (users, *band), "ru": (users, *band)}

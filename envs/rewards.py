@@ -42,6 +42,23 @@ def _power(observation: Observation, allocation: Allocation, outcome: Outcome) -
     return -allocation.total_power / observation.power
 
 
+class _DelayCost:
+    """The fall of (delay cost so far) × (share of the episode done), which ends at the delay cost.
+
+    A block's cost thus counts over the bits that the whole episode is on course to offer.
+    """
+
+    def __init__(self, blocks: int) -> None:
+        self._blocks, self._bit_ms, self._bits, self._charged = blocks, 0.0, 0.0, 0.0
+
+    def __call__(self, observation: Observation, allocation: Allocation, outcome: Outcome) -> float:
+        self._bit_ms += outcome.delay_cost_bit_ms.sum()
+        self._bits += outcome.offered_bits.sum()
+        so_far = self._bit_ms / self._bits if self._bits else 0.0
+        before, self._charged = self._charged, so_far * (outcome.block + 1) / self._blocks
+        return before - self._charged
+
+
 _PARTS: dict[str, Part] = {
     "wsr": _wsr,
     "regret": _regret,
@@ -50,6 +67,7 @@ _PARTS: dict[str, Part] = {
     "fairness": _fairness,
     "power": _power,
 }
+_NAMES = (*_PARTS, "delay_cost")
 
 
 class Reward:
@@ -61,6 +79,7 @@ class Reward:
 
     def start(self, blocks: int) -> dict[str, float]:
         """Begin an episode, and give the parts at zero."""
+        self._parts = _PARTS | {"delay_cost": _DelayCost(blocks)}
         return dict.fromkeys(self._weights or ["reward"], 0.0)
 
     def parts(
@@ -68,7 +87,7 @@ class Reward:
     ) -> dict[str, float]:
         if self._own is None:
             return {
-                name: weight * float(_PARTS[name](observation, allocation, outcome))
+                name: weight * float(self._parts[name](observation, allocation, outcome))
                 for name, weight in self._weights.items()
             }
         given = self._own(observation, allocation, outcome)
@@ -81,8 +100,8 @@ def _checked_weights(weights: object, bound: bool) -> dict[str, float]:
             f'reward must be weights such as {{"wsr": 1}}, or a function, not {weights!r:.60}.'
         )
     for name in weights:
-        if name not in _PARTS:
-            raise InputError(f"The reward has no part '{name}'. {suggest(name, _PARTS)}")
+        if name not in _NAMES:
+            raise InputError(f"The reward has no part '{name}'. {suggest(name, _NAMES)}")
     if "regret" in weights and not bound:
         raise InputError("The reward's part 'regret' needs the bound: leave out bound=False.")
     return _finite(weights)

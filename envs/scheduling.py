@@ -1,10 +1,14 @@
 """The actions of the scheduling environment: they set the users' weights, and `solve` allocates."""
 
+from typing import Any
+
 import numpy as np
 from gymnasium.spaces import Box
 from numpy.typing import ArrayLike, NDArray
 
-from ofdma_sim import Allocation, Observation, Scenario, solve
+from ofdma_sim import Allocation, Decision, Observation, Scenario
+from ofdma_sim.control.observation import solve_observed
+from ofdma_sim.control.schedulers import queue_aware_weights, rate_caps
 from ofdma_sim.model.allocation import (
     PARTNER,
     RELAY,
@@ -33,15 +37,72 @@ class Weights:
 
     def decode(self, action: ArrayLike, observation: Observation) -> Allocation:
         shares = (clipped(action, len(observation.weights) + 1) + 1) / 2
-        weights, power = shares[:-1] * observation.active, shares[-1] * observation.power
+        weights, power_share = shares[:-1] * observation.active, shares[-1]
         # Only ratios count, so a learner's weights can drift down together until all are clipped.
         if not weights.any():
             weights = observation.active.astype(np.float64)
-        return solve(observation.gains, weights, power, observation.protocol).allocation
+        return solve_observed(observation, weights, power_share=power_share).allocation
 
     def encode(self, weights: Floats, observation: Observation) -> NDArray[np.float32]:
         shares = np.append(weights / (weights.max() or 1.0), 1.0)
         return (2 * shares - 1).astype(np.float32)
+
+
+class CappedWeights:
+    """An entry a multiplies its user's weight by 10^a. Nobody gets rate that it has no bits for."""
+
+    per_user, per_column = 1, 0
+    _span = 10.0
+
+    def space(self, scenario: Scenario) -> Box:
+        return Box(-1.0, 1.0, (self.per_user * scenario.users.count,), np.float32)
+
+    def decode(self, action: ArrayLike, observation: Observation) -> Any:
+        factors = self._span ** clipped(action, len(observation.weights))
+        weights = self._usual(observation) * factors
+        return observation.solve(weights, rate_caps(observation)).allocation
+
+    def encode(self, weights: Floats, observation: Observation) -> NDArray[np.float32]:
+        """Only ratios count, so the factors are centred. 0 where an entry makes no difference."""
+        usual = self._usual(observation)
+        action, both = np.where(usual > 0, -1.0, 0.0), (usual > 0) & (weights > 0)
+        if both.any():
+            exponents = np.log(weights[both] / usual[both]) / np.log(self._span)
+            action[both] = exponents - max(exponents.mean(), exponents.max() - 1)
+        return action.clip(-1, 1).astype(np.float32)
+
+    def _usual(self, observation: Observation) -> Floats:
+        return observation.weights * (observation.queue_bits > 0)
+
+
+class Corrections(CappedWeights):
+    """An entry a multiplies the weight that `queue-aware` gives by 3^a. At 0 it is that rule."""
+
+    _span = 3.0
+
+    def _usual(self, observation: Observation) -> Floats:
+        return queue_aware_weights(observation)
+
+
+class WeightsAndBackoff(CappedWeights):
+    """U entries multiply the weights by 2^a, and U set the back-offs to 6a dB."""
+
+    per_user = 2
+    _span, _backoff_db = 2.0, 6.0
+
+    def decode(self, action: ArrayLike, observation: Observation) -> Decision:
+        exponents, margins = clipped(action, 2 * len(observation.weights)).reshape(2, -1)
+        weights, backoff_db = (
+            self._usual(observation) * self._span**exponents,
+            self._backoff_db * margins,
+        )
+        solution = observation.solve(weights, backoff_db=backoff_db)
+        return Decision(solution.allocation, backoff_db=backoff_db)
+
+    def encode(self, weights: Floats, observation: Observation) -> NDArray[np.float32]:
+        """With the back-offs in force."""
+        margins = (observation.backoff_db / self._backoff_db).clip(-1, 1)
+        return np.append(super().encode(weights, observation), margins).astype(np.float32)
 
 
 def weights_behind(allocation: Allocation, observation: Observation) -> Floats:

@@ -1,5 +1,7 @@
 """Shared by the tests of the Gymnasium environments."""
 
+from dataclasses import replace
+
 import gymnasium
 import numpy as np
 
@@ -11,6 +13,9 @@ FORMS = [
     (ALLOCATION, "scores-and-powers"),
     (ALLOCATION, "choices"),
     (SCHEDULING, "weights"),
+]
+ALL_FORMS = FORMS + [
+    (SCHEDULING, name) for name in ("capped-weights", "corrections", "weights-and-backoff")
 ]
 SMALL = {"blocks": 12, "system.subcarriers": 6, "users.count": 3}
 
@@ -29,6 +34,11 @@ def play(env, act=None, seed=0, steps=None):
         returned.append(env.step(act(observation) if act else env.action_space.sample()))
         observation = returned[-1][0]
     return returned
+
+
+def shannon_optimum(observation):
+    """For Shannon's rates on the gains as they are known, which is what water-filling assumes."""
+    return replace(observation, rates="shannon", discounts_error=False).optimum
 
 
 def infos(steps, key):

@@ -16,7 +16,8 @@ PUBLIC = {
         rate_distribution rate_over_time sweep_curves user_colour
     """,
     "ofdma_envs": """
-        AllocationEnv SchedulingEnv SharedPolicy as_controller export_policy load_policy train
+        AllocationEnv Benchmark SchedulingEnv SharedPolicy as_controller benchmark export_policy
+        load_policy train
     """,
 }
 

@@ -7,13 +7,14 @@ from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
 
-from ..observations import SYSTEM_ENTRIES
+from ..observations import SYSTEM_ENTRIES, USER_PARTS
 
 Array = Any
 Weights = Mapping[str, Array]
 Shapes = dict[str, tuple[int, int]]
 
 _LINKS = 3  # of a cell: sr, su and ru
+QUEUE_INPUT = _LINKS + USER_PARTS.index("queue")
 
 
 def cell_inputs(user_rows: int) -> int:
@@ -59,10 +60,17 @@ def shared_actor(xp: ModuleType, weights: Weights, features: Array, users: int) 
     return xp.concatenate([part.reshape(batch, -1) for part in rows], 1)
 
 
-def linear(xp: ModuleType, weights: Weights, features: Array, users: int) -> Array:
-    """One linear layer for every user of a wideband observation, laid out as the action's rows."""
-    inputs = cells_of(xp, features, users, len(weights["user_w"]))[:, :, 0]
-    return _layer(weights, "user", inputs).swapaxes(1, 2).reshape(len(features), -1)
+def per_user_layers(user_rows: int, width: int, outputs: int) -> Shapes:
+    inputs = cell_inputs(user_rows)
+    return {"hidden": (inputs, width), "out": (width, outputs), "skip": (inputs, outputs)}
+
+
+def per_user(xp: ModuleType, weights: Weights, features: Array, users: int) -> Array:
+    """One hidden layer beside a linear one, for each user of a wideband observation by itself."""
+    inputs = cells_of(xp, features, users, len(weights["skip_w"]))[:, :, 0]
+    hidden = xp.tanh(_layer(weights, "hidden", inputs))
+    rows = _layer(weights, "out", hidden) + _layer(weights, "skip", inputs)
+    return rows.swapaxes(1, 2).reshape(len(features), -1)
 
 
 def mlp(xp: ModuleType, weights: Weights, features: Array, activation: str) -> Array:

@@ -10,12 +10,12 @@ from ofdma_sim import InputError, Observation
 from ofdma_sim.support.limits import MAX_SUBCARRIERS, MAX_USERS
 
 from ..forms import ACTIONS, Forms, Kind, Origin
-from .network import Shapes, cell_inputs, linear, mlp, shared_actor, shared_layers
+from .network import Shapes, mlp, per_user, per_user_layers, shared_actor, shared_layers
 
 FORMAT_VERSION = 2
 _OF_VERSION_1 = {"scores", "scores-and-powers", "choices", "weights"}  # its actions
 
-_ANY_SIZE = {"shared": shared_actor, "linear": linear}
+_ANY_SIZE = {"shared": shared_actor, "per-user": per_user}
 
 
 class Header(BaseModel):
@@ -26,7 +26,7 @@ class Header(BaseModel):
     format_version: int = Field(ge=1, le=FORMAT_VERSION)
     task: Kind
     action: str
-    network: Literal["shared", "linear", "tanh-mlp", "relu-mlp"]
+    network: Literal["shared", "per-user", "tanh-mlp", "relu-mlp"]
     squash: bool
     """Whether the output passes through tanh, as SAC's does."""
     users: int = Field(ge=1, le=MAX_USERS)
@@ -38,7 +38,9 @@ class Header(BaseModel):
     def of(cls, origin: Origin, network: Any, command: str, squash: bool = False) -> "Header":
         """In the oldest format that can hold it, so that older installations read it."""
         forms = origin.forms
-        new = forms.features.extras or network == "linear" or forms.action_name not in _OF_VERSION_1
+        new = (
+            forms.features.extras or network == "per-user" or forms.action_name not in _OF_VERSION_1
+        )
         return cls(
             format_version=2 if new else 1,
             task=forms.kind,
@@ -53,7 +55,7 @@ class Header(BaseModel):
 
 
 class Policy:
-    """A controller. With the shared or the linear network it runs at any K and U."""
+    """A controller. With the shared or the per-user network it runs at any K and U."""
 
     def __init__(self, header: Header, weights: dict[str, NDArray[np.float32]]) -> None:
         self.header, self.weights = header, weights
@@ -116,10 +118,10 @@ class Policy:
         features = self._forms.features
         if header.network in _ANY_SIZE and features.has_report:
             raise InputError(f"The {header.network} network cannot take the extra 'channel'.")
-        if header.network == "linear":
+        if header.network == "per-user":
             if header.task != "scheduling" or action.per_column:
-                raise InputError(f"The linear network cannot give the action '{header.action}'.")
-            return {"user": (cell_inputs(features.user_rows), action.per_user)}
+                raise InputError(f"The per-user network cannot give the action '{header.action}'.")
+            return per_user_layers(features.user_rows, widths.get("hidden", 0), action.per_user)
         if header.network == "shared":
             return shared_layers(
                 features.user_rows, widths.get("cell", 0), action.per_user, action.per_column

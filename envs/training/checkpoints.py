@@ -2,62 +2,110 @@
 
 import csv
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from time import monotonic
+from typing import Any, Protocol
 
 from ofdma_sim.support.atomic import atomic_file
 
 from ..dependencies import needs_extra
-from .export import export_policy
-from .plan import MODEL, POLICY, PROGRESS
+from ..folders import MODEL, POLICY, PROGRESS
+from ..policies.policy import Policy
+from ..policies.policy_file import save_policy
+from .validation import Validation
 
-with needs_extra():
-    from stable_baselines3.common.callbacks import BaseCallback
-
-_CHECKPOINTS = 20
+_CHECKPOINTS, _VALIDATIONS = 20, 10
+_LEAST_GAP_STEPS = 1000
 _LONGEST_GAP_S = 60
 
+Heard = Callable[[Iterable[Mapping[str, Any]]], bool]
 
-class Checkpoints(BaseCallback):
-    """Saves at each twentieth of the steps, and at least once a minute."""
 
-    def __init__(
-        self,
-        folder: Path,
-        steps: int,
-        command: str,
-        interrupted: threading.Event,
-        progress: Callable[[int, int], None] | None,
-    ) -> None:
-        super().__init__()
-        self._folder, self._steps, self._command = folder, steps, command
-        self._interrupted, self._progress = interrupted, progress
+class Learner(Protocol):
+    model: Any
+    """Stable-Baselines3's, or None."""
+
+    def policy(self, command: str) -> Policy: ...
+    def learn(self, steps: int, heard: Heard) -> None:
+        """Call `heard` with each step's `info`, and stop when it returns False."""
+
+
+@dataclass
+class Checkpoints:
+    """Saves at each twentieth of the steps, or tenth with validation, and once a minute."""
+
+    learner: Learner
+    folder: Path
+    seed: int
+    steps: int
+    command: str
+    validation: Validation | None
+    tensorboard: bool
+    progress: Callable[[int], None]
+
+    def run(self, interrupted: threading.Event) -> None:
         self._start = self._saved_at = monotonic()
-        self._rows: list[tuple[int, float, float, float]] = []
-        self._count, self._reward, self._wsr = 0, 0.0, 0.0
+        self._rows: list[dict[str, Any]] = []
+        self._done, self._count, self._reward, self._wsr = 0, 0, 0.0, 0.0
+        self._writer = (
+            summary_writer()(str(self.folder / "tensorboard")) if self.tensorboard else None
+        )
+        try:
+            if self.validation:
+                self._save()
+            self.learner.learn(self.steps, partial(self._hear, interrupted))
+            self._save()
+        finally:
+            if self._writer:
+                self._writer.close()
 
-    def save(self) -> None:
-        self._saved_at = monotonic()
-        if self._count:
-            means = self._reward / self._count, self._wsr / self._count
-            self._rows.append((self.num_timesteps, round(self._saved_at - self._start, 1), *means))
-            self._count, self._reward, self._wsr = 0, 0.0, 0.0
-        # First, as it refuses weights that have diverged, and the earlier files then stay.
-        export_policy(self.model, self._folder / POLICY, command=self._command, overwrite=True)
-        with atomic_file(self._folder / MODEL) as draft:
-            self.model.save(draft)
-        with atomic_file(self._folder / PROGRESS) as draft, draft.open("w", newline="") as file:
-            csv.writer(file).writerows([("steps", "seconds", "reward", "wsr"), *self._rows])
-
-    def _on_step(self) -> bool:
-        for info in self.locals["infos"]:
-            self._count += 1
+    def _hear(self, interrupted: threading.Event, infos: Iterable[Mapping[str, Any]]) -> bool:
+        for info in infos:
+            self._done, self._count = self._done + 1, self._count + 1
             self._reward += sum(info["reward_parts"].values())
             self._wsr += info["wsr"]
-        enough = self._count >= max(self._steps / _CHECKPOINTS, 1000)
-        if enough or monotonic() > self._saved_at + _LONGEST_GAP_S:
-            self.save()
-        if self._progress:
-            self._progress(min(self.num_timesteps, self._steps), self._steps)
-        return not self._interrupted.is_set()
+        gap = max(
+            self.steps / (_VALIDATIONS if self.validation else _CHECKPOINTS), _LEAST_GAP_STEPS
+        )
+        # A policy is chosen by steps alone, so that a seed gives the same one on a slower machine.
+        late = not self.validation and monotonic() > self._saved_at + _LONGEST_GAP_S
+        if (self._count >= gap or late) and self._done < self.steps:
+            self._save()
+        self.progress(min(self._done, self.steps))
+        return not interrupted.is_set()
+
+    def _save(self) -> None:
+        # First, as it refuses weights that have diverged, and the earlier files then stay.
+        policy = self.learner.policy(self.command)
+        row: dict[str, Any] = {"steps": self._done, "seconds": round(monotonic() - self._start, 1)}
+        for name, total in (("reward", self._reward), ("wsr", self._wsr)):
+            row[name] = total / self._count if self._count else None
+        if self.validation:
+            row["validation"] = self.validation.record(self.seed, self._done, policy)
+        if not self.validation or row["validation"] == self.validation.best(self.seed):
+            save_policy(policy, self.folder / POLICY)
+        if self.learner.model is not None:
+            with atomic_file(self.folder / MODEL) as draft:
+                self.learner.model.save(draft)
+        if self._count or not self._rows:
+            self._log(row)
+        self._count, self._reward, self._wsr, self._saved_at = 0, 0.0, 0.0, monotonic()
+
+    def _log(self, row: dict[str, Any]) -> None:
+        self._rows.append(row)
+        with atomic_file(self.folder / PROGRESS) as draft, draft.open("w", newline="") as file:
+            csv.writer(file).writerows([row, *(each.values() for each in self._rows)])
+        if self._writer:
+            for name in ("reward", "wsr", "validation"):
+                if row.get(name) is not None:
+                    self._writer.add_scalar(name, row[name], self._done)
+            self._writer.flush()
+
+
+def summary_writer() -> Any:
+    with needs_extra():
+        from tensorboard.summary import Writer
+    return Writer

@@ -15,7 +15,6 @@ from ofdma_sim.cli.options import (
     AllowCodeOption,
     OutOption,
     OverwriteOption,
-    ScenarioArgument,
     SetOption,
     fresh_folder,
     scenario_from,
@@ -27,22 +26,40 @@ def _option(metavar: str, text: str, *names: str) -> object:
 
 
 def train(
-    scenario: ScenarioArgument,
-    env: Annotated[str, _option("NAME", "allocation or scheduling.")] = "allocation",
-    algorithm: Annotated[str, _option("NAME", "ppo, sac or imitation.")] = "ppo",
+    scenario: Annotated[
+        str,
+        typer.Argument(
+            metavar="SCENARIO",
+            help="A task (snapshot, queues, late-csi), or a scenario as for run.",
+        ),
+    ],
+    env: Annotated[str | None, _option("NAME", "allocation (the default) or scheduling.")] = None,
+    algorithm: Annotated[
+        str | None, _option("NAME", "ppo, sac, imitation or paired. By default ppo, or a task's.")
+    ] = None,
     network: Annotated[
         str | None, _option("NAME", "shared, or mlp (the only one for sac).")
     ] = None,
     action: Annotated[
-        str | None, _option("NAME", "choices (the default for ppo), scores or scores-and-powers.")
+        str | None, _option("NAME", "One of the environment's. For ppo, choices by default.")
+    ] = None,
+    extras: Annotated[
+        list[str] | None,
+        _option("NAME", "A further part of the observation; repeatable.", "--extra"),
     ] = None,
     reward: Annotated[
         list[str] | None, _option("PART=WEIGHT", "Instead of the default reward; repeatable.")
     ] = None,
     teacher: Annotated[str | None, _option("NAME", "Whom to imitate. By default optimal.")] = None,
     steps: Annotated[int, _option("N", "Steps of the environment.")] = 100_000,
-    gamma: Annotated[float | None, _option("X", "By default 0.9 with queues, else 0.")] = None,
+    gamma: Annotated[
+        float | None, _option("X", "By default 0.9 where actions have later effects, else 0.")
+    ] = None,
     seed: Annotated[int, _option("N", "Of the network and the training episodes.")] = 0,
+    seeds: Annotated[int | None, _option("N", "Train N times, into folders seed-N.")] = None,
+    tensorboard: Annotated[
+        bool, typer.Option("--tensorboard", help="Log for TensorBoard.")
+    ] = False,
     start_from: Annotated[Path | None, _option("FILE", "Begin with a model.zip's weights.")] = None,
     settings: SetOption = None,
     out: OutOption = None,
@@ -50,30 +67,38 @@ def train(
     allow_code: AllowCodeOption = False,
 ) -> None:
     """Train an agent, and save it as a controller. Ctrl-C keeps what it has learned."""
-    loaded = scenario_from(scenario, settings, allow_code)
+    from ..folders import MODEL, POLICY, PROGRESS, seed_folder
+    from ..tasks import task_named
+
+    if (task := task_named(scenario)) and settings:
+        raise InputError(f"The task '{task.name}' is fixed, and takes no --set.")
+    loaded = task.scenario if task else scenario_from(scenario, settings, allow_code)
     weights = dict(map(_part_and_weight, reward)) if reward else None
-    folder = out or fresh_folder(f"{loaded.name}-{algorithm}-seed{seed}")
+    label = f"{loaded.name}-{algorithm or ('training' if task else 'ppo')}"
+    folder = out or fresh_folder(f"{label}-seed{seed}")
     # The networks are too small to gain from threads, and a busy machine makes them far slower.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
 
-    from .plan import MODEL, POLICY, PROGRESS
     from .train import train
 
     try:
-        with progress_bar(f"{loaded.name}, {algorithm}") as update:
+        with progress_bar(label) as update:
             train(
-                loaded,
+                scenario if task else loaded,
                 folder,
                 env=env,
                 algorithm=algorithm,
                 network=network,
                 action=action,
+                extras=extras,
                 reward=weights,
                 teacher=teacher,
                 steps=steps,
                 gamma=gamma,
                 seed=seed,
+                seeds=seeds,
                 start_from=start_from,
+                tensorboard=tensorboard,
                 overwrite=overwrite,
                 command=shlex.join(["ofdma-sim", *sys.argv[1:]]),
                 progress=update,
@@ -81,12 +106,21 @@ def train(
     except KeyboardInterrupt:
         if (folder / MODEL).exists():
             note(f"Interrupted. To go on from the last checkpoint: --start-from {folder / MODEL}")
+        elif folder.exists():
+            note(f"Interrupted. What was learned is kept in {folder}.")
         raise
-    _print_progress(folder / PROGRESS)
-    rival = "optimal" if env == "allocation" else "max-weight"
-    compare = ["ofdma-sim", "compare", scenario, "-c", rival, "-c", f"policy:{folder / POLICY}"]
-    compare += [f"--set={setting}" for setting in settings or ()] + ["--allow-code"] * allow_code
-    note(f"Saved in {folder}. To judge it on unseen seeds:\n  {shlex.join(compare)}")
+    runs = [seed_folder(folder, seed + n) for n in range(seeds or 0)] or [folder]
+    for run in runs:
+        _print_progress(run / PROGRESS)
+    if task:
+        judge = ["benchmark", task.name, "-c", f"policy:{folder}"]
+    else:
+        judge = ["compare", scenario, "-c", "queue-aware" if env == "scheduling" else "optimal"]
+        judge += [word for run in runs for word in ("-c", f"policy:{run / POLICY}")]
+        judge += [f"--set={setting}" for setting in settings or ()] + ["--allow-code"] * allow_code
+    where = "blocks that it has not seen, set channel.trace_blocks in"
+    where = where if loaded.channel.trace else "unseen seeds"
+    note(f"Saved in {folder}. To judge it on {where}:\n  {shlex.join(['ofdma-sim', *judge])}")
 
 
 def _part_and_weight(argument: str) -> tuple[str, float]:
@@ -100,5 +134,7 @@ def _part_and_weight(argument: str) -> tuple[str, float]:
 def _print_progress(file: Path) -> None:
     headers, *rows = csv.reader(file.read_text().splitlines())
     shown = rows[::-1][:: -(-len(rows) // 5)][::-1]
-    cells = [(*row[:2], *(f"{float(mean):.4g}" for mean in row[2:])) for row in shown]
-    print_table("Means per step while training", headers, cells)
+    cells = [
+        (*row[:2], *(f"{float(mean):.4g}" if mean else "-" for mean in row[2:])) for row in shown
+    ]
+    print_table(f"{file.parent}: means per step while training", headers, cells)

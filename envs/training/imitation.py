@@ -8,21 +8,20 @@ from ofdma_sim.control.lookup import start_controller
 from ofdma_sim.support.plugins import Code, blamed
 
 from ..dependencies import needs_extra
+from .checkpoints import Heard
 
 with needs_extra():
     import torch
     from stable_baselines3 import PPO
-    from stable_baselines3.common.callbacks import BaseCallback
 
 _BATCH = 32
 
 
-def imitate(model: PPO, teacher: Code, steps: int, callback: BaseCallback) -> None:
-    """Each block is used once. `callback` hears of each step, as from `learn`, and may stop it."""
+def imitate(model: PPO, teacher: Code, steps: int, heard: Heard) -> None:
+    """Each block is used once. `heard` is told of each step, and may stop it."""
     envs: Any = model.get_env()
     policy, features = model.policy, envs.reset()
     teachers = [start_controller(teacher) for _ in envs.envs]
-    callback.init_callback(model)
     lessons = []
     while model.num_timesteps < steps:
         with blamed("Teacher", teacher):
@@ -38,8 +37,7 @@ def imitate(model: PPO, teacher: Code, steps: int, callback: BaseCallback) -> No
                 group["lr"] = model.lr_schedule(1 - model.num_timesteps / steps)
             _fit(model, *(np.concatenate(column) for column in zip(*lessons, strict=True)))
             lessons.clear()
-        callback.update_locals({"infos": infos})
-        if not callback.on_step():
+        if not heard(infos):
             return
 
 

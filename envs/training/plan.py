@@ -1,51 +1,104 @@
 """What a training run is to do, checked before PyTorch loads."""
 
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from numbers import Integral, Real
-from pathlib import Path
+from typing import NamedTuple
 
 from ofdma_sim import InputError, Scenario
 from ofdma_sim.scenario.schema import traffic_of
 from ofdma_sim.support.errors import suggest
+from ofdma_sim.support.plugins import Code
 
-POLICY, MODEL, PROGRESS = "policy.npz", "model.zip", "progress.csv"
+from ..tasks import Task
+
 _MAX_SEED = 2**32 - 1  # NumPy's global generator, which Stable-Baselines3 seeds, takes no more
+_MAX_SEEDS = 1000
+_NETWORKS = {  # the first of each is the default
+    "ppo": ("shared", "mlp"),
+    "sac": ("mlp",),
+    "imitation": ("shared", "mlp"),
+    "paired": ("per-user",),
+}
+
+
+class Plan(NamedTuple):
+    env: str
+    algorithm: str
+    network: str
+    action: str | None
+    extras: Sequence[str]
+    teacher: Code
+    start_from: str | os.PathLike[str] | None
 
 
 def choose(
-    env: str, algorithm: str, network: str | None, action: str | None, has_teacher: bool
-) -> tuple[str, str | None]:
-    """The network and the action, by default those with which the algorithm learns best."""
+    task: Task | None,
+    env: str | None,
+    algorithm: str | None,
+    network: str | None,
+    action: str | None,
+    extras: Sequence[str] | None,
+    teacher: Code | None,
+    start_from: str | os.PathLike[str] | None,
+) -> Plan:
+    """What is not given is that with which the algorithm learns best."""
+    env = env or (task.env if task else "allocation")
     _one_of("env", env, ("allocation", "scheduling"))
-    _one_of("algorithm", algorithm, ("ppo", "sac", "imitation"))
-    network = network or ("mlp" if algorithm == "sac" else "shared")
-    _one_of("network", network, ("shared", "mlp"))
+    if task and env != task.env:
+        raise InputError(f"The task '{task.name}' has the env '{task.env}', not '{env}'.")
+    algorithm = algorithm or ("paired" if task and env == "scheduling" else "ppo")
+    _one_of("algorithm", algorithm, tuple(_NETWORKS))
+    network = network or _NETWORKS[algorithm][0]
+    _one_of("network", network, ("shared", "mlp", "per-user"))
+    if network not in _NETWORKS[algorithm]:
+        only = " or ".join(map(repr, _NETWORKS[algorithm]))
+        raise InputError(f"The algorithm '{algorithm}' has only the network {only}.")
     if not isinstance(action, str | None):
         raise InputError(
             f"train takes the name of a built-in action, not {action!r:.60}. "
             "For one of your own, use Stable-Baselines3 directly."
         )
-    if algorithm == "sac" and network == "shared":
-        raise InputError("SAC has only the network 'mlp'. The shared one is for ppo and imitation.")
     if algorithm == "sac" and action == "choices":
         raise InputError("SAC needs a continuous action, such as 'scores'; 'choices' is discrete.")
-    if algorithm == "imitation" and env == "scheduling":
-        raise InputError(
-            "Imitation is for env 'allocation': a teacher's allocation does not show its weights."
-        )
-    if has_teacher and algorithm != "imitation":
+    if teacher is not None and algorithm != "imitation":
         raise InputError(f"A teacher is for the algorithm 'imitation', not for '{algorithm}'.")
     if action is None and (env, algorithm) == ("allocation", "ppo"):
         action = "choices"
-    return network, action
+    usual = task.options if task else {}
+    if algorithm == "paired":
+        _check_paired(env, action, start_from)
+        if usual.get("action") != "weights-and-backoff":
+            usual = {"action": "corrections", "extras": ("trends",)}
+    return Plan(
+        env,
+        algorithm,
+        network,
+        action or usual.get("action"),
+        usual.get("extras", ()) if extras is None else extras,
+        teacher or (task.baselines[0] if task else "optimal"),
+        start_from,
+    )
 
 
-def check_numbers(steps: object, seed: object, gamma: object) -> None:
+def _check_paired(env: str, action: str | None, start_from: object) -> None:
+    if env != "scheduling" or action == "weights":
+        raise InputError(
+            "The algorithm 'paired' is for env 'scheduling', with the action 'corrections', "
+            "'capped-weights' or 'weights-and-backoff'."
+        )
+    if start_from is not None:
+        raise InputError("The algorithm 'paired' starts from the action 0, not from a model.")
+
+
+def check_numbers(steps: object, seed: object, seeds: object, gamma: object) -> None:
     if not (isinstance(steps, Integral) and int(steps) >= 1):
         raise InputError(f"steps must be a whole number of at least 1, not {steps!r}.")
-    if not (isinstance(seed, Integral) and 0 <= int(seed) <= _MAX_SEED):
-        raise InputError(f"seed must be a whole number from 0 to {_MAX_SEED}, not {seed!r}.")
+    if not (seeds is None or (isinstance(seeds, Integral) and 1 <= int(seeds) <= _MAX_SEEDS)):
+        raise InputError(f"seeds must be a whole number from 1 to {_MAX_SEEDS}, not {seeds!r}.")
+    last = _MAX_SEED + 1 - int(seeds or 1)
+    if not (isinstance(seed, Integral) and 0 <= int(seed) <= last):
+        raise InputError(f"seed must be a whole number from 0 to {last}, not {seed!r}.")
     if not (gamma is None or (isinstance(gamma, Real) and 0 <= float(gamma) < 1)):
         raise InputError(f"gamma must be at least 0 and below 1, not {gamma!r}.")
 
@@ -62,29 +115,6 @@ def usual_gamma(scenario: Scenario, reward_parts: Collection[str]) -> float:
         or any("traffic" in key for event in scenario.events for key in event.set)
     )
     return 0.9 if lasting else 0.0
-
-
-def free_folder(out: str | os.PathLike[str], overwrite: bool) -> Path:
-    folder = Path(out).expanduser()
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file; training needs a folder.")
-    for name in (POLICY, MODEL, PROGRESS):
-        if (folder / name).exists() and not overwrite:
-            raise InputError(
-                f"{folder / name} exists. Choose another folder, or pass --overwrite "
-                "(overwrite=True in Python)."
-            )
-    return folder
-
-
-def claim(folder: Path, overwrite: bool) -> None:
-    """Make the folder, and mark it so that a run started at the same moment stays out."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        (folder / PROGRESS).touch(exist_ok=overwrite)
-    except OSError as error:
-        free_folder(folder, overwrite)
-        raise InputError(f"Cannot write to {folder}: {error.strerror}.") from None
 
 
 def _one_of(option: str, value: object, names: tuple[str, ...]) -> None:

@@ -1,41 +1,47 @@
-"""Train an agent with Stable-Baselines3, and save it."""
+"""Train an agent, once or under several seeds, and save it."""
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
 from functools import partial
+from pathlib import Path
 from typing import Any
 
-from ofdma_sim import load_scenario
+from ofdma_sim import InputError, load_scenario
 from ofdma_sim.control.lookup import load_controller
 from ofdma_sim.scenario.load import ScenarioLike
 from ofdma_sim.support.interrupts import deferred_interrupt
 from ofdma_sim.support.plugins import Code
 
-from ..dependencies import needs_extra
-from ..env import FIRST_TRAINING_SEED, AllocationEnv, SchedulingEnv
+from ..env import AllocationEnv, BlockEnv, SchedulingEnv
+from ..folders import CURVES, MODEL, POLICY, PROGRESS, claim, free_folder, policies_in, seed_folder
 from ..policies.policy import Policy
 from ..policies.policy_file import load_policy
 from ..rewards import RewardLike
-from .plan import POLICY, check_numbers, choose, claim, free_folder, usual_gamma
-
-_ENVS = 16  # stepped in turn, so that a batch holds many different cells
+from ..task_envs import TASK_ENVS
+from ..tasks import task_named
+from .checkpoints import Checkpoints, summary_writer
+from .plan import Plan, check_numbers, choose, usual_gamma
+from .validation import Validation
 
 
 def train(
     scenario: ScenarioLike,
     out: str | os.PathLike[str],
     *,
-    env: str = "allocation",
-    algorithm: str = "ppo",
+    env: str | None = None,
+    algorithm: str | None = None,
     network: str | None = None,
     action: str | None = None,
+    extras: Sequence[str] | None = None,
     reward: RewardLike | None = None,
     teacher: Code | None = None,
     steps: int = 100_000,
     gamma: float | None = None,
     seed: int = 0,
+    seeds: int | None = None,
     start_from: str | os.PathLike[str] | None = None,
+    tensorboard: bool = False,
     overwrite: bool = False,
     command: str = "",
     progress: Callable[[int, int], None] | None = None,
@@ -43,59 +49,94 @@ def train(
     """Train on episodes whose seeds are 2**32 and above, and return the policy as a controller.
 
     Args:
-        scenario: anything `load_scenario` takes.
+        scenario: anything `load_scenario` takes, or a task's name. On a task, policy.npz is the
+            best on the validation episodes so far, and curves.png shows their score.
         out: the folder for policy.npz, model.zip and progress.csv. They are replaced whole at
             each checkpoint, and once more after Ctrl-C.
-        env: "allocation" or "scheduling".
-        algorithm: "ppo", "sac" or "imitation".
-        network: "shared" or "mlp". By default "shared", except for SAC.
-        action: as for the environment, but PPO on "allocation" defaults to "choices".
+        env: "allocation", the default, or "scheduling". A task has its own.
+        algorithm: "ppo", "sac", "imitation" or "paired". By default "paired" on the tasks
+            "queues" and "late-csi", and otherwise "ppo".
+        network: "shared" or "mlp"; for "paired", "per-user". By default "shared", except for SAC.
+        action: as for the environment, but PPO on "allocation" defaults to "choices", and
+            "paired" to "corrections" unless the task sets the back-off.
+        extras: as for the environment.
         reward: as for the environment.
-        teacher: the controller to imitate; by default "optimal".
-        steps: of the environment. PPO finishes the batch that it is in.
-        gamma: by default 0.9 with queues, control latency or a fairness reward, and otherwise 0.
+        teacher: the controller to imitate; by default a task's first baseline, or "optimal".
+        steps: of the environment, for each training. It finishes the batch that it is in.
+        gamma: by default 0.9 where an action bears on later rewards, and otherwise 0.
+        seeds: how many trainings, from `seed` up, each in a folder seed-N of `out`. The best on
+            validation is returned, or without a task the first.
         start_from: a model.zip with the same network, whose weights to begin with.
+        tensorboard: whether to log to a folder of that name beside progress.csv.
         command: recorded in the policy file.
         progress: called with the steps done and the steps in all.
 
     Raises:
         InputError: an argument is faulty, or the extra `rl` is not installed.
     """
-    network, action = choose(env, algorithm, network, action, teacher is not None)
-    check_numbers(steps, seed, gamma)
-    scenario, folder = load_scenario(scenario), free_folder(out, overwrite)
+    task = task_named(scenario)
+    plan = choose(task, env, algorithm, network, action, extras, teacher, start_from)
+    check_numbers(steps, seed, seeds, gamma)
+    top = free_folder(out, [CURVES] if task else [], overwrite)
+    folders = {n: seed_folder(top, n) for n in range(seed, seed + (seeds or 0))} or {seed: top}
+    for folder in folders.values():
+        free_folder(folder, (POLICY, MODEL, PROGRESS), overwrite)
+    _check_no_others(top, folders)
+
+    general = AllocationEnv if plan.env == "allocation" else SchedulingEnv
     parts = reward if isinstance(reward, Mapping) else {}
-    make = partial(
-        AllocationEnv if env == "allocation" else SchedulingEnv,
-        scenario,
-        action=action,
+    make: Callable[[], BlockEnv] = partial(
+        TASK_ENVS[task.name] if task else partial(general, load_scenario(scenario)),
+        action=plan.action,
+        extras=plan.extras,
         reward=reward,
         bound=callable(reward) or "regret" in parts,
     )
-    make()  # these two report a faulty option without the wait for PyTorch
-    load_controller(teacher or "optimal")
-    with needs_extra():
-        from stable_baselines3.common.vec_env import DummyVecEnv
+    trial = make()  # these report a faulty option without the wait for PyTorch
+    load_controller(plan.teacher)
+    if tensorboard:
+        summary_writer()
+    gamma = usual_gamma(trial.scenario, parts) if gamma is None else gamma
+    validation = Validation(task) if task else None
 
-    from .checkpoints import Checkpoints
-    from .imitation import imitate
-    from .model_file import copy_weights
-    from .recipes import new_model
+    def report(earlier: int, done: int) -> None:
+        if progress:
+            progress(earlier * steps + done, len(folders) * steps)
 
-    with closing(DummyVecEnv([make] * _ENVS)) as envs:
-        gamma = usual_gamma(scenario, parts) if gamma is None else gamma
-        model: Any = new_model(envs, algorithm, network, gamma, seed)
-        envs.seed(FIRST_TRAINING_SEED + _ENVS * seed)  # the model has just seeded them with `seed`
-        if start_from is not None:
-            copy_weights(start_from, model.policy)
-        claim(folder, overwrite)
-        with deferred_interrupt() as interrupted:
-            checkpoints = Checkpoints(folder, steps, command, interrupted, progress)
-            if algorithm == "imitation":
-                imitate(model, teacher or "optimal", steps, checkpoints)
-            else:
-                model.learn(steps, checkpoints)
-            checkpoints.save()
-    if interrupted.is_set():
-        raise KeyboardInterrupt
-    return load_policy(folder / POLICY)
+    for earlier, (number, folder) in enumerate(folders.items()):
+        with closing(_learner(make, plan, gamma, number)) as learner:
+            claim(folder, PROGRESS, overwrite)
+            _remove_stale(folder, learner.model is None)
+            with deferred_interrupt() as interrupted:
+                options = steps, command, validation, tensorboard, partial(report, earlier)
+                Checkpoints(learner, folder, number, *options).run(interrupted)
+        if interrupted.is_set():
+            raise KeyboardInterrupt
+        if validation:
+            validation.draw(top / CURVES)
+    return load_policy(folders[validation.best_seed() if validation else seed] / POLICY)
+
+
+def _learner(make: Callable[[], BlockEnv], plan: Plan, gamma: float, seed: int) -> Any:
+    if plan.algorithm == "paired":
+        from .paired import PairedGradient
+
+        return PairedGradient(make, gamma, seed)
+    from .recipes import Sb3Learner
+
+    return Sb3Learner(make, plan, gamma, seed)
+
+
+def _check_no_others(top: Path, folders: Mapping[int, Path]) -> None:
+    """The benchmark takes all the trainings in a folder for those of one method."""
+    for file in policies_in(top):
+        if file.exists() and file.parent not in folders.values():
+            raise InputError(f"{file} is of another training. Choose another folder, or remove it.")
+
+
+def _remove_stale(folder: Path, without_model: bool) -> None:
+    """What an earlier run left, and this one would not replace."""
+    if without_model:
+        (folder / MODEL).unlink(missing_ok=True)
+    for log in folder.glob("tensorboard/events.out.tfevents.*"):
+        log.unlink()

@@ -5,7 +5,7 @@ import itertools
 import gymnasium
 import numpy as np
 import pytest
-from env_helpers import ALLOCATION, FORMS, SCHEDULING, infos, make, play
+from env_helpers import ALLOCATION, FORMS, SCHEDULING, infos, make, play, shannon_optimum
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -54,6 +54,7 @@ def test_one_user_on_one_subcarrier(name, action):
     play(make(name, {"users.count": 1, "system.subcarriers": 1}, action=action))
 
 
+@pytest.mark.filterwarnings("ignore:the run ends at")
 @pytest.mark.parametrize("action", ["scores", "scores-and-powers"])
 @pytest.mark.parametrize(
     ("scenario", "protocol"),
@@ -65,16 +66,16 @@ def test_the_encoded_optimum_scores_as_the_controller_does(scenario, protocol, a
     inner, promised = env.unwrapped, []
 
     def act(_):
-        seen = inner.seen
-        encoded = inner.encode(seen.optimum.allocation)
+        seen, best = inner.seen, shannon_optimum(inner.seen)
+        encoded = inner.encode(best.allocation)
         assert encoded in env.action_space
         again = as_controller(lambda _: encoded, env)(seen)
-        promised.append((ofdma.score(seen.gains, seen.weights, again), seen.optimum.wsr))
+        promised.append((ofdma.score(seen.gains, seen.weights, again), best.wsr))
         return encoded
 
     steps = play(env, act, seed=4)
     np.testing.assert_allclose(*zip(*promised, strict=True), rtol=1e-5)
-    direct = ofdma.simulate(inner.scenario, "optimal", seed=4).blocks
+    direct = ofdma.simulate(inner.scenario, lambda x: shannon_optimum(x).allocation, 4).blocks
     np.testing.assert_allclose(infos(steps, "wsr"), direct.wsr, rtol=1e-5)
     assert min(infos(steps, "regret")) >= 0
 

@@ -8,10 +8,13 @@ import pytest
 import torch
 from env_helpers import SMALL
 from stable_baselines3 import PPO
+from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
+from tensorboard.util.tensor_util import make_ndarray
 
 import ofdma_envs.env
 import ofdma_sim as ofdma
-from ofdma_envs import load_policy, train
+from ofdma_envs import benchmark, load_policy, train
+from ofdma_envs.tasks import TASKS
 
 torch.set_num_threads(1)
 SCENARIO = ofdma.load_scenario("learning", SMALL | {"blocks": 100})
@@ -90,7 +93,11 @@ def test_ctrl_c_keeps_the_latest(tmp_path, algorithm):
         ({"action": "score"}, "Did you mean 'scores'"),
         ({"algorithm": "sac", "action": "choices"}, "continuous"),
         ({"algorithm": "sac", "network": "shared"}, "only the network 'mlp'"),
-        ({"algorithm": "imitation", "env": "scheduling"}, "is for env 'allocation'"),
+        ({"algorithm": "paired"}, "is for env 'scheduling'"),
+        ({"network": "per-user"}, "only the network 'shared' or 'mlp'"),
+        ({"extras": ["ack"]}, "Did you mean 'acks'"),
+        ({"extras": ["channel"]}, "without the extra 'channel'"),
+        ({"seeds": 0}, "seeds must be .* not 0"),
         ({"algorithm": "imitation", "teacher": "gredy"}, "Did you mean 'greedy'"),
         ({"teacher": "greedy"}, "is for the algorithm 'imitation'"),
         ({"reward": {"rate": 1}}, "no part 'rate'"),
@@ -144,3 +151,50 @@ def test_the_command_records_itself_and_never_overwrites_unasked(cli, monkeypatc
     assert "expected PART=WEIGHT" in printed.err
     assert cli(*arguments, "--overwrite", "--reward", "regret=1").status == 0
     assert load_policy("mine/policy.npz").command.endswith("regret=1")
+
+
+@pytest.fixture
+def short_validation(monkeypatch):
+    for task in TASKS.values():
+        monkeypatch.setitem(task.episodes, "validation", 1)
+
+
+def test_a_task_keeps_the_best_policy_of_each_seed(cli, here, short_validation):
+    arguments = ["train", "queues", "--steps", 4800, "--seeds", 2, "--out", "mine", "--tensorboard"]
+    printed = cli(*arguments)
+    assert printed.status == 0 and "benchmark queues -c policy:mine" in printed.err
+    kept = []
+    for folder in (here / "mine" / "seed-0", here / "mine" / "seed-1"):
+        curve = [float(row["validation"]) for row in progress_rows(folder)]
+        episode = TASKS["queues"].episode("validation", 0)
+        kept.append(ofdma.simulate(episode, f"policy:{folder}/policy.npz").summary["delay_cost_ms"])
+        assert kept[-1] == pytest.approx(min(curve)) and len(set(curve)) > 1
+        assert curve[0] == pytest.approx(
+            ofdma.simulate(episode, "queue-aware").summary["delay_cost_ms"]
+        )
+        logged = EventAccumulator(str(folder / "tensorboard")).Reload().Tensors("validation")
+        assert [make_ndarray(event.tensor_proto) for event in logged] == pytest.approx(curve)
+    assert (here / "mine" / "curves.png").stat().st_size > 10_000
+    assert benchmark("snapshot", "policy:mine", episodes=2).table.trainings.iloc[-1] == 2
+    printed = cli(*arguments, "--seeds", 1, "--overwrite")
+    assert printed.status == 2 and "seed-1/policy.npz is of another training" in printed.err
+    assert "takes no --set" in cli("train", "queues", "--set", "blocks=1").err
+
+
+@pytest.mark.parametrize(
+    ("task", "algorithm"), [("snapshot", None), ("queues", "imitation"), ("late-csi", "ppo")]
+)
+def test_stable_baselines_train_on_tasks(tmp_path, short_validation, task, algorithm):
+    policy = train(task, tmp_path, algorithm=algorithm, steps=64)
+    score = ofdma.simulate(TASKS[task].episode("validation", 0), policy).summary[TASKS[task].score]
+    first, last = (float(row["validation"]) for row in progress_rows(tmp_path))
+    assert first != last and score == pytest.approx((min if task == "queues" else max)(first, last))
+
+
+def test_the_paired_gradient_finds_a_back_off_that_is_missing(tmp_path):
+    keys = {"csi.error_db": -15, "link.backoff_db": 0.1, "system.power_db": 20}
+    scenario = ofdma.load_scenario(SCENARIO, keys)
+    options = {"env": "scheduling", "algorithm": "paired", "action": "weights-and-backoff"}
+    policy = train(scenario, tmp_path, steps=16_000, **options)
+    learned, rule = (ofdma.simulate(scenario, each).summary for each in (policy, "optimal"))
+    assert learned["mean_wsr"] > 1.2 * rule["mean_wsr"] and learned["outage"] < rule["outage"] / 2

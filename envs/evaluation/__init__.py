@@ -1,0 +1,1 @@
+"""Controllers on a task's fixed episodes: their scores, the intervals and the report."""

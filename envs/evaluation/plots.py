@@ -1,0 +1,54 @@
+"""The benchmark's figure, and learning curves."""
+
+from collections.abc import Callable, Mapping
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
+
+from ofdma_sim import InputError
+from ofdma_sim.plots.figures import PANEL_INCHES
+from ofdma_sim.plots.style import COLOURS, FAINT, INK, add_legend, line_style, literal, prepared
+from ofdma_sim.support.errors import suggest
+
+
+def gain_intervals(table: pd.DataFrame, split: str, ax: Axes | None) -> Axes:
+    rows = table[table.split == split]
+    if rows.empty:
+        raise InputError(f"There is no split {split!r:.60}. {suggest(split, table.split)}")
+    ax = prepared(ax, f"Gain on {rows.best_baseline.iloc[0]} (%)", "")
+    places = range(len(rows))
+    ax.axvline(0, color=FAINT, linewidth=1)
+    ax.hlines(places, 100 * rows.gain_low, 100 * rows.gain_high, color=COLOURS[0])
+    ax.plot(100 * rows.gain, places, "o", color=COLOURS[0], markersize=4)
+    ax.set_yticks(
+        places, [literal(name if len(name) < 32 else f"…{name[-30:]}") for name in rows.controller]
+    )
+    ax.set_ylim(len(rows) - 0.5, -0.5)
+    return ax
+
+
+def side_by_side(panels: Mapping[str, Callable[..., Axes]]) -> Figure:
+    figure = Figure((len(panels) * PANEL_INCHES[0], PANEL_INCHES[1]), layout="constrained")
+    for place, (title, draw) in enumerate(panels.items(), 1):
+        draw(ax=figure.add_subplot(1, len(panels), place)).set_title(title, loc="left")
+    return figure
+
+
+def learning_curves(
+    curves: Mapping[int, Mapping[int, float]],
+    rule: tuple[str, float],
+    bound: float,
+    label: str,
+    ax: Axes,
+) -> Axes:
+    """`curves` holds, for each seed, the validation score by steps."""
+    prepared(ax, "Steps of training", label)
+    for index, (seed, curve) in enumerate(curves.items()):
+        ax.plot(list(curve), list(curve.values()), label=f"seed {seed}", **line_style(index, True))
+    ax.axhline(rule[1], color=INK, linestyle="--", linewidth=1, label=rule[0])
+    ax.axhline(bound, color=INK, linestyle=":", linewidth=1, label="bound")
+    ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+    add_legend(ax)
+    return ax

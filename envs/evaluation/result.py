@@ -1,0 +1,156 @@
+"""What `benchmark` returns: its table, in figures, in words and as a picture."""
+
+import os
+from base64 import b64encode
+from collections.abc import Iterator
+from functools import partial
+from html import escape
+from importlib.resources import files
+from string import Template
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ofdma_sim.results.store import as_json, stamp, write_texts
+from ofdma_sim.results.text_tables import TextTable, as_html
+
+from ..folders import claim, free_folder
+from ..tasks import Task
+from .statistics import estimate, interquartile_mean
+
+FILES = SUMMARY, TABLE, RUNS, FIGURE, REPORT = (
+    "benchmark.json",
+    "benchmark.csv",
+    "episodes.csv",
+    "benchmark.png",
+    "benchmark.html",
+)
+_ENDS = ("", "_low", "_high")
+
+
+class Benchmark:
+    """A task's scores. `print` shows its tables."""
+
+    def __init__(self, task: Task, runs: pd.DataFrame) -> None:
+        self._task = task
+        self.runs = runs
+        """A row for each training of each controller on each episode."""
+        rows = [row for _, split in runs.groupby("split", sort=False) for row in self._rows(split)]
+        self.table = pd.DataFrame(rows)
+        """A row for each split and controller: interquartile means, and their 95% intervals."""
+        episodes = runs.groupby("split", sort=False).episode.nunique().to_dict()
+        self.summary: dict[str, Any] = {
+            **stamp("benchmark"),
+            "task": task.name,
+            "id": task.id,
+            "score": task.score,
+            "episodes": episodes,
+            "partial": any(count < task.episodes[split] for split, count in episodes.items()),
+            "table": rows,
+        }
+        """What `--json` prints."""
+
+    def plot(self, split: str = "test", ax: Any = None) -> Any:
+        """Each controller's gain over the best baseline, with its interval. Returns the axes."""
+        from .plots import gain_intervals
+
+        return gain_intervals(self.table, split, ax)
+
+    def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
+        """Write the summary, both tables, a figure and an HTML report."""
+        from ofdma_sim.plots.figures import save_figure
+        from ofdma_sim.results.small_tables import write_frame
+
+        from .plots import side_by_side
+
+        target = free_folder(folder, FILES, overwrite)
+        claim(target, SUMMARY, overwrite)
+        write_frame(self.runs, target / RUNS)
+        write_frame(self.table, target / TABLE)
+        write_texts(target, {SUMMARY: as_json(self.summary)})
+        panels = {split: partial(self.plot, split) for split in self.summary["episodes"]}
+        save_figure(side_by_side(panels), target / FIGURE)
+        write_texts(target, {REPORT: self._page((target / FIGURE).read_bytes())})
+
+    def text_tables(self) -> list[TextTable]:
+        """One for each split, as the command prints them."""
+        return [self._text_table(*group) for group in self.table.groupby("split", sort=False)]
+
+    def __repr__(self) -> str:
+        return f"<Benchmark: {self._task.name}, {len(self.runs)} runs>"
+
+    def __str__(self) -> str:
+        return "\n\n".join(
+            f"{title}\n{pd.DataFrame(rows, columns=headers).to_string(index=False)}"
+            for title, headers, rows in self.text_tables()
+        )
+
+    def _repr_html_(self) -> str:
+        return as_html(self.text_tables())
+
+    def _page(self, picture: bytes) -> str:
+        """In the template of the other reports."""
+        source = f"data:image/png;base64,{b64encode(picture).decode()}"
+        template = files("ofdma_sim.plots").joinpath("report.html").read_text(encoding="utf-8")
+        return Template(template).substitute(
+            title=self._task.id,
+            subtitle=f"A benchmark, by ofdma-sim {self.summary['package_version']}",
+            tables=f'{self._repr_html_()}<img alt="Gains on the best baseline" src="{source}">',
+            figures="",
+            changes="",
+            scenario=escape(self._task.scenario.to_toml()),
+        )
+
+    def _rows(self, runs: pd.DataFrame) -> Iterator[dict[str, Any]]:
+        sign = -1 if self._task.is_delay else 1
+        groups = dict(list(runs.groupby("controller", sort=False)))
+        scores = {
+            name: group.pivot(index="training", columns="episode", values="score").to_numpy()
+            for name, group in groups.items()
+        }
+        best = max(self._task.baselines, key=lambda name: sign * interquartile_mean(scores[name]))
+        bounds = runs.groupby("episode").bound.first().to_numpy()
+        for name, score in scores.items():
+            figures = {
+                "score": score,
+                "gap": sign * (1 - score / bounds),
+                "gain": sign * (score / scores[best] - 1),
+            }
+            yield {
+                "split": runs.split.iloc[0],
+                "controller": name,
+                "trainings": len(score),
+                **{
+                    figure + end: number + 0.0  # not -0.0
+                    for figure, values in figures.items()
+                    for end, number in zip(_ENDS, estimate(values), strict=True)
+                },
+                "best_baseline": best,
+                "bound": interquartile_mean(bounds),
+                "decision_us": float(np.median(groups[name].decision_us)),
+            }
+
+    def _text_table(self, split: Any, table: pd.DataFrame) -> TextTable:
+        task, first, count = self._task, table.iloc[0], self.summary["episodes"][split]
+        part = f"only {count} of {task.episodes[split]}" if count < task.episodes[split] else count
+        title = f"{task.id}, {split}: interquartile means over {part} episodes, 95% intervals"
+        columns = {
+            "score": ("delay cost, ms", "{:.3f}") if task.is_delay else ("of bound", "{:.4f}"),
+            **({"gap": ("over the bound", "{:.1%}")} if task.is_delay else {}),
+            "gain": (f"gain on {first.best_baseline}", "{:+z.2%}"),
+        }
+        rows = []
+        for row in table.to_dict("records"):
+            cells = [
+                f"{form} ({form} to {form})".format(*(row[figure + end] for end in _ENDS))
+                for figure, (_, form) in columns.items()
+            ]
+            cells[-1] = "-" if row["controller"] == first.best_baseline else cells[-1]
+            rows.append(
+                [row["controller"], str(row["trainings"]), *cells, f"{row['decision_us']:.0f}"]
+            )
+        if task.is_delay:
+            rows.append(["hindsight bound", "-", f"{first.bound:.3f}", "-", "-", "-"])
+        headers = "controller", "trainings", *(name for name, _ in columns.values()), "decision, µs"
+        return TextTable(title, headers, rows)

@@ -1,0 +1,99 @@
+"""`benchmark`, its statistics and its command, and the learners that it judges."""
+
+import json
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ofdma_sim as ofdma
+from ofdma_envs import Benchmark, benchmark
+from ofdma_envs.evaluation.statistics import estimate
+from ofdma_envs.tasks import TASKS
+
+
+def test_the_interquartile_mean_leaves_out_both_outer_quarters():
+    assert estimate(np.array([[-90.0, 1, 2, 3], [4, 6, 7, 1000]]))[0] == (2 + 3 + 4 + 6) / 4
+
+
+def test_the_interval_covers_the_truth_about_as_often_as_it_says():
+    rng = np.random.default_rng(0)
+    intervals = [estimate(rng.normal(size=(1, 32)))[1:] for _ in range(100)]
+    assert 88 <= sum(low < 0 < high for low, high in intervals) < 100
+
+
+def test_the_interval_covers_the_spread_between_trainings():
+    episodes = np.random.default_rng(0).normal(0, 0.01, 32)
+    _, low, high = estimate(episodes + np.array([[-1], [0], [1]]))
+    assert low < -0.9 and high > 0.9
+    _, low, high = estimate(np.tile(episodes, (3, 1)))  # and copies add no certainty
+    assert high - low == pytest.approx(np.ptp(estimate(episodes[None])[1:]), rel=0.15)
+
+
+def test_gains_are_paired_and_from_the_best_baseline():
+    task, costs = TASKS["queues"], np.geomspace(1, 100, 8)
+    factors = dict.fromkeys(task.baselines, 2.0) | {"log-rule": 1.0, "mine": 0.98}
+    runs = pd.concat(
+        pd.DataFrame({"controller": name, "score": factor * costs, "episode": range(8)})
+        for name, factor in factors.items()
+    ).assign(split="test", training=0, bound=np.tile(0.7 * costs, len(factors)), decision_us=1)
+    result = Benchmark(task, runs)
+    mine = result.table.iloc[-1]
+    assert mine.best_baseline == "log-rule" and result.summary["partial"]
+    assert [mine.gain_low, mine.gain_high, mine.gap] == pytest.approx([0.02, 0.02, 0.4])
+    assert "+2.00% (+2.00% to +2.00%)" in str(result) and "only 8 of 32" in str(result)
+
+
+def test_scores_are_those_of_simulate_and_lie_above_the_bound():
+    result = benchmark("queues", {"shipped": "learned-scheduler"}, episodes=2)
+    runs = result.runs.set_index(["split", "episode", "controller"])
+    summary = ofdma.simulate(TASKS["queues"].episode("shifted", 1), "learned-scheduler").summary
+    assert runs.score["shifted", 1, "shipped"] == summary["delay_cost_ms"]
+    assert (runs.score >= runs.bound).all() and (runs.bound > 1).all()
+    assert result.table.controller.tolist() == 2 * [*TASKS["queues"].baselines, "shipped"]
+
+
+def test_the_command_groups_trainings_and_saves_a_report(cli, here):
+    arguments = ["benchmark", "snapshot", "--episodes", 2, "--out", "out"]
+    printed = cli(*arguments, "-c", "<b>$x$=bp1", "-c", "<b>$x$=bp2", "direct", "optimal", "--json")
+    summary = json.loads(printed.out)
+    rows = [(row["controller"], row["trainings"]) for row in summary["table"][:4]]
+    assert rows == [("optimal", 1), ("greedy", 1), ("<b>$x$", 2), ("direct", 1)]
+    assert summary["table"][0]["score"] > 0.9999 and summary["table"][3]["gain_high"] < 0
+    assert json.loads((here / "out" / "benchmark.json").read_text()) == summary
+    assert len(pd.read_csv(here / "out" / "episodes.csv")) == 5 * 2 * 2
+    page = (here / "out" / "benchmark.html").read_text(encoding="utf-8")
+    assert "&lt;b&gt;$x$" in page and "<b>" not in page and "data:image/png" in page
+    printed = cli(*arguments)
+    assert printed.status == 2 and "--overwrite" in printed.err
+    assert "gain on optimal" in cli(*arguments, "--overwrite").out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("queue",), "Did you mean 'queues'"),
+        (("snapshot", "gredy"), "Did you mean 'greedy'"),
+        (("snapshot", {"greedy": "direct"}), "one of the task's baselines"),
+        (("snapshot", {"mine": []}), "at least one"),
+        (("snapshot", {"mine": ["bp1", "bp1"]}), "each training once"),
+        (("snapshot", "policy:."), "no file policy.npz"),
+    ],
+)
+def test_a_wrong_argument_is_named(here, arguments, message):
+    with pytest.raises(ofdma.InputError, match=message):
+        benchmark(*arguments)
+
+
+def test_a_controller_that_fails_gets_no_score():
+    with pytest.raises(ofdma.SimulationError, match="broken failed in test episode 0.*ZeroDiv"):
+        benchmark("snapshot", {"broken": lambda _: 1 / 0})
+
+
+def test_the_example_goes_from_training_to_the_table(capsys):
+    example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "random_search.py"))
+    table = example["main"](rounds=1, episodes=2).table
+    assert table.trainings.iloc[-1] == 3 and table.gain_low.iloc[-1] < table.gain_high.iloc[-1]
+    assert "random search" in capsys.readouterr().out

@@ -1,0 +1,155 @@
+"""The three tasks: pinned under their versions, with splits that stay apart.
+
+If a pin fails, undo the change or give the task a new version. Never record it anew.
+"""
+
+import json
+from functools import reduce
+from pathlib import Path
+
+import gymnasium
+import numpy as np
+import pytest
+from env_helpers import infos, play
+from gymnasium.utils.env_checker import check_env
+from stable_baselines3.common.env_checker import check_env as sb3_check_env
+
+import ofdma_sim as ofdma
+from ofdma_envs import as_controller
+from ofdma_envs.task_envs import TASK_ENVS
+from ofdma_envs.tasks import SPLITS, TASKS
+
+pytestmark = pytest.mark.filterwarnings("error")
+each_task = pytest.mark.parametrize("task", TASKS.values(), ids=TASKS)
+PINS = Path(__file__).with_name("fixtures") / "tasks-v0.json"
+
+
+def make(task, split="train", **options):
+    return gymnasium.make(f"ofdma_envs:{task.id}", split=split, **options)
+
+
+def conditions(task, episode):
+    return {key: np.ravel(reduce(getattr, key.split("."), episode))[0] for key in task.ranges}
+
+
+def outside(task, episode):
+    """The keys whose values training cannot draw."""
+    ends = {key: np.reshape(ends, (2, -1))[:, 0] for key, ends in task.ranges.items()}
+    return [k for k, x in conditions(task, episode).items() if not ends[k][0] <= x <= ends[k][1]]
+
+
+def pins(task):
+    """Nothing here rests on how a solver breaks a tie."""
+    found = {}
+    for split in SPLITS:
+        env = make(task, split, action=None if task.env == "allocation" else "weights")
+        inner, count = env.unwrapped, task.episodes.get(split, 4)
+        episodes = [env.reset(seed=n) and inner.episode for n in range(count)]
+        drawn = np.array([list(conditions(task, episode).values()) for episode in episodes])
+        found[f"{split} seeds"] = [count, episodes[0].seed, episodes[-1].seed]
+        found[f"{split} conditions"] = np.arange(1, count + 1) @ drawn
+    env, arrived = make(task, "test"), []
+    found["spaces"] = [
+        *env.observation_space.shape,
+        *env.action_space.shape,
+        env.spec.max_episode_steps,
+    ]
+    for split in ("test", "shifted"):
+        episode, known = task.episode(split, 1), []
+
+        def silent(observation, known=known):
+            gains = observation.gains
+            known.append(
+                [gains.sr.mean(), gains.su.mean(), gains.ru.mean(), observation.weights.sum()]
+            )
+            return ofdma.Allocation.idle(gains.sr.size)
+
+        result = ofdma.simulate(episode, silent)
+        found[f"{split} channels"] = np.mean(known, axis=0)
+        arrived.append(result.summary["arrived_bits"])
+    found["arrivals"] = arrived
+    return {name: np.ravel(numbers).tolist() for name, numbers in found.items()}
+
+
+def scores(task):
+    """Of the link and the action's meaning: under a fixed action, and under the first baseline."""
+    env, episode = make(task, "test"), task.episode("test", 1)
+    action = np.sin(np.arange(env.action_space.shape[0])) / 2
+    controllers = as_controller(lambda _: action, env), task.baselines[0]
+    return [ofdma.simulate(episode, each).summary[task.score] for each in controllers]
+
+
+@each_task
+def test_a_task_has_not_changed_under_its_version(task):
+    pinned = json.loads(PINS.read_text())[task.id]
+    assert scores(task) == pytest.approx(pinned.pop("scores"), rel=0.02)  # the solver's gap
+    for name, numbers in pins(task).items():
+        assert numbers == pytest.approx(pinned[name], rel=0 if "seeds" in name else 1e-6), name
+
+
+@each_task
+@pytest.mark.parametrize("split", SPLITS[:3])
+def test_both_checkers_pass(task, split):
+    with make(task, split) as env:
+        check_env(env.unwrapped, skip_render_check=True)
+        sb3_check_env(env.unwrapped)
+
+
+@each_task
+def test_training_draws_anew_and_never_meets_a_fixed_episode(task):
+    fixed = [task.episode(split, n) for split, count in task.episodes.items() for n in range(count)]
+    assert len({episode.seed for episode in fixed}) == len(fixed)
+    env, drawn = make(task), []
+    for seed in (0, None, None, fixed[0].seed, fixed[-1].seed, None):
+        assert env.reset(seed=seed)[1]["seed"] >= 2**32 > max(episode.seed for episode in fixed)
+        drawn.append(env.unwrapped.episode)
+    assert len({episode.system.power_db for episode in drawn}) == len(drawn)
+    assert not any(outside(task, episode) for episode in drawn)
+    assert env.reset(seed=drawn[1].seed) and env.unwrapped.episode == drawn[1]
+
+
+@each_task
+def test_only_the_shifted_episodes_lie_outside_the_ranges(task):
+    for split, count in task.episodes.items():
+        keys = [outside(task, task.episode(split, number)) for number in range(count)]
+        assert {len(each) for each in keys} == {split == "shifted"}
+
+
+def test_a_fixed_split_goes_round_its_list():
+    env = make(TASKS["snapshot"], "shifted")
+    seeds = [env.reset()[1]["seed"] for _ in range(17)]
+    assert len(set(seeds)) == 16 and seeds[16] == seeds[0]
+    assert env.reset(seed=19)[1]["seed"] == env.reset(options={"episode": 3})[1]["seed"] == seeds[3]
+    assert env.reset()[1]["seed"] == seeds[4]
+
+
+def test_the_return_of_queues_is_minus_its_score():
+    env = make(TASKS["queues"], "test", action="corrections")
+    steps = play(env, lambda _: np.zeros(5), seed=2)
+    rule = ofdma.simulate(env.unwrapped.episode, "queue-aware")
+    assert infos(steps, "wsr") == rule.blocks.wsr.tolist()
+    assert -sum(step[1] for step in steps) == pytest.approx(rule.summary["delay_cost_ms"])
+
+
+def test_the_action_0_of_late_csi_is_its_baseline():
+    env = make(TASKS["late-csi"], "test")
+    wsr = infos(play(env, lambda _: np.zeros(10), seed=2), "wsr")
+    assert wsr == pytest.approx(
+        ofdma.simulate(env.unwrapped.episode, "optimal").blocks.wsr.tolist()
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "reset", "message"),
+    [
+        ({"split": "tset"}, {}, "Did you mean 'test'"),
+        ({"overrides": {"blocks": 5}}, {}, "no option 'overrides'"),
+        ({"scenario": "paper"}, {}, "no option 'scenario'"),
+        ({}, {"overrides": {}}, "no option 'overrides'"),
+        ({}, {"episode": 0}, "'train' has no list"),
+        ({"split": "test"}, {"episode": 32}, "from 0 to 31, not 32"),
+    ],
+)
+def test_a_task_cannot_be_changed(options, reset, message):
+    with pytest.raises(ofdma.InputError, match=message):
+        TASK_ENVS["queues"](options).reset(options=reset)
