@@ -88,17 +88,19 @@ def convex_optimum(
     units = np.array([limits[row > 0].min() for row in rows.T])
     start = np.concatenate([np.full(3 * size, 0.25 / size), np.zeros(2 * size)])
     slope = np.concatenate([np.zeros(3 * size), -weights[users] / weights.max()])
-    found = minimize(
-        lambda x: slope @ x,
-        start,
-        jac=lambda x: slope,
-        bounds=[(1e-10, 1)] * (3 * size) + [(0, None)] * (2 * size),
-        constraints={"type": "ineq", "fun": slack},
-        method="SLSQP",
-        options={"ftol": 1e-12, "maxiter": 500},
-    )
-    assert slack(found.x).min() > -1e-7
-    return -found.fun * weights.max()
+    for accuracy in (1e-12, 1e-10, 1e-8):  # SLSQP may stall short of the finest
+        found = minimize(
+            lambda x: slope @ x,
+            start,
+            jac=lambda x: slope,
+            bounds=[(1e-10, 1)] * (3 * size) + [(0, None)] * (2 * size),
+            constraints={"type": "ineq", "fun": slack},
+            method="SLSQP",
+            options={"ftol": accuracy, "maxiter": 150},
+        )
+        if slack(found.x).min() > -1e-7:
+            return -found.fun * weights.max()
+    raise AssertionError(f"SLSQP found nothing feasible: {found.message}")
 
 
 def _splits(gains, user, k, mate, beamforms):

@@ -22,7 +22,9 @@ def _number(text: str) -> Any:
 
 
 def solve(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="Channels: .npz, .mat or .csv.")],
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="Channels: .npz, .mat, .h5 or .csv.")
+    ],
     power_db: Annotated[
         float | None, _number("Total power over noise power. 20 if no power is given.")
     ] = None,

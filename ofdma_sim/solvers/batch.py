@@ -22,7 +22,7 @@ from ..support.errors import InputError
 from ..support.jit import kernel
 from .constraints import checked_constraints
 from .dual.ranges import UNRESTRICTED
-from .dual.search import SOLVED, new_plans, search
+from .dual.search import SOLVED, new_plans, search, wide_flag
 from .solution import Solution
 from .solve import Effort, Method, checked_effort, refine, solve_within
 
@@ -105,7 +105,16 @@ def _solve_stack(
     indices, powers, rates = np.empty(shape, np.int64), np.empty(shape), np.empty(weights.shape)
     status, levels = np.empty((2, len(links)), np.int64)
     wsr, bound = np.empty((2, len(links)))
-    systems = links, weights, power, traits_of(protocol), UNRESTRICTED, effort.tolerance
+    traits = traits_of(protocol)
+    systems = (
+        links,
+        weights,
+        power,
+        traits,
+        wide_flag(shape[2], traits),
+        UNRESTRICTED,
+        effort.tolerance,
+    )
     _search_each(
         *systems, *new_plans(links.shape[2]), indices, powers, rates, status, wsr, bound, levels
     )
@@ -123,6 +132,7 @@ def _search_each(
     weights: Floats,
     power: Floats,
     traits: int,
+    wide: bool | None,
     ranges: Ints,
     tolerance: float,
     plans: Ints,
@@ -141,6 +151,7 @@ def _search_each(
             weights[n],
             power[n],
             traits,
+            wide,
             ranges,
             -1.0,
             tolerance,

@@ -8,7 +8,7 @@ from ..support.arrays import Floats, Ints
 from .branch import Split
 from .dual.plan import ONSET, WEIGHT
 from .dual.ranges import MODE, PAIRING, STEP, USER, widest_ranges
-from .dual.search import OVER, UNDER, new_plans, search
+from .dual.search import OVER, UNDER, new_plans, search, wide_flag
 from .solution import Solution
 
 
@@ -30,7 +30,13 @@ class OnePrice:
         shape = (3, self.links.shape[1])
         indices, powers = np.empty(shape, np.int64), np.empty(shape)
         own_rates, rates = np.empty(len(self._users)), np.zeros(self._count)
-        system = self.links, self._weights, self._power, self.traits
+        system = (
+            self.links,
+            self._weights,
+            self._power,
+            self.traits,
+            wide_flag(shape[1], self.traits),
+        )
         _, wsr, bound, levels, self._level = search(
             *system, ranges, cutoff, 0.0, self._plans, self._codewords, indices, powers, own_rates
         )

@@ -18,7 +18,7 @@ from ..support.errors import InputError, suggest
 from .branch import branch
 from .constraints import Constraints, checked_constraints
 from .dual.ranges import UNRESTRICTED
-from .dual.search import FAINT, SOLVED, new_plans, search
+from .dual.search import FAINT, SOLVED, new_plans, search, wide_flag
 from .low_snr import with_strongest_channel
 from .one_price import OnePrice
 from .solution import Solution
@@ -44,7 +44,7 @@ _DEFAULT_EFFORT = {
 # With several prices a node costs more and gains less, so "fast" branches later, and for less long.
 _LIMITS_GAP, _TABLE_GAP, _CAPS_GAP = 2e-3, 5e-3, 1e-2
 _NODES_TIMES_SUBCARRIERS = 800
-_ACCURACY = 1e-4
+_ACCURACY = 2e-4
 
 
 def solve(
@@ -204,7 +204,7 @@ def _solve_plain(
         check_range("weights", weights)
         return bisect(gains, weights, power, protocol)
 
-    links = links_of(gains)
+    links, traits = links_of(gains), traits_of(protocol)
     shape = (3, links.shape[1])
     indices, powers, rates = np.empty(shape, np.int64), np.empty(shape), np.empty(len(weights))
     plans, codewords = new_plans(shape[1])
@@ -212,7 +212,8 @@ def _solve_plain(
         links,
         weights,
         power,
-        traits_of(protocol),
+        traits,
+        wide_flag(shape[1], traits),
         UNRESTRICTED,
         -1.0,
         effort.tolerance,

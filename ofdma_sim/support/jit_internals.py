@@ -37,10 +37,27 @@ def register_subkernel(function: Callable[..., Any]) -> None:
     def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         translated = translate(tuple(signature.args))
         context.add_linking_libs([translated.library])
+        _keep_private(context.active_code_library)
         return context.call_internal(builder, translated.fndesc, signature, arguments)
 
     type_callable(function)(lambda context: infer)
     lower_builtin(function, types.VarArg(types.Any))(call)
+
+
+def _keep_private(library: Any) -> None:
+    """Have a kernel's library mark the functions that it links in as its own.
+
+    LLVM may then drop their unused arguments, of which a named tuple of arrays has hundreds.
+    """
+
+    def optimise() -> None:
+        for function in library._final_module.functions:
+            if function.linkage.name == "linkonce_odr" and function.name.startswith("_ZN"):
+                function.linkage = "internal"
+        type(library)._optimize_final_module(library)
+
+    if not isinstance(library, _LinkOnly):
+        library._optimize_final_module = optimise
 
 
 class _LinkOnly(JITCodeLibrary):

@@ -7,7 +7,6 @@ from scipy.optimize import linear_sum_assignment
 from ofdma_sim.solvers.dual.matching import (
     COLUMNS,
     MATE,
-    MATRIX,
     MAX_VALUE,
     PRICE,
     ROWS,
@@ -23,7 +22,7 @@ TOP = MAX_VALUE // UNIT
 
 @kernel
 def run_match(values, rows, sides):
-    match(values, rows, sides)
+    match(values[0], rows, values.shape[2], values[1], sides)
 
 
 @kernel
@@ -51,12 +50,12 @@ def test_matching_equals_scipys_and_its_prices_prove_it(kind, guessed):
         rows = int(rng.integers(0, columns + 1))
         matrix = MATRICES[kind](rng, rows, columns)
         values = rng.integers(0, TOP, (2, columns, columns)) * UNIT
-        values[MATRIX, :rows] = matrix * UNIT
+        values[0, :rows] = matrix * UNIT
         sides = rng.integers(-9, 9, (2, SIDE_ROWS, columns))
         sides[COLUMNS, PRICE] = rng.integers(0, matrix.max(initial=1) + 1, columns) * UNIT * guessed
         run_match(values, rows, sides)
 
-        matched = np.flatnonzero(sides[ROWS, MATE] >= 0)
+        matched = np.flatnonzero(sides[ROWS, MATE, :rows] >= 0)
         mates, price = sides[ROWS, MATE, matched], sides[COLUMNS, PRICE] // UNIT
         total = matrix[matched, mates].sum()
         assert len(set(mates)) == len(mates)

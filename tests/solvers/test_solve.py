@@ -238,11 +238,13 @@ def test_the_form_of_the_arguments_causes_no_second_compilation():
     read_only = np.ones(2)
     read_only.setflags(write=False)
     forms = [[1, 1], np.ones(2), read_only, np.ones(4)[::2], np.ones(2, np.float32)]
+    ofdma.solve(gains, [1, 1], 40)
+    compiled = len(search.signatures)
     powers = [40, 40.0, np.float32(40), np.int64(40), np.array(40.0)]
     solutions = [ofdma.solve(gains, w, p, method="exact") for w in forms for p in powers]
     assert all(solution == solutions[0] for solution in solutions)
     assert pickle.loads(pickle.dumps(solutions[0])) == solutions[0]
-    assert len(search.signatures) == 1
+    assert len(search.signatures) == compiled
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -1,4 +1,4 @@
-"""Rate against SNR under a table, caps and margins, and what pairs earn on that curve.
+"""Rate against SNR under a table, caps and margins, and what channels earn on that curve.
 
 Rates are in nats per slot, and an SNR includes the user's margin. No single codeword counts for
 more than its user's cap, which tightens the bound where caps are small.
@@ -6,13 +6,9 @@ more than its user's cap, which tightens the bound where caps are small.
 
 from typing import NamedTuple
 
-import numpy as np
-
-from ...model.allocation import SLOT1
 from ...support.arrays import Floats, Ints
 from ...support.jit import subkernel
-from .problem import Problem
-from .profit import capped_profit
+from .profit import capped_profit, profit
 from .ranges import LEAST, MOST, STEP
 
 
@@ -25,60 +21,59 @@ class RateCurve(NamedTuple):
     reach: Floats  # [U, K]: no pair that starts on k has a higher SNR within the limits
 
 
+class Bidder(NamedTuple):
+    """A user at the current prices, and what limits its choice of a step."""
+
+    user: int
+    weight: float
+    level: float  # 1 where the floors include the prices
+    least_snr: float
+    most_snr: float
+
+
 @subkernel
-def step_range(curve: RateCurve, ranges: Ints, slot: int, k: int) -> tuple[int, int]:
-    """The first and the last step at which a codeword that starts on k may be sent."""
+def snr_range(
+    curve: RateCurve, ranges: Ints, slot: int, k: int, reach: float
+) -> tuple[float, float]:
+    """The SNRs of the steps at which a codeword that starts on k may be sent."""
     if len(ranges) == 0:
-        return 1, len(curve.step_snr) - 1
-    least = ranges[slot, STEP, LEAST, k]
-    return (least if least > 0 else 1), ranges[slot, STEP, MOST, k]
+        return 0.0, reach
+    most = curve.step_snr[ranges[slot, STEP, MOST, k]]
+    return curve.step_snr[ranges[slot, STEP, LEAST, k]], most if most < reach else reach
 
 
 @subkernel
-def bound_pair_profits(
-    problem: Problem, curve: RateCurve, u: int, hop: float, bound: Floats
+def raise_profits(
+    curve: RateCurve | None,
+    bidder: Bidder,
+    floors: Floats,
+    lowest: float,
+    enough: float,
+    best: Floats,
 ) -> None:
-    """Bound the profit of each of user u's pairs, given the least floor of a second hop."""
-    weight, scale, cap = problem.weight[u], 1.0 / curve.margin[u], curve.cap[u]
-    first_hop, shortfall, unaided = problem.first_hop, problem.shortfall[u], problem.unaided[u]
-    for k in range(len(bound)):
-        bound[k] = -np.inf
-    for step in range(1, len(curve.step_snr) if weight > 0.0 else 0):
-        value = weight * (curve.step_rate[step] if curve.step_rate[step] < cap else cap)
-        snr = curve.step_snr[step] * scale
-        for k in range(len(bound)):
-            offer = value - snr * _pair_floor(first_hop[k] + shortfall[k] * hop, unaided[k])
-            bound[k] = offer if offer > bound[k] else bound[k]
-    top_snr, scale = curve.cap_snr[u], scale / weight
-    for k in range(len(bound) if len(curve.step_snr) == 1 and weight > 0.0 else 0):
-        floor = _pair_floor(first_hop[k] + shortfall[k] * hop, unaided[k])
-        bound[k] = weight * capped_profit(floor * scale, top_snr)
+    """Raise `best` to the user's profit on channels with these floors.
 
-
-@subkernel
-def raise_pair_profits(
-    problem: Problem, curve: RateCurve, ranges: Ints, u: int, k: int, row: Floats
-) -> None:
-    """Raise row[l] to user u's profit from pair (k, l)."""
-    weight, scale, cap = problem.weight[u], 1.0 / curve.margin[u], curve.cap[u]
-    first, shortfall, unaided = problem.first_hop[k], problem.shortfall[u, k], problem.unaided[u, k]
-    hop = problem.second_hop[u]
-    least, most = step_range(curve, ranges, SLOT1, k)
-    for step in range(least, most + 1):
-        if curve.step_snr[step] <= curve.reach[u, k]:
-            value = weight * (curve.step_rate[step] if curve.step_rate[step] < cap else cap)
-            snr = curve.step_snr[step] * scale
-            for j in range(len(row)):
-                offer = value - snr * _pair_floor(first + shortfall * hop[j], unaided)
-                row[j] = offer if offer > row[j] else row[j]
-    top_snr, scale = curve.cap_snr[u], scale / weight
-    for j in range(len(row) if len(curve.step_snr) == 1 else 0):
-        floor = _pair_floor(first + shortfall * hop[j], unaided)
-        offer = weight * capped_profit(floor * scale, top_snr)
-        row[j] = offer if offer > row[j] else row[j]
-
-
-@subkernel
-def _pair_floor(relayed: float, unaided: float) -> float:
-    """Where its second slot is too dear, a pair that is allowed uses its first slot only."""
-    return unaided if (unaided < relayed) & (relayed < np.inf) else relayed
+    `curve` is None for Shannon's rates without caps or margins. Under a table, steps that earn less
+    than `enough` even at the floor `lowest` are passed over.
+    """
+    user, weight, level, least_snr, most_snr = bidder
+    if curve is None:
+        scale = 1.0 / (weight * level)
+        for i in range(len(floors)):
+            y = floors[i] * scale
+            offer = weight * profit(y) if y < 1.0 else 0.0
+            best[i] = offer if offer > best[i] else best[i]
+    elif len(curve.step_snr) == 1:
+        scale, top_snr = 1.0 / (weight * curve.margin[user]), curve.cap_snr[user]
+        for i in range(len(floors)):
+            offer = weight * capped_profit(floors[i] * scale, top_snr)
+            best[i] = offer if offer > best[i] else best[i]
+    else:
+        scale, cap = 1.0 / curve.margin[user], curve.cap[user]
+        for step in range(1, len(curve.step_snr)):
+            rate, snr = curve.step_rate[step], curve.step_snr[step]
+            value, needed = weight * (rate if rate < cap else cap), snr * scale
+            if value - needed * lowest >= enough and least_snr <= snr <= most_snr:
+                for i in range(len(floors)):
+                    offer = value - needed * floors[i]
+                    best[i] = offer if offer > best[i] else best[i]

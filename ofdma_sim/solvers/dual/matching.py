@@ -13,54 +13,60 @@ UNIT = 2 * _TAKEN
 MAX_VALUE = 1 << 60
 _SETTLED = 1 << 62
 
-MATRIX, _TURNED = range(2)
 ROWS, COLUMNS = range(2)  # the two sides of the matching, each of which has these arrays:
 MATE, PRICE, _TAG, _DISTANCE, _SCANNED = range(5)
 SIDE_ROWS = 5
+_SHUFFLE = 2_654_435_761  # a prime. Rows in a scattered order have shorter paths than sorted ones.
 
 
 @subkernel
-def match(values: Ints, rows: int, sides: Ints) -> None:
+def match(matrix: Ints, rows: int, columns: int, turned: Ints, sides: Ints) -> None:
     """Match rows to columns so that the sum of their values is highest. Either may stay single.
 
     Args:
-        values: [2, N, N]. The first `rows` rows of values[MATRIX] hold the matrix, from 0 to
-            `MAX_VALUE`. The rest is work space.
-        sides: [2, SIDE_ROWS, N]. sides[ROWS, MATE] receives each row's column, or -1.
-            sides[COLUMNS, PRICE] holds a guess at the columns' dual values, in the same range, and
-            receives the true ones. Any guess will do; a good one saves most of the work.
+        matrix: its first `rows` by `columns` entries hold the values, from 0 to `MAX_VALUE`.
+        turned: room for their transpose.
+        sides: [2, SIDE_ROWS, N]. sides[:, MATE] receives each row's column and each column's row,
+            or -1. sides[COLUMNS, PRICE] holds a guess at the columns' dual values, in the same
+            range, and receives the true ones. Any guess will do; a good one saves most of the work.
     """
-    columns = values.shape[2]
     row_side, column_side = sides[ROWS], sides[COLUMNS]
-    for j in range(columns):
-        row_side[MATE, j] = column_side[MATE, j] = -1
-        column_side[_TAG, j] = j
     for i in range(rows):
-        _insert(values[MATRIX], i, columns, row_side, column_side)
+        row_side[MATE, i] = -1
+    for j in range(columns):
+        column_side[MATE, j], column_side[_TAG, j] = -1, j
+    row, stride = 0, _SHUFFLE % rows if rows else 0
+    for _ in range(rows):
+        _insert(matrix, row, columns, row_side, column_side)
+        row = row + stride if row + stride < rows else row + stride - rows
 
     # A column left single at a positive price was guessed too dear. It now seeks a row instead.
-    turned = False
+    is_turned = False
     for j in range(columns):
         if column_side[MATE, j] < 0 and column_side[PRICE, j] > 0:
-            if not turned:
-                _turn(values, rows, row_side, column_side)
-                turned = True
-            _insert(values[_TURNED], j, rows, column_side, row_side)
-    if turned:
+            if not is_turned:
+                _turn(matrix, rows, columns, turned, row_side, column_side)
+                is_turned = True
+            _insert(turned, j, rows, column_side, row_side)
+    if is_turned:
         for j in range(columns):
             i = column_side[MATE, j]
-            column_side[PRICE, j] = values[_TURNED, j, i] - row_side[PRICE, i] if i >= 0 else 0
+            column_side[PRICE, j] = turned[j, i] - row_side[PRICE, i] if i >= 0 else 0
 
 
 @subkernel
-def _turn(values: Ints, rows: int, row_side: Ints, column_side: Ints) -> None:
+def _turn(
+    matrix: Ints, rows: int, columns: int, turned: Ints, row_side: Ints, column_side: Ints
+) -> None:
     """Prepare for rows and columns to swap roles: transpose, and work out the rows' prices."""
     for i in range(rows):
         j = row_side[MATE, i]
-        row_side[PRICE, i] = values[MATRIX, i, j] - column_side[PRICE, j] if j >= 0 else 0
+        row_side[PRICE, i] = matrix[i, j] - column_side[PRICE, j] if j >= 0 else 0
         row_side[_TAG, i] = i + _TAKEN if j >= 0 else i
-        for j in range(values.shape[2]):
-            values[_TURNED, j, i] = values[MATRIX, i, j]
+    for start in range(0, rows, 16):  # a few rows at a time stay in the cache
+        for j in range(columns):
+            for i in range(start, start + 16 if start + 16 < rows else rows):
+                turned[j, i] = matrix[i, j]
 
 
 @subkernel

@@ -1,33 +1,23 @@
 """The most profitable pairing at given prices: the assignment problem of both searches.
 
-A pair's surplus is its profit less what its two subcarriers would make in direct use. The argument
-`curve` is None for Shannon's rates without caps or margins, and Numba then compiles only that case.
+`curve` is None for Shannon's rates without caps or margins, and `bands` is None for a narrow
+carrier. Numba then leaves out the code that they need.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 
 from ...model.allocation import SLOT1, SLOT2
-from ...support.arrays import Floats, Ints
+from ...support.arrays import Ints
 from ...support.jit import subkernel
-from .curve import RateCurve, bound_pair_profits, raise_pair_profits
-from .matching import COLUMNS, MATE, MATRIX, MAX_VALUE, PRICE, ROWS, UNIT, match
+from .bands import Bands, fill_by_bands
+from .curve import Bidder, RateCurve, raise_profits
+from .matching import COLUMNS, MATE, PRICE, UNIT, match
+from .multiscale import guess_duals
 from .problem import Problem
-from .profit import profit
-from .ranges import PAIRING, allows
+from .sorting import sort_by
+from .surplus import MAX_UNITS, Workspace, bound_surpluses, fill_by_rows, in_units, padded
 
-_MAX_UNITS = MAX_VALUE // UNIT
-
-
-class Workspace(NamedTuple):
-    alone: Floats  # [slot, K]: the profit of each subcarrier in direct use
-    duals: Floats  # [K]: the columns' values in the last matching, from which the next one starts
-    table: Floats  # [U, K]: floors or bounds, as a step needs
-    row: Floats  # [K]: profits
-    labels: Ints  # [K]: users or subcarriers
-    surplus: Ints  # [2, K, K], for `match`
-    sides: Ints  # [2, SIDE_ROWS, K], for `match`
+WIDE = 96  # subcarriers
 
 
 @subkernel
@@ -36,119 +26,128 @@ def choose_partners(
     curve: RateCurve | None,
     ranges: Ints,
     level: float,
+    warm: bool,
     work: Workspace,
+    bands: Bands | None,
     partner: Ints,
 ) -> float:
-    """Find the pairing with the highest sum of surpluses, and return that sum, rounded up."""
-    alone, duals, bounds, row, origin, surplus, sides = work
-    scale = (_MAX_UNITS // 2) / _bound_surpluses(problem, curve, level, alone, bounds)
-    rows = 0
+    """Find the pairing with the highest sum of surpluses, and return that sum, rounded up.
+
+    `warm` says that the prices are close to those of the last call.
+    """
+    scale = (MAX_UNITS // 2) / bound_surpluses(problem, curve, level, work)
     for k in range(len(partner)):
         partner[k] = -1
-        sides[COLUMNS, PRICE, k] = _in_units(duals[k] * scale)
-        if _pair_profits(problem, curve, ranges, level, bounds, k, row):
-            if len(ranges):
-                _bar_partners(ranges, k, row)
-            if _set_surplus(row, alone[SLOT1, k], alone[SLOT2], scale, surplus[MATRIX, rows]):
-                origin[rows] = k
-                rows += 1
-    match(surplus, rows, sides)
-    total = 0
-    for i in range(len(partner)):
-        duals[i] = sides[COLUMNS, PRICE, i] / (UNIT * scale)
-        mate = sides[ROWS, MATE, i]
-        if mate >= 0:
-            partner[origin[i]] = mate
-            total += surplus[MATRIX, i, mate] // UNIT
+    if bands is not None:  # noqa: SIM102 (Numba drops a branch only on this test alone)
+        if len(partner) >= WIDE and len(ranges) == 0:
+            return _pair_wide(problem, curve, level, scale, warm, work, bands, partner) / scale
+    rows, total = fill_by_rows(problem, curve, ranges, level, scale, work), 0
+    for j in range(len(partner)):
+        work.sides[COLUMNS, PRICE, j] = in_units(work.duals[j] * scale) * UNIT
+    match(work.matrix, rows, len(partner), work.turned, work.sides)
+    for j in range(len(partner)):
+        work.duals[j] = work.sides[COLUMNS, PRICE, j] / (UNIT * scale)
+        row = work.sides[COLUMNS, MATE, j]
+        if row >= 0:
+            partner[work.labels[row]] = j
+            total += work.matrix[row, j] // UNIT
     return total / scale
 
 
 @subkernel
-def _bound_surpluses(
-    problem: Problem, curve: RateCurve | None, level: float, alone: Floats, bounds: Floats
-) -> float:
-    """Bound the surplus of user u's pairs that start on k, and return the highest bound.
-
-    No partner is better than one with the user's best second hop and the least profit of its own.
-    """
-    weight, _, _, first_hop, shortfall, second_hop = problem
-    cheapest, highest = _least(alone[SLOT2]), 1e-200
-    for u in range(len(weight)):
-        hop, scale = _least(second_hop[u]), 1.0 / (weight[u] * level)
-        bound, lack, first, w = bounds[u], shortfall[u], alone[SLOT1], weight[u]
-        if curve is None:
-            for k in range(len(first_hop)):
-                y = (first_hop[k] + lack[k] * hop) * scale
-                bound[k] = w * profit(y) - first[k] - cheapest if y < 1.0 else 0.0
-        else:
-            bound_pair_profits(problem, curve, u, hop, bound)
-            for k in range(len(first_hop)):
-                bound[k] -= first[k] + cheapest
-        for k in range(len(first_hop)):
-            highest = bound[k] if bound[k] > highest else highest
-    return highest
-
-
-@subkernel
-def _least(values: Floats) -> float:
-    least = np.inf
-    for i in range(len(values)):
-        least = values[i] if values[i] < least else least
-    return least
-
-
-@subkernel
-def _pair_profits(
+def _pair_wide(
     problem: Problem,
     curve: RateCurve | None,
-    ranges: Ints,
     level: float,
-    bounds: Floats,
-    k: int,
-    row: Floats,
-) -> bool:
-    """Set row[l] to the profit of pair (k, l) for its best user. False if none has a surplus."""
-    found = False
-    for u in range(len(bounds)):
-        if bounds[u, k] > 0.0:
-            if curve is None:
-                weight, hop = problem.weight[u], problem.second_hop[u]
-                scale = 1.0 / (weight * level)
-                first, lack = problem.first_hop[k] * scale, problem.shortfall[u, k] * scale
-                limit = problem.unaided[u, k] * scale  # a pair must beat its own first slot
-                limit = limit if limit < 1.0 else 1.0
-                for j in range(len(row)):
-                    y = first + lack * hop[j]
-                    offer = weight * profit(y) if y < limit else 0.0
-                    held = row[j] if found else 0.0
-                    row[j] = offer if offer > held else held
+    scale: float,
+    warm: bool,
+    work: Workspace,
+    bands: Bands,
+    partner: Ints,
+) -> int:
+    """As `choose_partners`, in units. Here the columns are first-slot subcarriers."""
+    rows, count = fill_by_bands(problem, curve, level, scale, work, bands)
+    columns, price, total = padded(count), work.sides[COLUMNS, PRICE], 0
+    if warm:
+        for j in range(columns):
+            price[j] = in_units(work.duals[bands.columns[j]] * scale) * UNIT if j < count else 0
+    else:
+        guess_duals(work.matrix, rows, columns, work.turned, work.sides, bands.sums, bands.lists)
+    match(work.matrix, rows, columns, work.turned, work.sides)
+    for k in range(len(partner)):
+        work.duals[k] = 0.0
+    for j in range(count):
+        k, row = bands.columns[j], work.sides[COLUMNS, MATE, j]
+        work.duals[k] = price[j] / (UNIT * scale)
+        if row >= 0:
+            partner[k] = work.labels[row]
+            total += work.matrix[row, j] // UNIT
+    return total
+
+
+@subkernel
+def sort_first_hops(problem: Problem, bands: Bands) -> None:
+    """Once for a system: no price changes this order."""
+    for k in range(len(bands.order)):
+        bands.order[k] = k
+    sort_by(problem.first_hop, bands.order)
+
+
+@subkernel
+def guess_partners(
+    problem: Problem,
+    curve: RateCurve | None,
+    level: float,
+    work: Workspace,
+    bands: Bands,
+    partner: Ints,
+) -> None:
+    """A permutation that is nearly as good as the best, for a small part of the cost.
+
+    The subcarriers of each slot are ranked by what they would gain with a typical partner.
+    """
+    weight, _, _, first_hop, shortfall, second_hop = problem
+    floors, gain = work.floors[: len(partner)], work.profits[: len(partner)]
+    middle, hops = bands.order[len(partner) // 2], bands.extremes[0]
+    for slot in (SLOT2, SLOT1):
+        order = bands.lists[slot, : len(partner)]
+        for k in range(len(partner)):
+            order[k], gain[k] = k, 0.0
+        for u in range(len(weight)):
+            if slot == SLOT2:
+                for k in range(len(partner)):
+                    floors[k] = first_hop[middle] + second_hop[u, k]
             else:
-                for j in range(0 if found else len(row)):
-                    row[j] = -np.inf
-                raise_pair_profits(problem, curve, ranges, u, k, row)
-            found = True
-    return found
+                hops[u] = second_hop[u, bands.lists[SLOT2, len(partner) // 2]]
+                for k in range(len(partner)):
+                    floors[k] = first_hop[k] + shortfall[u, k] * hops[u]
+            if weight[u] > 0.0:
+                raise_profits(
+                    curve, Bidder(u, weight[u], level, 0.0, np.inf), floors, 0.0, 0.0, gain
+                )
+        for k in range(len(partner)):
+            gain[k] -= work.alone[slot, k]
+        sort_by(gain, order)
+    for rank in range(len(partner)):
+        partner[bands.lists[SLOT1, rank]] = bands.lists[SLOT2, rank]
 
 
 @subkernel
-def _bar_partners(ranges: Ints, k: int, row: Floats) -> None:
-    for j in range(len(row)):
-        if not (allows(ranges, SLOT1, PAIRING, k, j) and allows(ranges, SLOT2, PAIRING, j, k)):
-            row[j] = -np.inf
+def adopt_pairs(matched: Ints, part: float, partner: Ints, owner: Ints) -> None:
+    """Change the permutation `partner` as little as it takes to hold a part of the pairs `matched`.
 
-
-@subkernel
-def _set_surplus(row: Floats, first: float, second: Floats, scale: float, surplus: Ints) -> bool:
-    """Write the row's surpluses for `match`. False if none is positive."""
-    any_bits = 0
-    for j in range(len(row)):
-        surplus[j] = rounded = _in_units((row[j] - first - second[j]) * scale)
-        any_bits |= rounded
-    return any_bits != 0
-
-
-@subkernel
-def _in_units(value: float) -> int:
-    """`value` times `UNIT`, rounded up to a multiple of it and clipped to what `match` takes."""
-    clipped = value if value < _MAX_UNITS - 1 else _MAX_UNITS - 1.0
-    return (int(clipped) + 1) * UNIT if value > 0.0 else 0
+    `owner` is work space.
+    """
+    for k in range(len(partner)):
+        owner[partner[k]] = k
+    credit = 0.5
+    for first in range(len(partner)):
+        k = first
+        if matched[k] >= 0 and matched[k] != partner[k] and credit + part < 1.0:
+            credit += part
+            continue
+        while matched[k] >= 0 and matched[k] != partner[k]:  # and whoever that displaces
+            displaced, freed = owner[matched[k]], partner[k]
+            partner[displaced], owner[freed] = freed, displaced
+            partner[k], owner[matched[k]] = matched[k], k
+            k, credit = displaced, credit + part - 1.0

@@ -5,9 +5,11 @@ import numpy as np
 from ...model.allocation import PARTNER, SLOT1, SLOT2, USER_SLOT1, USER_SLOT2
 from ...support.arrays import Floats, Ints
 from ...support.jit import subkernel
-from .pairing import Workspace, choose_partners
+from .bands import Bands
+from .pairing import choose_partners
 from .problem import Problem
 from .profit import profit
+from .surplus import Workspace
 
 
 @subkernel
@@ -16,19 +18,22 @@ def choose_plan(
     ranges: Ints,
     assigns: bool,
     level: float,
+    warm: bool,
     work: Workspace,
+    bands: Bands | None,
+    partner: Ints,
     plan: Ints,
 ) -> float:
     """Write the most profitable plan, and return its profit.
 
-    Unless `assigns`, a subcarrier may pair only with itself.
+    Unless `assigns`, a subcarrier may pair only with its `partner`.
     """
     total = _choose_direct(problem, len(ranges) == 0, level, work, plan)
     if assigns:
-        total += choose_partners(problem, None, ranges, level, work, plan[PARTNER])
+        total += choose_partners(problem, None, ranges, level, warm, work, bands, plan[PARTNER])
     else:
         for k in range(plan.shape[1]):
-            plan[PARTNER, k] = k
+            plan[PARTNER, k] = partner[k]
     surplus = _choose_relayed(problem, level, work, plan)
     return total if assigns else total + surplus
 
@@ -59,7 +64,12 @@ def _choose_relayed(problem: Problem, level: float, work: Workspace, plan: Ints)
     Returns the sum of the surpluses.
     """
     weight, _, unaided, first_hop, shortfall, second_hop = problem
-    alone, floors, together, user = work.alone, work.table, work.row, work.labels
+    alone, floors, together, user = (
+        work.alone,
+        work.bounds,
+        work.profits[: len(first_hop)],
+        work.labels,
+    )
     for u in range(len(weight)):
         for k in range(len(first_hop)):
             floor = first_hop[k] + shortfall[u, k] * second_hop[u, plan[PARTNER, k]]

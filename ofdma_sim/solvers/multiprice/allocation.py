@@ -150,10 +150,27 @@ def write_allocation(
 
 
 @subkernel
+def _fullest(menu: Menu, k: int, chosen: int) -> int:
+    """The chosen choice, or one that also uses its idle slots: the powers can only gain by that."""
+    held, best, most = menu.choices[chosen], chosen, -np.inf
+    user1, user2 = menu.codewords[held["first"]]["user"], menu.codewords[held["second"]]["user"]
+    if user1 >= 0 and (user2 >= 0 or held["second"] == NOTHING):
+        return chosen
+    for n in range(menu.start[k], menu.start[k + 1]):
+        a, b = menu.codewords[menu.choices[n]["first"]], menu.codewords[menu.choices[n]["second"]]
+        keeps = (user1 < 0 or a["user"] == user1) and (user2 < 0 or b["user"] == user2)
+        keeps &= user1 < 0 or menu.choices[n]["second"] != NOTHING
+        profit = (a["value"] - a["cost"]) + (b["value"] - b["cost"])
+        if keeps and profit > most:
+            best, most = n, profit
+    return best
+
+
+@subkernel
 def write_plan(menu: Menu, partner: Ints, chosen: Ints, plan: Ints) -> None:
     """The pairs and users of the chosen choices, laid out as an allocation's indices."""
     for k in range(len(partner)):
-        choice = menu.choices[chosen[k]]
+        choice = menu.choices[_fullest(menu, k, chosen[k])]
         user = menu.codewords[choice["first"]]["user"]
         paired = choice["second"] == NOTHING and user >= 0
         plan[PARTNER, k], plan[USER_SLOT1, k] = partner[k] if paired else -1, user

@@ -25,7 +25,7 @@ from ...model.gains import SR, SU
 from ...model.protocols import BEAMFORMS, RELAYS
 from ...support.arrays import Floats, Ints
 from ...support.jit import subkernel
-from ..dual.curve import step_range
+from ..dual.curve import snr_range
 from ..dual.problem import NEGLIGIBLE, floor_of
 from ..dual.profit import capped_profit
 from ..dual.ranges import DIRECT, MODE, PAIRING, RELAYED, USER, allows
@@ -39,6 +39,7 @@ class Channels(NamedTuple):
     """Each table is [candidates, kinds·K], with cell k's channel of a kind at kind·K + k."""
 
     partner: Ints  # [K]: a permutation
+    offered: Ints  # [K]: the partner that the tables are for, or -1
     user: Ints
     first: Floats  # inf for a channel that is useless or not allowed
     shortfall: Floats
@@ -59,6 +60,9 @@ def offer_all(system: System, channels: Channels) -> None:
     ranges, subcarriers = system.ranges, len(channels.partner)
     for k in range(subcarriers):
         mate = channels.partner[k]
+        if channels.offered[k] == mate:
+            continue
+        channels.offered[k] = mate
         direct1, direct2 = (
             allows(ranges, SLOT1, MODE, k, DIRECT),
             allows(ranges, SLOT2, MODE, mate, DIRECT),
@@ -76,6 +80,23 @@ def offer_all(system: System, channels: Channels) -> None:
 @subkernel
 def _may_pair(ranges: Ints, slot: int, k: int, mate: int) -> bool:
     return allows(ranges, slot, MODE, k, RELAYED) and allows(ranges, slot, PAIRING, k, mate)
+
+
+@subkernel
+def offer_shortlist(system: System, users: Ints, channels: Channels) -> None:
+    for c in range(len(channels.user)):
+        for k in range(len(channels.partner)):
+            _offer(system, channels, c, DIRECT_SLOT1, k, users[DIRECT_SLOT1, c, k], True)
+            _offer(
+                system,
+                channels,
+                c,
+                DIRECT_SLOT2,
+                k,
+                users[DIRECT_SLOT2, c, channels.partner[k]],
+                True,
+            )
+            _offer(system, channels, c, PAIR, k, users[PAIR, c, k], True)
 
 
 @subkernel
@@ -121,11 +142,8 @@ def _offer(
     channels.source[candidate, i], channels.relay[candidate, i] = source if allowed else 1.0, relay
     channels.cap[candidate, i] = curve.cap[u] if len(curve.step_snr) > 1 else curve.cap_snr[u]
     slot, start = (SLOT2, mate) if kind == DIRECT_SLOT2 else (SLOT1, k)
-    least, most = step_range(curve, system.ranges, slot, start)
-    channels.least_snr[candidate, i] = curve.step_snr[least] if least <= most else np.inf
-    channels.most_snr[candidate, i] = (
-        reach if reach < curve.step_snr[most] else curve.step_snr[most]
-    )
+    least, most = snr_range(curve, system.ranges, slot, start, reach)
+    channels.least_snr[candidate, i], channels.most_snr[candidate, i] = least, most
     channels.weight[candidate, i] = system.weight[u]
     return allowed
 

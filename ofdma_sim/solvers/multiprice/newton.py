@@ -14,18 +14,20 @@ from ...support.jit import subkernel
 from .channels import Channels
 from .choices import Menu
 from .smoothing import evaluate
-from .system import FIRST_CAP, Prices, System, priced_total
+from .stiffness import Stiffness, learn, stiffen
+from .system import FIRST_CAP, Prices, System, ceiling, priced_total
 
+FIRST_SOFTNESS = 0.05
 _MAX_EVALUATIONS = 300
 _SHRINK = 0.25  # of the smoothing, at a time
-_NEAR = 0.05  # the residual at which it shrinks
+_NEAR = 0.2  # the residual at which it shrinks
 _DEEPEST_CUT = 0.02  # what is left of a price after one step, at least
 
 
 class Goal(NamedTuple):
     """When to stop. All but the cutoff are relative."""
 
-    regret: float
+    accuracy: float
     residual: float  # the most by which a constraint may be missed
     price_floor: float
     cutoff: float  # a dual value this low needs no more work
@@ -44,6 +46,7 @@ class Scratch(NamedTuple):
     step: Floats  # [rows]
     vectors: Floats  # [2, rows]
     matrix: Floats  # [rows, rows]
+    stiffness: Stiffness
 
 
 @subkernel
@@ -53,12 +56,14 @@ def minimise(
     menu: Menu,
     prices: Prices,
     softness: float,
+    gain: float,
     goal: Goal,
     scratch: Scratch,
 ) -> tuple[float, float, float]:
     """Move the prices to the minimum. Returns the least dual value, the softness and the smoothing.
 
-    The softness is the smoothing over a cell's part of `priced_total`.
+    The softness is the smoothing over a cell's part of `priced_total`. A `gain` above 0 is what the
+    pairing earns more than that of the last call, and the stiffness learns from it.
     """
     start, step, cells = scratch.start, scratch.step, len(channels.partner)
     smoothing, lowest = softness * priced_total(prices) / cells, np.inf
@@ -68,6 +73,13 @@ def minimise(
         value, bonus, regret = evaluate(
             system, prices, channels, menu, smoothing, smoothing, scratch.vectors
         )
+        if turn == 0:
+            if gain > 0.0:
+                learn(scratch.stiffness, prices, gain)
+            for row in range(len(step)):
+                scratch.stiffness.anchor[row] = prices.value[row]
+        satiated = _is_satiated(system, prices, value)
+        value += stiffen(scratch.stiffness, prices)
         lowest = value if value < lowest else lowest
         if value <= goal.cutoff or turn == _MAX_EVALUATIONS - 1:
             break
@@ -96,12 +108,12 @@ def minimise(
                 prices.least[row] = goal.price_floor * value
         # Rounding in the profits shows in the shares, the more so the less the smoothing.
         noise = 1e-15 / softness
-        residual = 0.0 if stalled else _residual(prices, scale) - noise
-        rough = regret > goal.regret * value and softness > 1e-12
+        residual = 0.0 if stalled else _residual(prices, scale, satiated) - noise
+        rough = regret > 2 * goal.accuracy * value and softness > 1e-12
         if not rough and residual <= goal.residual:
             break
         sharpen = rough and residual <= _NEAR
-        _newton_step(prices, scale, _SHRINK - 1.0 if sharpen else 0.0, scratch)
+        _newton_step(prices, scale, satiated, _SHRINK - 1.0 if sharpen else 0.0, scratch)
         if sharpen:
             softness, smoothing = softness * _SHRINK, smoothing * _SHRINK
         else:
@@ -109,6 +121,20 @@ def minimise(
             length, far = 1.0, _Point(0.0, 0.0, 0.0)
         _move(prices, start, step, 1.0)
     return lowest, softness, smoothing
+
+
+@subkernel
+def _is_satiated(system: System, prices: Prices, value: float) -> bool:
+    """Whether it looks as if every user can have its cap.
+
+    All prices would then fall to 0 together, which changes nothing, so those of power stay put.
+    """
+    for u in range(len(system.weight)):
+        if system.weight[u] > 0.0:
+            row = system.row_of[u]
+            if row < 0 or prices.value[row] == prices.most[row]:
+                return False
+    return value >= ceiling(system)
 
 
 @subkernel
@@ -149,7 +175,7 @@ def _between(near: _Point, far: _Point) -> float:
 
 
 @subkernel
-def _residual(prices: Prices, scale: float) -> float:
+def _residual(prices: Prices, scale: float, satiated: bool) -> float:
     """The most by which a budget is exceeded, or left unspent though it has a price."""
     worst = 0.0
     for i in range(len(prices.value)):
@@ -157,7 +183,7 @@ def _residual(prices: Prices, scale: float) -> float:
         if slack < 0.0:
             miss = -slack / abs(prices.budget[i]) if price < prices.most[i] else 0.0
         elif i < FIRST_CAP:
-            miss = slack * (price - prices.least[i]) / scale
+            miss = 0.0 if satiated else slack * (price - prices.least[i]) / scale
         else:
             miss = -slack / prices.budget[i] if price > prices.least[i] else 0.0
         worst = miss if miss > worst else worst
@@ -165,16 +191,19 @@ def _residual(prices: Prices, scale: float) -> float:
 
 
 @subkernel
-def _newton_step(prices: Prices, scale: float, sharpening: float, scratch: Scratch) -> None:
+def _newton_step(
+    prices: Prices, scale: float, satiated: bool, sharpening: float, scratch: Scratch
+) -> None:
     """A step within the prices' bounds, which allows for a relative change of the smoothing.
 
     A damping that vanishes at the minimum keeps the step finite where the function is linear.
     """
-    start, step, vectors, matrix = scratch
+    start, step, vectors, matrix, _ = scratch
     held, right, rows = vectors[0], vectors[1], len(step)
     for i in range(rows):
         start[i], step[i], slack = prices.value[i], 0.0, prices.slack[i]
         blocked = start[i] <= prices.least[i] if slack > 0.0 else start[i] >= prices.most[i]
+        blocked |= satiated and i < FIRST_CAP and slack > 0.0
         held[i] = 1.0 if blocked or prices.most[i] == 0.0 else 0.0
     for attempt in range(rows + 2):
         diagonal = attempt == rows + 1  # a last resort, which always descends

@@ -55,8 +55,8 @@ def evaluate(
             choice = menu.choices[n]
             if choice["share"] > 0.0:
                 add_use(system, menu, choice, -choice["share"], prices.slack)
-                _add_curvature(system, menu.codewords[choice["first"]], choice["share"], prices)
-                _add_curvature(system, menu.codewords[choice["second"]], choice["share"], prices)
+                add_curvature(system, menu.codewords[choice["first"]], choice["share"], prices)
+                add_curvature(system, menu.codewords[choice["second"]], choice["share"], prices)
     _add_shared_budget(system, prices)
     return value, bonus, regret
 
@@ -105,33 +105,27 @@ def _add_spread(
 ) -> None:
     """Add the curvature that comes of shares moving between a cell's choices."""
     mean, offset = work[0], work[1]
-    rows, copies, mixed = len(mean), 0.0, 0
-    for n in range(first, end):
-        if menu.choices[n]["share"] > 0.0:
-            copies, mixed = copies + menu.choices[n]["copies"], mixed + 1
-    if mixed < 2:
-        return
-    for i in range(rows):
-        mean[i] = 0.0
-    for n in range(first, end):
-        if menu.choices[n]["share"] > 0.0:
-            add_use(system, menu, menu.choices[n], menu.choices[n]["copies"] / copies, mean)
+    copies = share = 0.0  # of the choices so far, whose mean use is updated one at a time
     for n in range(first, end):
         choice = menu.choices[n]
         if choice["share"] > 0.0:
-            for i in range(rows):
-                offset[i] = -mean[i]
+            for i in range(len(mean)):
+                offset[i] = -mean[i] if copies else 0.0
             add_use(system, menu, choice, 1.0, offset)
-            for i in range(rows):
-                if offset[i] != 0.0:
-                    prices.drift[i] += choice["share"] * offset[i]
-                    scaled = offset[i] * choice["copies"] / smoothing
-                    for j in range(i + 1):
-                        prices.hessian[i, j] += scaled * offset[j]
+            part = choice["copies"] / (copies + choice["copies"])
+            excess = choice["share"] - part * (share + choice["share"])
+            for i in range(len(mean)):
+                mean[i] = (mean[i] if copies else 0.0) + part * offset[i]
+            for i in range(len(mean) if copies else 0):
+                prices.drift[i] += excess * offset[i]
+                scaled = offset[i] * (copies * part / smoothing)
+                for j in range(i + 1):
+                    prices.hessian[i, j] += scaled * offset[j]
+            copies, share = copies + choice["copies"], share + choice["share"]
 
 
 @subkernel
-def _add_curvature(system: System, codeword: Any, share: float, prices: Prices) -> None:
+def add_curvature(system: System, codeword: Any, share: float, prices: Prices) -> None:
     """Add the lower triangle of the second derivatives of one codeword's profit."""
     user, hessian = codeword["user"], prices.hessian
     if user < 0:

@@ -60,6 +60,15 @@ def priced_weight(system: System, prices: Prices, user: int) -> float:
 
 
 @subkernel
+def ceiling(system: System) -> float:
+    """The WSR if every user had its cap."""
+    total = 0.0
+    for u in range(len(system.weight)):
+        total += system.weight[u] * system.curve.cap[u] if system.weight[u] > 0.0 else 0.0
+    return total
+
+
+@subkernel
 def budgets_worth(prices: Prices) -> float:
     """What the budgets and the caps add to the dual value."""
     total = 0.0
@@ -91,7 +100,9 @@ def set_reach(system: System, problem: Problem) -> float:
     users, subcarriers = curve.reach.shape
     beamforming = limit[SOURCE_SLOT2] if system.traits & BEAMFORMS else 0.0
     shared = limit[SOURCE_SLOT1] / system.share[SOURCE_SLOT1]
-    top = curve.step_snr[-1] if len(curve.step_snr) > 1 else np.inf
+    lowest, top = (
+        (curve.step_snr[1], curve.step_snr[-1]) if len(curve.step_snr) > 1 else (0.0, np.inf)
+    )
     for u in range(users):
         su, ru, reach = links[SU + u], links[SU + users + u], curve.reach[u]
         strongest = 0.0
@@ -110,15 +121,17 @@ def set_reach(system: System, problem: Problem) -> float:
             reach[k] = (
                 snr * curve.margin[u] * (1 + 1e-9) if problem.shortfall[u, k] < np.inf else 0.0
             )
-    worth = 0.0
+    worth, usable = 0.0, len(curve.step_snr) == 1
     for k in range(subcarriers):
         best = 0.0
         for u in range(users):
-            snr = (curve.margin[u] / problem.unaided[u, k] + curve.reach[u, k] / 4) / subcarriers
+            direct = curve.margin[u] * (1 + 1e-9) / problem.unaided[u, k]
+            snr = (direct + curve.reach[u, k] / 4) / subcarriers
+            usable |= system.weight[u] > 0.0 and max(direct, curve.reach[u, k]) >= lowest
             marginal = system.weight[u] * (snr / (1.0 + snr) if snr < top else top / snr)
             best = marginal if marginal > best else best
         worth += 1.5 * best
-    return worth
+    return worth if usable else 0.0
 
 
 @subkernel
@@ -139,6 +152,6 @@ def guess_prices(system: System, limits: Floats, worth: float, prices: Prices) -
     for u in range(len(system.weight)):
         row = system.row_of[u]
         if row >= 0:
-            prices.budget[row] = -system.curve.cap[u]
+            prices.budget[row], prices.slack[row] = -system.curve.cap[u], 0.0
             prices.value[row] = prices.most[row] = system.weight[u]
             prices.least[row] = 1e-60 * system.weight[u]

@@ -1,0 +1,76 @@
+"""On a wide carrier with many users, only the few best are candidates for each channel."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...support.arrays import Floats, Ints
+from ...support.jit import subkernel
+from ..dual.curve import Bidder, RateCurve, raise_profits
+from ..dual.problem import Problem
+from ..dual.surplus import Workspace, least_of
+from .channels import PAIR
+
+SHORTLISTED = 3
+
+
+class Shortlist(NamedTuple):
+    users: Ints  # [kind, SHORTLISTED, K]: a direct channel's by its own subcarrier, a pair's by k
+    merits: Floats  # [SHORTLISTED, K]: work space
+
+
+@subkernel
+def rank_direct(problem: Problem, curve: RateCurve, work: Workspace, shortlist: Shortlist) -> None:
+    """List the best users of every direct channel, and set its profit in `work.alone`."""
+    for slot in range(2):
+        _rank(
+            problem.weight,
+            curve,
+            problem.direct[slot],
+            work,
+            shortlist.users[slot],
+            shortlist.merits,
+        )
+        for k in range(work.alone.shape[1]):
+            work.alone[slot, k] = shortlist.merits[0, k] if shortlist.merits[0, k] > 0.0 else 0.0
+
+
+@subkernel
+def rank_pairs(
+    problem: Problem, curve: RateCurve, partner: Ints, work: Workspace, shortlist: Shortlist
+) -> None:
+    weight, _, _, first_hop, shortfall, second_hop = problem
+    floors = work.bounds
+    for u in range(len(weight)):
+        for k in range(len(partner)):
+            floors[u, k] = first_hop[k] + shortfall[u, k] * second_hop[u, partner[k]]
+    _rank(weight, curve, floors, work, shortlist.users[PAIR], shortlist.merits)
+
+
+@subkernel
+def _rank(
+    weight: Floats, curve: RateCurve, floors: Floats, work: Workspace, users: Ints, merits: Floats
+) -> None:
+    """By profit, or where there is none, by how far the prices would have to fall."""
+    subcarriers = floors.shape[1]
+    merit, user = work.profits[:subcarriers], work.labels[:subcarriers]
+    for place in range(SHORTLISTED):
+        for k in range(subcarriers):
+            users[place, k], merits[place, k] = -1, -np.inf
+    for u in range(len(weight)):
+        if weight[u] > 0.0:
+            for k in range(subcarriers):
+                merit[k], user[k] = 0.0, u
+            bidder, scale = (
+                Bidder(u, weight[u], 1.0, 0.0, np.inf),
+                1.0 / (weight[u] * curve.margin[u]),
+            )
+            raise_profits(curve, bidder, floors[u], least_of(floors[u]), 0.0, merit)
+            for k in range(subcarriers):
+                merit[k] = merit[k] if merit[k] > 0.0 else -floors[u, k] * scale
+            for place in range(SHORTLISTED):
+                holders, held = users[place], merits[place]
+                for k in range(subcarriers):
+                    rises = merit[k] > held[k]
+                    held[k], merit[k] = (merit[k], held[k]) if rises else (held[k], merit[k])
+                    holders[k], user[k] = (user[k], holders[k]) if rises else (holders[k], user[k])
