@@ -21,7 +21,7 @@ LEVEL_STEP = 1.03  # a warm start has the prices of a level this much higher
 def _match(values: np.ndarray, rows: int, sides: np.ndarray, prices: np.ndarray) -> None:
     for j in range(len(prices)):
         sides[1, PRICE, j] = prices[j]
-    match(values, rows, sides)
+    match(values[0], rows, len(prices), values[1], sides)
 
 
 def run() -> str:
@@ -51,7 +51,7 @@ def _solvers(system: System) -> list[Callable[[], object]]:
     square[: cost.shape[0], : cost.shape[1]] = cost
 
     _match(values, rows, sides, warm)
-    matched = np.flatnonzero(sides[0, MATE] >= 0)
+    matched = np.flatnonzero(sides[0, MATE, :rows] >= 0)
     others = [-cost[linear_sum_assignment(cost)].sum(), -lap.lapjv(square)[0]]
     np.testing.assert_allclose(others, live[matched, sides[0, MATE, matched]].sum(), rtol=1e-9)
     return [

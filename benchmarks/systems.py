@@ -35,6 +35,30 @@ def sample(count: int, subcarriers: int = 32, users: int = 5, power_db: float = 
     return [draw(rng, subcarriers, users, power_db, relay_km) for relay_km in positions]
 
 
+def of_scenario(name: str, keys: dict[str, Any], count: int, fair: bool = False) -> list[System]:
+    """Every fifth block of a run, from the twentieth. `fair` gives proportional-fair weights."""
+    scenario = ofdma.load_scenario(name, keys | {"blocks": 20 + 5 * count})
+    systems = []
+
+    def record(now: ofdma.Observation) -> ofdma.Allocation:
+        weights = now.weights / np.maximum(now.average_rate, 1e-6) if fair else now.weights
+        systems.append(System(now.gains, weights, now.power))
+        return now.solve(weights).allocation
+
+    ofdma.simulate(scenario, record)
+    return systems[20::5]
+
+
+def wide_carrier(count: int, keys: dict[str, Any] | None = None) -> list[System]:
+    """The hard case: nearly every subcarrier is relayed, and the users compete closely."""
+    return of_scenario("nr-100mhz", keys or {}, count, fair=True)
+
+
+def epa(count: int) -> list[System]:
+    keys = {"system.subcarriers": 600, "system.subcarrier_spacing_khz": 15, "system.power_db": 22}
+    return of_scenario("paper", keys | {"channel.profile": "EPA", "users.count": 10}, count)
+
+
 def solving(systems: Sequence[System], **options: Any) -> Callable[[], None]:
     """Work that solves each system once. Anything it needs is compiled or imported here."""
     ofdma.solve(*systems[0], **options)
