@@ -20,9 +20,10 @@ def proportional_fair(observation: Observation) -> Allocation:
 
 def max_weight(observation: Observation) -> Allocation:
     """Each user weighs its weight times its queue."""
-    # A fixed stand-in for an endless queue lets any real one that grows overtake it.
-    stand_in = _FULL_BUFFER_BLOCKS * observation.block_bits * observation.gains.sr.size
-    queues = np.where(np.isinf(observation.queue_bits), stand_in, observation.queue_bits)
+    queues = observation.queue_bits
+    if np.inf in queues.tolist():  # a fixed stand-in lets any real queue that grows overtake it
+        stand_in = _FULL_BUFFER_BLOCKS * observation.block_bits * observation.gains.sr.size
+        queues = np.where(np.isinf(queues), stand_in, queues)
     return solve_observed(observation, observation.weights * queues).allocation
 
 

@@ -59,13 +59,9 @@ class _Predictor:
         ahead, part = divmod(round((block - self._latest) / self._period, 9), 1)
         channel, variance = self._horizon(int(ahead)).prediction()
         if part:
-            later, later_variance = self._horizon(int(ahead) + 1).prediction()
-            step = later - channel
-            change = np.square(step.view(float)).sum(axis=1) / step.shape[1]
-            spread = (1 - part) * np.sqrt(variance) + part * np.sqrt(later_variance)
-            bend = _CURVATURE * part * (1 - part) * change
-            channel = channel + part * step
-            variance = spread**2 + bend**2 / np.maximum(self._history.level, 1e-300)
+            later = self._horizon(int(ahead) + 1).prediction()
+            channel, variance = channel.copy(), variance.copy()
+            _interpolate(channel, variance, *later, self._history.level, part)
         if self._denoiser:
             variance = variance + self._denoiser.echoes_lost * self._history.level
         return channel, variance[:, None]
@@ -156,3 +152,24 @@ def _shrink(
         variance[link] = level[link] * (1 - noise[link] - rho * rho)
         for k in range(report.shape[1]):
             channel[link, k] = rho * report[link, k]
+
+
+@kernel
+def _interpolate(
+    channel: Complexes,
+    variance: Floats,
+    later: Complexes,
+    later_variance: Floats,
+    level: Floats,
+    part: float,
+) -> None:
+    """Move a prediction that part of the way to the one for a report later."""
+    for link in range(len(channel)):
+        change = 0.0
+        for k in range(channel.shape[1]):
+            step = later[link, k] - channel[link, k]
+            change += power_of(step)
+            channel[link, k] += part * step
+        spread = (1 - part) * math.sqrt(variance[link]) + part * math.sqrt(later_variance[link])
+        bend = _CURVATURE * part * (1 - part) * change / channel.shape[1]
+        variance[link] = spread**2 + (bend**2 / level[link] if level[link] > 0 else 0.0)

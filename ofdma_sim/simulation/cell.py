@@ -33,6 +33,8 @@ class Cell:
     true: Conditions
     outcome: Outcome
     """Of the block under way."""
+    tally: Any
+    """A memoryview of its tally, through which single entries are quicker to reach."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.seed = scenario, scenario.seed
@@ -70,6 +72,7 @@ class Cell:
             if self.knowledge.perfect:  # then no process need carry reports
                 self.knowledge.receive(Report(true.channel, true.gains, block * self.block_ticks))
             tally = np.zeros((TALLY_ROWS, self.users))
+            self.tally = tally.data
             self.outcome = Outcome(
                 block,
                 true.weights,

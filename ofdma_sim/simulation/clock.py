@@ -28,23 +28,11 @@ class Moment(simpy.Event):
     def __init__(self, clock: "Clock", tick: int, phase: int) -> None:
         # Set as simpy.Timeout does, which offers no choice of priority.
         self.env, self.callbacks, self._value, self._ok = clock, [], None, True
-        self.tick = tick
         clock.schedule(self, phase, tick - clock._now)  # type: ignore[arg-type]
 
 
 class Clock(simpy.Environment):
     """A SimPy environment whose time is a whole number of nanoseconds."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._latest: dict[int, Moment] = {}
-
-    def at(self, tick: int, phase: int) -> Moment:
-        """The event for that moment. Processes that ask in turn share one, which is cheaper."""
-        moment = self._latest.get(phase)
-        if moment is None or moment.tick != tick or moment.callbacks is None:
-            moment = self._latest[phase] = Moment(self, tick, phase)
-        return moment
 
     def run_through(self, tick: int, phase: int) -> None:
         """Process everything up to and including that moment. Some process is always waiting."""

@@ -1,16 +1,19 @@
 """Channel reports: measured each period, with an error, and known after a delay."""
 
+import math
 from collections.abc import Iterator
 from functools import partial
 from itertools import count
 
 import numpy as np
 
-from ..model.gains import Gains, links_of, wrap_gains
+from ..link.reception import power_of
+from ..model.gains import wrap_gains
 from ..scenario.schema import ticks
-from ..support.arrays import Complexes, sealed
+from ..support.arrays import Complexes, Floats, sealed
+from ..support.jit import kernel
 from .cell import Cell, Process
-from .clock import Phase
+from .clock import Moment, Phase
 from .knowledge import Report
 from .streams import Purpose, link_streams
 
@@ -26,13 +29,14 @@ def report_channels(cell: Cell) -> Process:
         cell.knowledge.receive(report)
 
     for tick in count(0, ticks(csi.period_ms) or cell.block_ticks):
-        yield cell.clock.at(tick, Phase.CSI)
+        yield Moment(cell.clock, tick, Phase.CSI)
         channel, gains = cell.true.channel, cell.true.gains
         if csi.error_db is not None:
-            channel = sealed(channel + _error(next(noises), gains, csi.error_db))
-            gains = wrap_gains(sealed(np.abs(channel) ** 2))
+            noisy, noisy_gains = next(noises), np.empty(channel.shape)
+            _add_channel(noisy, channel, 10 ** (csi.error_db / 10), noisy_gains)
+            channel, gains = sealed(noisy), wrap_gains(sealed(noisy_gains))
         if delay:
-            arrival = cell.clock.at(tick + delay, Phase.CSI)
+            arrival = Moment(cell.clock, tick + delay, Phase.CSI)
             arrival.callbacks.append(partial(arrive, Report(channel, gains, tick)))
         else:
             arrive(Report(channel, gains, tick))
@@ -46,7 +50,14 @@ def _white_noises(cell: Cell) -> Iterator[Complexes]:
         yield from np.stack([rng.standard_normal(shape) for rng in rngs], axis=1).view(complex)
 
 
-def _error(noise: Complexes, gains: Gains, error_db: float) -> Complexes:
-    """In proportion to each link's mean power over its subcarriers."""
-    mean_power = links_of(gains).sum(axis=1, keepdims=True) / noise.shape[1]
-    return np.sqrt(10 ** (error_db / 10) * mean_power / 2) * noise
+@kernel
+def _add_channel(noise: Complexes, channel: Complexes, error: float, gains: Floats) -> None:
+    """Turn `noise` into the report, whose error follows each link's mean power, and set `gains`."""
+    for link in range(len(channel)):
+        power = 0.0
+        for k in range(channel.shape[1]):
+            power += power_of(channel[link, k])
+        deviation = math.sqrt(error * power / channel.shape[1] / 2)
+        for k in range(channel.shape[1]):
+            noise[link, k] = channel[link, k] + deviation * noise[link, k]
+            gains[link, k] = power_of(noise[link, k])

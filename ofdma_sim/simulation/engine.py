@@ -22,14 +22,14 @@ from ..solvers.solution import Solution
 from ..support.arrays import Complexes, Floats, sealed
 from ..support.errors import InputError, SimulationError, describe
 from .cell import Cell, Grant
-from .clock import Phase
+from .clock import Moment, Phase
 from .csi import report_channels
 from .frames import send_frames
 from .outcome import Outcome
 from .queue import Queue
 from .scripting import Live, advise_on_scripts, play_events, play_script
 from .streams import Purpose, stream
-from .users import User
+from .users import User, run_users
 
 
 class Simulation:
@@ -64,7 +64,7 @@ class Simulation:
             cell.turn_blocks(),
             *([] if cell.knowledge.perfect else [report_channels(cell)]),
             send_frames(cell),
-            *(user.run() for user in self._users),
+            run_users(cell, self._users),
         ]
         for process in self._processes:
             simpy.Process(cell.clock, process)
@@ -98,8 +98,8 @@ class Simulation:
             kept = wrap_allocation(
                 indices_of(self._decided).copy(), powers_of(self._decided).copy()
             )
-            arrival = cell.clock.at(
-                self._block * cell.block_ticks + self._latency, Phase.CONTROLLER
+            arrival = Moment(
+                cell.clock, self._block * cell.block_ticks + self._latency, Phase.CONTROLLER
             )
             arrival.callbacks.append(
                 partial(self._enforce, grant._replace(allocation=kept), backoff_db)

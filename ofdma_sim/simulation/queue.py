@@ -3,7 +3,6 @@
 from collections import defaultdict, deque
 
 _DUST_BITS = 1e-6  # what rounding leaves of a batch that was sent whole
-_DELAY_DIGITS = 3
 
 
 class Queue:
@@ -12,7 +11,7 @@ class Queue:
     def __init__(self, first_counted: int = 0) -> None:
         self.bits = 0.0
         self.delays: defaultdict[int, float] = defaultdict(float)
-        """Bits delivered by their delay in frames, rounded from 1000 up so that it stays small."""
+        """Bits delivered by their delay in frames, rounded to three digits to keep it small."""
         self.warmup_delays: defaultdict[int, float] = defaultdict(float)
         self.first_counted, self._warmup_bits = first_counted, 0.0
         self._batches: deque[tuple[int, float]] = deque()
@@ -30,7 +29,7 @@ class Queue:
 
     def admit(self, frame: int, bits: float, capacity: float) -> float:
         """Add what fits; return the bits that did not."""
-        admitted = max(0.0, min(bits, capacity - self.bits))
+        admitted = bits if bits <= capacity - self.bits else max(capacity - self.bits, 0.0)
         if admitted:
             self._batches.append((frame, admitted))
             self.bits += admitted
@@ -51,7 +50,7 @@ class Queue:
             delay = frame + 1 - arrival
             waited += batch * delay
             delays = self.delays if arrival >= self.first_counted else self.warmup_delays
-            delays[round(delay, _DELAY_DIGITS - len(str(delay)))] += batch
+            delays[delay if delay < 1000 else round(delay, 3 - len(str(delay)))] += batch
         self._remove(served)
         return served, waited
 

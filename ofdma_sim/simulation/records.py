@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from operator import attrgetter
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -25,8 +26,10 @@ class _Blocks:
         self._outcomes, self.system, self.users = outcomes, scenario.system, scenario.users.count
 
     def each(self, attribute: str, *shape: int, dtype: type = float) -> NDArray:
-        values = [getattr(outcome, attribute) for outcome in self._outcomes]
-        return np.array(values, dtype=dtype).reshape(len(values), *shape)
+        values = list(map(attrgetter(attribute), self._outcomes))
+        if shape and values:  # several times as quick as stacking the arrays
+            return np.frombuffer(bytearray().join(values), values[0].dtype).reshape(-1, *shape)
+        return np.array(values, dtype).reshape(-1, *shape)
 
     @cached_property
     def tally(self) -> NDArray:

@@ -8,7 +8,7 @@ from running import event, observations, run, scenario
 
 import ofdma_sim as ofdma
 from ofdma_sim.scenario.schema import ticks
-from ofdma_sim.simulation.clock import Clock, Phase
+from ofdma_sim.simulation.clock import Clock, Moment, Phase
 
 EVERYTHING = {
     "blocks": 120,
@@ -43,10 +43,12 @@ def test_at_one_tick_phases_run_in_their_order_however_they_were_scheduled():
     ]
     clock, order = Clock(), []
     for name in reversed(names):
-        clock.at(ticks(0.3), getattr(Phase, name)).callbacks.append(
+        Moment(clock, ticks(0.3), getattr(Phase, name)).callbacks.append(
             lambda _, n=name: order.append(n)
         )
-    clock.at(ticks(0.3) + 1, Phase.SCRIPTS).callbacks.append(lambda _: order.append("too late"))
+    Moment(clock, ticks(0.3) + 1, Phase.SCRIPTS).callbacks.append(
+        lambda _: order.append("too late")
+    )
     clock.run_through(ticks(0.1 + 0.2), Phase.CONTROLLER)
     assert order == names[:5]
     clock.run_through(ticks(0.3), Phase.DELIVERY)
