@@ -27,7 +27,9 @@ class Observation:
     """All that a controller knows at the start of a block. Arrays have one entry per user."""
 
     block: int
+    """Its number, from 0."""
     time_ms: float
+    """When it starts."""
     gains: Gains
     """The expected |`channel`|², over the noise and the coding gap. Zero until a report comes."""
     csi_age_ms: float
@@ -37,7 +39,9 @@ class Observation:
     power: float
     """The most that both transmitters may spend in both slots, by the budget and the limits."""
     protocol: ProtocolName
+    """What an allocation may do."""
     active: NDArray[np.bool_]
+    """Whether each user is present. Their number never changes."""
     queue_bits: Floats
     """Infinite for a full buffer."""
     waited_ms: Floats
@@ -51,6 +55,7 @@ class Observation:
     source_limit: float | None = None
     """Of the source's power in each slot."""
     relay_limit: float | None = None
+    """Of the relay's power in the second slot."""
     rates: Rates = "shannon"
     """`link.rates`."""
     adaptation: str = "backoff"
@@ -60,6 +65,7 @@ class Observation:
     codewords: Floats = _NOT_GIVEN
     """Sent in the last block."""
     failed_codewords: Floats = _NOT_GIVEN
+    """Those of them that were not decoded."""
     report: Complexes = _NOT_GIVEN
     """The last channel report, complex [1 + 2U, K]: a row for sr, then U for su and U for ru."""
     channel: Complexes = _NOT_GIVEN
@@ -69,7 +75,9 @@ class Observation:
     deadline_ms: Floats = _NOT_GIVEN
     """Infinite where there is none."""
     frame_ms: float = 1.0
+    """The length of a frame."""
     frames_per_block: int = 1
+    """The frames that an allocation serves."""
     scheduler: Scheduler = field(default_factory=Scheduler)
     """The scenario's `[scheduler]`."""
     tolerance: float | None = None

@@ -56,6 +56,11 @@ def hindsight(
         seed: by default the scenario's.
         progress: called now and then with the work done and the work in all.
 
+    Returns:
+        An object whose `bound_ms` no controller's `delay_cost_ms` can go below. Its `prices`,
+            [blocks, U], say what serving a bit is worth, in frames of delay. Its `fractional_ms`
+            is the cost of the best schedule that may share a block among allocations.
+
     Raises:
         InputError: a buffer is always full, no bit arrives, a script depends on the controller, or
             the run is too large.

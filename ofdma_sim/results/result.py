@@ -37,6 +37,7 @@ class Result:
         self.scenario = scenario
         """With the seed and the controller that were used."""
         self.summary = summary
+        """The run's figures, by name."""
         self._details, self._tables = details, tables
 
     @cached_property

@@ -71,6 +71,7 @@ class Simulation:
 
     @property
     def finished(self) -> bool:
+        """Whether the last block has been run."""
         return self._block == self.scenario.blocks
 
     @property

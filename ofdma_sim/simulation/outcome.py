@@ -33,12 +33,16 @@ class Outcome:
     """One finished block. Arrays have one entry per user; the names are the result columns'."""
 
     block: int
+    """Its number, from 0."""
     weights: Floats
+    """Those of the WSR."""
     power: float
+    """The most that could be spent, as in the observation."""
     _active: NDArray[np.bool_]
     _places: Places
     _tally: Floats
     relay_enabled: bool = True
+    """Whether the relay was switched on."""
     wsr: float = 0.0
     """Of the bits delivered, in bits per OFDM symbol."""
     wsr_bound: float | None = None
@@ -48,30 +52,38 @@ class Outcome:
     carrying_pairs: int = 0
     """Those of them that delivered bits."""
     source_energy: float = 0.0
+    """In joules with `power_dbm`, otherwise in noise powers times a second."""
     relay_energy: float = 0.0
+    """In the same unit."""
 
     @property
     def arrived_bits(self) -> Floats:
+        """What arrived. A full buffer's bits arrive as they are delivered."""
         return self._tally[ARRIVED]
 
     @property
     def delivered_bits(self) -> Floats:
+        """What was decoded."""
         return self._tally[DELIVERED]
 
     @property
     def dropped_bits(self) -> Floats:
+        """What a full buffer, a deadline or a departure dropped."""
         return self._tally[DROPPED]
 
     @property
     def queued_bits(self) -> Floats:
+        """What is queued at the block's end."""
         return self._tally[QUEUED]
 
     @property
     def codewords(self) -> Floats:
+        """How many were sent."""
         return self._tally[CODEWORDS]
 
     @property
     def failed_codewords(self) -> Floats:
+        """Those that were not decoded."""
         return self._tally[FAILED]
 
     @property

@@ -47,6 +47,7 @@ class Live:
         self.env: simpy.Environment = cell.clock
         """For SimPy's own means, such as `env.process`. Its time is in nanoseconds."""
         self.rng: np.random.Generator = stream(cell.seed, Purpose.SCRIPT)
+        """The scripts' own random stream, from the run's seed."""
 
     def wait(self, ms: float) -> simpy.Event:
         """The event to yield in order to go on after `ms`."""
