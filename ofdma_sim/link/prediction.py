@@ -38,7 +38,15 @@ def shrunk_report(rng: Generator, block_s: float, settings: Any) -> Predict:
     return _Predictor(block_s, settings, taps=0)
 
 
+def is_blind(predict: Predict) -> bool:
+    """Whether it is `wiener`, and finds that the past tells next to nothing of the channel."""
+    in_use = predict.in_use.filter if isinstance(predict, _Predictor) else None
+    return in_use is not None and not in_use.foresees()
+
+
 class _Predictor:
+    in_use: "_Horizon"
+
     def __init__(self, block_s: float, settings: Any, taps: int) -> None:
         self._period = max(1.0, settings.period_ms / (1000 * block_s))  # in blocks
         error = 0.0 if settings.error_db is None else 10 ** (settings.error_db / 10)
@@ -57,7 +65,8 @@ class _Predictor:
                 for horizon in self._horizons.values():
                     horizon.learn()
         ahead, part = divmod(round((block - self._latest) / self._period, 9), 1)
-        channel, variance = self._horizon(int(ahead)).prediction()
+        self.in_use = self._horizon(int(ahead))
+        channel, variance = self.in_use.prediction()
         if part:
             later = self._horizon(int(ahead) + 1).prediction()
             channel, variance = channel.copy(), variance.copy()
@@ -82,7 +91,7 @@ class _Horizon:
         self._history, self._ahead, self._noise = history, ahead, noise
         links = len(history.level)
         self._decorrelation, self._samples = np.full(links, float(ahead > 0)), np.zeros(links)
-        self._filter = WienerFilter(history, ahead, taps, noise) if taps else None
+        self.filter = WienerFilter(history, ahead, taps, noise) if taps else None
         self._prediction: tuple[Complexes, Floats] | None = None
 
     def learn(self) -> None:
@@ -90,8 +99,8 @@ class _Horizon:
         if self._ahead:
             now, then = history.report(0), history.report(self._ahead)
             _learn_decorrelation(now, then, history.level, self._decorrelation, self._samples)
-        if self._filter:
-            self._filter.learn()
+        if self.filter:
+            self.filter.learn()
 
     def prediction(self) -> tuple[Complexes, Floats]:
         if self._prediction is None:
@@ -105,8 +114,8 @@ class _Horizon:
                 channel,
                 variance,
             )
-            if self._filter:
-                self._filter.improve(channel, variance)
+            if self.filter:
+                self.filter.improve(channel, variance)
             self._prediction = channel, variance
         return self._prediction
 

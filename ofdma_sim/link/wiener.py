@@ -20,6 +20,7 @@ TAPS = 12
 _MEMORY = 200  # reports, of the covariance
 _ERROR_MEMORY = 20
 _SURPRISE = 10.0  # an error so many times the usual one shows that the channel's law has changed
+_USELESS = 0.7  # an error over this share of the channel's power
 _LOADING = 1e-9  # of the diagonal, which keeps a noiseless fit solvable
 _LEAST_NOISE_LEFT = 0.05
 _MOST_GROWTH = 16.0  # a prediction so far above the link's level comes of a step in the reports
@@ -32,6 +33,7 @@ class _State(NamedTuple):
     covariance: Complexes  # likewise, their mean; only the lower triangles are kept
     weights: Complexes  # [links, taps]
     error: Floats  # the variance of a prediction's error
+    signal: Floats  # the channel's own, averaged alike: the error of predicting zero
     samples: Floats  # how many reports the covariance holds
     factor: Complexes  # [taps, taps], work space
 
@@ -46,10 +48,17 @@ class WienerFilter:
             np.zeros(square, complex),
             np.zeros((links, taps), complex),
             np.ones(links),
+            np.ones(links),
             np.zeros(links),
             np.zeros((taps, taps), complex),
         )
         self._reports = 0
+
+    def foresees(self) -> bool:
+        """Whether it removes a fair part of the error, on most of the links that are up."""
+        up, state = self._history.level > 0, self._state
+        helped = up & (state.error < _USELESS * state.signal)
+        return bool(2 * np.count_nonzero(helped) >= np.count_nonzero(up))
 
     def learn(self) -> None:
         history, self._reports = self._history, self._reports + 1
@@ -91,6 +100,7 @@ def _learn(
     covariance: Complexes,
     weights: Complexes,
     error: Floats,
+    signal: Floats,
     samples: Floats,
     factor: Complexes,
 ) -> None:
@@ -115,6 +125,7 @@ def _learn(
         samples[link] += samples[link] < _MEMORY
         memory = 1 + samples[link] / 4 if samples[link] < 4 * _ERROR_MEMORY else _ERROR_MEMORY
         error[link] += (missed - error[link]) / memory
+        signal[link] += (products[taps, taps].real / power - in_target - signal[link]) / memory
         error[link] = max(error[link], _LEAST_NOISE_LEFT * noise, _LOADING**2)
 
         for i in range(taps + 1):

@@ -53,6 +53,8 @@ class Simulation:
         self._latency = ticks(scenario.control.latency_ms)
         frames_late = -(-self._latency // (2 * cell.slot_ticks))  # a decision waits for a frame
         self._blocks_ahead = frames_late // scenario.system.frames_per_block
+        # Steps chosen by a back-off alone must be planned on the very gains that choose them.
+        self._on_steps = scenario.link.rates != "shannon" and not cell.knowledge.for_goodput
         self._observation: Observation | None = None
         self._standing: tuple[Settings | None, dict[str, Any]] = None, {}
         self._no_codewords = sealed(np.zeros(cell.users))
@@ -159,6 +161,7 @@ class Simulation:
                 "gains": belief.gains,
                 "channel": belief.channel,
                 "error_variance": belief.variance,
+                "discounts_error": belief.predicted and not self._on_steps,
                 "report": report.channel,
                 "csi_age_ms": (now - report.measured) / TICKS_PER_MS,
                 "weights": true.weights,
@@ -176,8 +179,6 @@ class Simulation:
         cell, true = self._cell, self._cell.true
         settings, system, link = true.settings, true.settings.system, true.settings.link
         deadlines = [traffic_of(settings, user).deadline_ms or np.inf for user in range(cell.users)]
-        # Steps chosen by a back-off alone must be planned on the very gains that choose them.
-        on_steps = link.rates != "shannon" and not cell.knowledge.for_goodput
         return {
             "power": true.power.total,
             "source_limit": true.power.source_limit,
@@ -193,7 +194,6 @@ class Simulation:
             "scheduler": settings.scheduler,
             "rng": self._rng,
             "tolerance": settings.control.tolerance,
-            "discounts_error": cell.knowledge.predicts and not on_steps,
         }
 
     def _checked(self, answer: Any) -> tuple[Allocation, Floats | None]:

@@ -34,7 +34,7 @@ def send_frames(cell: Cell) -> Process:
         yield Moment(cell.clock, start, Phase.FRAME)
         true, outcome, allocation = cell.true, cell.outcome, _in_force(cell)
         indices, powers = indices_of(allocation), powers_of(allocation)
-        known, variance, gains = knowledge.for_sending(outcome.block)
+        known, variance, gains, _ = knowledge.for_sending(outcome.block)
         if knowledge.for_goodput:
             choose_goodput_rates(known, variance, indices, powers, *choice)
         else:

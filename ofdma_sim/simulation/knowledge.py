@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..link.prediction import shrunk_report
+from ..link.prediction import is_blind, shrunk_report
 from ..link.reception import power_of
 from ..model.checks import LARGEST
 from ..model.gains import Gains, wrap_gains
@@ -30,6 +30,8 @@ class Belief(NamedTuple):
     channel: Complexes
     variance: Floats
     gains: Gains
+    predicted: bool = False
+    """If not, it is the last report, taken for the truth."""
 
 
 class Knowledge:
@@ -87,14 +89,15 @@ class Knowledge:
         if channel.shape != shape:
             raise InputError(f"it must return a channel of shape {shape}, not {channel.shape}.")
         channel, self._variance[:] = sealed(channel), variance
-        if not self.predicts:
+        # A capture's gains may outlast its phases. A back-off then does best on the plain report.
+        if not self.predicts or (not self.for_goodput and is_blind(self._predict)):
             _add_distance(channel, report.channel, self._variance)
             return Belief(report.channel, sealed(self._variance), report.gains)
         if not _expected_gains(channel, self._variance, self._gains):
             raise InputError(
                 "it must return a finite channel, and a finite variance of at least 0."
             )
-        return Belief(channel, sealed(self._variance), wrap_gains(sealed(self._gains)))
+        return Belief(channel, sealed(self._variance), wrap_gains(sealed(self._gains)), True)
 
 
 @kernel

@@ -109,11 +109,16 @@ def test_it_follows_a_failing_relay_a_user_who_joins_and_blockage():
         assert 0.01 < share < 0.15
 
 
-def test_with_uncorrected_phases_it_does_no_worse_than_the_plain_report():
+@pytest.mark.parametrize("adaptation", ["backoff", "goodput"])
+@pytest.mark.parametrize("jumps_db", [0, 2.5])  # from packet to packet, as a gain control makes
+def test_with_uncorrected_phases_it_does_no_worse_than_the_plain_report(adaptation, jumps_db):
     rng = np.random.default_rng(4)
     h = filtered_noise(rng, 0.004, 600, 5) * np.exp(2j * np.pi * rng.random((600, 5, 1)))
+    h *= 10 ** (jumps_db * rng.normal(size=(600, 5, 1)) / 20)
     keys = {
         "channel.trace": ofdma.Trace(h[:, 0], h[:, 1:3], h[:, 3:]),
+        "system.power_db": 30,
+        "link.adaptation": adaptation,
         "csi.delay_ms": 2,
         "link.target_error_rate": 0.1,
     }
