@@ -153,14 +153,16 @@ class Choices:
 def _choose_and_pair(table: Floats, order: Ints, users: int, traits: int, indices: Ints) -> None:
     """Fill in `indices` from the rows of `Scores`. `order` sorts its two ranks upwards."""
     subcarriers = table.shape[1]
-    for k in range(subcarriers):
-        indices[PARTNER, k] = -1
-        for slot in range(2):
-            top = users if slot or traits & ONE_USER else 0
-            best = 0
-            for user in range(users):
-                best = user if table[top + user, k] > table[top + best, k] else best
-            indices[USER_SLOT1 + slot, k] = best
+    highest = np.empty(subcarriers)
+    for slot in range(2):  # a user at a time, which vectorises
+        top, chosen = users if slot or traits & ONE_USER else 0, indices[USER_SLOT1 + slot]
+        for k in range(subcarriers):
+            indices[PARTNER, k], highest[k] = -1, -np.inf
+        for user in range(users):
+            scores = table[top + user]
+            for k in range(subcarriers):
+                chosen[k] = user if scores[k] > highest[k] else chosen[k]
+                highest[k] = max(scores[k], highest[k])
     if not traits & RELAYS:
         return
     unpaired = subcarriers

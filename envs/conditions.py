@@ -8,7 +8,6 @@ import numpy as np
 
 from ofdma_sim import InputError, Scenario, load_scenario
 from ofdma_sim.model.checks import real_array
-from ofdma_sim.scenario.load import with_seed
 from ofdma_sim.support.errors import errors_about
 
 Draw = Callable[[np.random.Generator], Any]
@@ -45,8 +44,9 @@ class Conditions:
         return dict(drawn)
 
     def episode(self, seed: int, overrides: Mapping[str, Any] | None = None) -> Scenario:
-        """The scenario of that seed's episode. `overrides` take the place of what is drawn."""
-        return with_seed(self._changed(self.draw(seed) | dict(overrides or {})), seed)
+        """The scenario for a seed known to be valid. `overrides` replace what is drawn."""
+        changed = self._changed(self.draw(seed) | dict(overrides or {}))
+        return changed.model_copy(update={"seed": seed})
 
     def _changed(self, overrides: Mapping[str, Any]) -> Scenario:
         changed = load_scenario(self._scenario, overrides)

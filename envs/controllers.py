@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from ofdma_sim import Allocation, InputError, Observation
+from ofdma_sim import Allocation, Decision, InputError, Observation
 from ofdma_sim.control.observation import Controller
 from ofdma_sim.support.errors import warn
 from ofdma_sim.support.plugins import find, is_reference
@@ -98,6 +98,21 @@ def learned(observation: Observation) -> Allocation:
 def learned_scheduler(observation: Observation) -> Allocation:
     """A network chooses the weights and the power; `solve` allocates."""
     return _shipped("learned-scheduler")(observation)
+
+
+def learned_queues(observation: Observation) -> Allocation:
+    """A network corrects the weights of `queue-aware` for where channels and queues are heading."""
+    return _shipped("learned-queues")(observation)
+
+
+def learned_late_csi(observation: Observation) -> Decision:
+    """A network sets weights and back-offs from the acknowledgements and the predicted channel."""
+    if not observation.block and observation.adaptation != "goodput":
+        warn(
+            'learned-late-csi is trained for inexact reports with link.adaptation = "goodput", '
+            "as in the scenario predicted-csi. Elsewhere its back-offs may cost much of the rate."
+        )
+    return _shipped("learned-late-csi")(observation)
 
 
 @cache

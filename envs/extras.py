@@ -12,6 +12,7 @@ from ofdma_sim.model.gains import SR, SU
 _TINY = 1e-300
 _LEAST_RATE = 1e-4
 _RATE_MEMORY, _GROWTH_MEMORY = 50, 3  # blocks
+_RUNS = 256  # remembered at a time
 
 
 class Acks:
@@ -29,19 +30,19 @@ class Acks:
 
 
 class Uncertainty:
-    """The share of each of a user's links' expected power that is error."""
+    """The share of each of a user's links' expected power that is error, in bels."""
 
     parts: ClassVar = ("sr_error", "su_error", "ru_error")
 
     def __call__(self, observation: Observation) -> Any:
         error = observation.error_variance.sum(axis=1)
         known = np.square(np.abs(observation.channel)).sum(axis=1)
-        shares = error / (known + error + _TINY)
+        shares = np.log10(error / (known + error + _TINY) + _TINY)
         return np.full(len(observation.weights), shares[SR]), *shares[SU:].reshape(2, -1)
 
 
 class Trends:
-    """Where each user's channel and queue are heading. It remembers the run's earlier blocks."""
+    """Where each user's channel and queue are heading. It remembers each run's earlier blocks."""
 
     parts: ClassVar = (
         "rate",
@@ -53,35 +54,41 @@ class Trends:
     )
 
     def __init__(self) -> None:
-        self._latest: Observation | None = None
+        # By a run's own random stream, so that one policy can serve several runs in turn.
+        self._runs: dict[np.random.Generator, _Trend] = {}
 
     def __call__(self, observation: Observation) -> Any:
-        if observation is not self._latest:
-            self._rows = self._advance(observation)
-            self._latest = observation
-        return self._rows
+        trend = self._runs.pop(observation.rng, None)
+        if trend is None or not 0 <= observation.block - trend.block <= 1:
+            trend = _Trend()
+        self._runs[observation.rng] = trend
+        if len(self._runs) > _RUNS:
+            del self._runs[next(iter(self._runs))]
+        if observation.block != trend.block:
+            trend.advance(observation)
+        return trend.rows
 
-    def _advance(self, observation: Observation) -> Any:
-        rate = rates_alone(observation) / observation.gains.sr.size + _LEAST_RATE
-        bels, queue = (
-            np.log10(rate),
-            np.where(np.isinf(observation.queue_bits), 0, observation.queue_bits),
-        )
-        if self._latest is None or observation.block != self._latest.block + 1:
-            self._bels, self._mean, self._queue, self._growth, self._blocks = (
-                bels,
-                bels,
-                queue,
-                0.0,
-                0,
-            )
-        self._blocks += 1
-        capacity = rate * observation.block_bits * observation.gains.sr.size
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Trends, ()
+
+
+class _Trend:
+    def __init__(self) -> None:
+        self.block, self._blocks = -1, 0
+
+    def advance(self, observation: Observation) -> None:
+        subcarriers = observation.gains.sr.size
+        rate = rates_alone(observation) / subcarriers + _LEAST_RATE
+        bels, capacity = np.log10(rate), rate * observation.block_bits * subcarriers
+        queue = np.where(np.isinf(observation.queue_bits), 0, observation.queue_bits)
+        if not self._blocks:
+            self._bels, self._mean, self._queue, self._growth = bels, bels, queue, 0.0
+        self.block, self._blocks = observation.block, self._blocks + 1
         self._mean = self._mean + (bels - self._mean) / min(self._blocks, _RATE_MEMORY)
         self._growth += ((queue - self._queue) / capacity - self._growth) / _GROWTH_MEMORY
         change, drain = bels - self._bels, queue / capacity
         self._bels, self._queue = bels, queue
-        return (
+        self.rows = (
             bels,
             np.tanh(10 * change),
             bels - self._mean,

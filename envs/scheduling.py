@@ -52,56 +52,57 @@ class CappedWeights:
     """An entry a multiplies its user's weight by 10^a. Nobody gets rate that it has no bits for."""
 
     per_user, per_column = 1, 0
-    _span = 10.0
+    span = 10.0
 
     def space(self, scenario: Scenario) -> Box:
         return Box(-1.0, 1.0, (self.per_user * scenario.users.count,), np.float32)
 
     def decode(self, action: ArrayLike, observation: Observation) -> Any:
-        factors = self._span ** clipped(action, len(observation.weights))
-        weights = self._usual(observation) * factors
+        factors = self.span ** clipped(action, len(observation.weights))
+        weights = self.usual(observation) * factors
         return observation.solve(weights, rate_caps(observation)).allocation
 
     def encode(self, weights: Floats, observation: Observation) -> NDArray[np.float32]:
         """Only ratios count, so the factors are centred. 0 where an entry makes no difference."""
-        usual = self._usual(observation)
+        usual = self.usual(observation)
         action, both = np.where(usual > 0, -1.0, 0.0), (usual > 0) & (weights > 0)
         if both.any():
-            exponents = np.log(weights[both] / usual[both]) / np.log(self._span)
+            exponents = np.log(weights[both] / usual[both]) / np.log(self.span)
             action[both] = exponents - max(exponents.mean(), exponents.max() - 1)
         return action.clip(-1, 1).astype(np.float32)
 
-    def _usual(self, observation: Observation) -> Floats:
+    def usual(self, observation: Observation) -> Floats:
+        """The weights at the action 0."""
         return observation.weights * (observation.queue_bits > 0)
 
 
 class Corrections(CappedWeights):
     """An entry a multiplies the weight that `queue-aware` gives by 3^a. At 0 it is that rule."""
 
-    _span = 3.0
+    span = 3.0
 
-    def _usual(self, observation: Observation) -> Floats:
+    def usual(self, observation: Observation) -> Floats:
         return queue_aware_weights(observation)
 
 
 class WeightsAndBackoff(CappedWeights):
-    """U entries multiply the weights by 2^a, and U set the back-offs to 6a dB."""
+    """U entries multiply the weights by 2^a, and U set the back-offs to max(10a, 0) dB."""
 
     per_user = 2
-    _span, _backoff_db = 2.0, 6.0
+    span, _backoff_db = 2.0, 10.0
 
     def decode(self, action: ArrayLike, observation: Observation) -> Decision:
         exponents, margins = clipped(action, 2 * len(observation.weights)).reshape(2, -1)
         weights, backoff_db = (
-            self._usual(observation) * self._span**exponents,
-            self._backoff_db * margins,
+            self.usual(observation) * self.span**exponents,
+            self._backoff_db * margins.clip(0),
         )
         solution = observation.solve(weights, backoff_db=backoff_db)
         return Decision(solution.allocation, backoff_db=backoff_db)
 
     def encode(self, weights: Floats, observation: Observation) -> NDArray[np.float32]:
         """With the back-offs in force."""
-        margins = (observation.backoff_db / self._backoff_db).clip(-1, 1)
+        margins = (observation.backoff_db / self._backoff_db).clip(0, 1)
         return np.append(super().encode(weights, observation), margins).astype(np.float32)
 
 

@@ -91,7 +91,13 @@ QUEUES = Task(
             "buffer_bytes": 8000,
             "deadline_ms": 200,
         },
-        "scheduler": {"queue_exponent": 0.15, "queue_scale_frames": 0.5},
+        "scheduler": {  # each rule's best on training episodes
+            "queue_exponent": 0.22,
+            "log_constant": 5,
+            "exp_slope": 1,
+            "priority_ratio": 1.1,
+            "rate_memory_blocks": 1000,
+        },
     },
     ranges={
         "system.power_db": (13, 16),
@@ -105,10 +111,15 @@ QUEUES = Task(
         {"channel.doppler_hz": (60, 100)},
         {"users.center_m": ([1100, 0], [1200, 0])},
     ),
-    episodes={"test": 32, "shifted": 12, "validation": 12},
+    episodes={"test": 64, "shifted": 16, "validation": 12},
     score="delay_cost_ms",
     baselines=("queue-aware", "max-weight", "m-lwdf", "exp-rule", "log-rule", "earliest-deadline"),
-    options={"action": "capped-weights", "reward": {"delay_cost": 1.0}, "bound": False},
+    options={
+        "action": "capped-weights",
+        "extras": ("trends",),
+        "reward": {"delay_cost": 1.0},
+        "bound": False,
+    },
 )
 
 LATE_CSI = Task(
@@ -137,7 +148,7 @@ LATE_CSI = Task(
     episodes={"test": 32, "shifted": 16, "validation": 8},
     score="share_of_bound",
     baselines=("optimal",),
-    options={"action": "weights-and-backoff", "extras": ("acks", "uncertainty")},
+    options={"action": "weights-and-backoff", "extras": ("acks", "uncertainty", "trends")},
 )
 
 TASKS = {task.name: task for task in (SNAPSHOT, QUEUES, LATE_CSI)}

@@ -7,16 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
-from ofdma_sim import InputError
 from ofdma_sim.plots.figures import PANEL_INCHES
 from ofdma_sim.plots.style import COLOURS, FAINT, INK, add_legend, line_style, literal, prepared
-from ofdma_sim.support.errors import suggest
 
 
-def gain_intervals(table: pd.DataFrame, split: str, ax: Axes | None) -> Axes:
-    rows = table[table.split == split]
-    if rows.empty:
-        raise InputError(f"There is no split {split!r:.60}. {suggest(split, table.split)}")
+def gain_intervals(rows: pd.DataFrame, ax: Axes | None) -> Axes:
     ax = prepared(ax, f"Gain on {rows.best_baseline.iloc[0]} (%)", "")
     places = range(len(rows))
     ax.axvline(0, color=FAINT, linewidth=1)
@@ -39,8 +34,8 @@ def side_by_side(panels: Mapping[str, Callable[..., Axes]]) -> Figure:
 def learning_curves(
     curves: Mapping[int, Mapping[int, float]],
     rule: tuple[str, float],
-    bound: float,
     label: str,
+    bound: float | None,
     ax: Axes,
 ) -> Axes:
     """`curves` holds, for each seed, the validation score by steps."""
@@ -48,7 +43,8 @@ def learning_curves(
     for index, (seed, curve) in enumerate(curves.items()):
         ax.plot(list(curve), list(curve.values()), label=f"seed {seed}", **line_style(index, True))
     ax.axhline(rule[1], color=INK, linestyle="--", linewidth=1, label=rule[0])
-    ax.axhline(bound, color=INK, linestyle=":", linewidth=1, label="bound")
+    if bound is not None:
+        ax.axhline(bound, color=INK, linestyle=":", linewidth=1, label="bound")
+        add_legend(ax)
     ax.xaxis.set_major_formatter(EngFormatter(sep=""))
-    add_legend(ax)
     return ax

@@ -12,8 +12,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ofdma_sim import InputError
 from ofdma_sim.results.store import as_json, stamp, write_texts
-from ofdma_sim.results.text_tables import TextTable, as_html
+from ofdma_sim.results.text_tables import TextTable, as_html, as_latex
+from ofdma_sim.support.errors import suggest
 
 from ..folders import claim, free_folder
 from ..tasks import Task
@@ -55,7 +57,7 @@ class Benchmark:
         """Each controller's gain over the best baseline, with its interval. Returns the axes."""
         from .plots import gain_intervals
 
-        return gain_intervals(self.table, split, ax)
+        return gain_intervals(self._of_split(split), ax)
 
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write the summary, both tables, a figure and an HTML report."""
@@ -77,6 +79,10 @@ class Benchmark:
         """One for each split, as the command prints them."""
         return [self._text_table(*group) for group in self.table.groupby("split", sort=False)]
 
+    def to_latex(self, split: str = "test") -> str:
+        """A split's table as a LaTeX `tabular`, for the package booktabs."""
+        return as_latex(self._text_table(split, self._of_split(split)), labels=1)
+
     def __repr__(self) -> str:
         return f"<Benchmark: {self._task.name}, {len(self.runs)} runs>"
 
@@ -88,6 +94,11 @@ class Benchmark:
 
     def _repr_html_(self) -> str:
         return as_html(self.text_tables())
+
+    def _of_split(self, split: str) -> pd.DataFrame:
+        if split not in (splits := list(self.summary["episodes"])):
+            raise InputError(f"There is no split {split!r:.60}. {suggest(split, splits)}")
+        return self.table[self.table.split == split]
 
     def _page(self, picture: bytes) -> str:
         """In the template of the other reports."""

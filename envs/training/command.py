@@ -35,7 +35,8 @@ def train(
     ],
     env: Annotated[str | None, _option("NAME", "allocation (the default) or scheduling.")] = None,
     algorithm: Annotated[
-        str | None, _option("NAME", "ppo, sac, imitation or paired. By default ppo, or a task's.")
+        str | None,
+        _option("NAME", "ppo (the default on a scenario), sac, imitation, paired or prices."),
     ] = None,
     network: Annotated[
         str | None, _option("NAME", "shared, or mlp (the only one for sac).")

@@ -3,14 +3,15 @@
 import os
 from collections.abc import Collection, Sequence
 from numbers import Integral, Real
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ofdma_sim import InputError, Scenario
 from ofdma_sim.scenario.schema import traffic_of
 from ofdma_sim.support.errors import suggest
 from ofdma_sim.support.plugins import Code
 
-from ..tasks import Task
+from ..observations import Features
+from ..tasks import LATE_CSI, QUEUES, Task
 
 _MAX_SEED = 2**32 - 1  # NumPy's global generator, which Stable-Baselines3 seeds, takes no more
 _MAX_SEEDS = 1000
@@ -19,7 +20,11 @@ _NETWORKS = {  # the first of each is the default
     "sac": ("mlp",),
     "imitation": ("shared", "mlp"),
     "paired": ("per-user",),
+    "prices": ("per-user",),
 }
+_USUAL_ALGORITHMS = {"queues": "prices", "late-csi": "paired"}
+_CAPPED = ("corrections", "capped-weights")
+_WITH_BACKOFF = "weights-and-backoff"
 
 
 class Plan(NamedTuple):
@@ -47,7 +52,7 @@ def choose(
     _one_of("env", env, ("allocation", "scheduling"))
     if task and env != task.env:
         raise InputError(f"The task '{task.name}' has the env '{task.env}', not '{env}'.")
-    algorithm = algorithm or ("paired" if task and env == "scheduling" else "ppo")
+    algorithm = algorithm or _USUAL_ALGORITHMS.get(task.name if task else "", "ppo")
     _one_of("algorithm", algorithm, tuple(_NETWORKS))
     network = network or _NETWORKS[algorithm][0]
     _one_of("network", network, ("shared", "mlp", "per-user"))
@@ -66,10 +71,10 @@ def choose(
     if action is None and (env, algorithm) == ("allocation", "ppo"):
         action = "choices"
     usual = task.options if task else {}
-    if algorithm == "paired":
-        _check_paired(env, action, start_from)
-        if usual.get("action") != "weights-and-backoff":
-            usual = {"action": "corrections", "extras": ("trends",)}
+    if network == "per-user":
+        action = action or (_WITH_BACKOFF if usual.get("action") == _WITH_BACKOFF else _CAPPED[0])
+        _check_per_user(algorithm, env, action, extras, start_from)
+        usual = (QUEUES if action in _CAPPED else LATE_CSI).options
     return Plan(
         env,
         algorithm,
@@ -81,14 +86,17 @@ def choose(
     )
 
 
-def _check_paired(env: str, action: str | None, start_from: object) -> None:
-    if env != "scheduling" or action == "weights":
+def _check_per_user(algorithm: str, env: str, action: str, extras: Any, start_from: object) -> None:
+    actions = _CAPPED if algorithm == "prices" else (*_CAPPED, _WITH_BACKOFF)
+    if env != "scheduling" or action not in actions:
         raise InputError(
-            "The algorithm 'paired' is for env 'scheduling', with the action 'corrections', "
-            "'capped-weights' or 'weights-and-backoff'."
+            f"The algorithm '{algorithm}' is for env 'scheduling', with the action "
+            f"{' or '.join(map(repr, actions))}."
         )
+    if Features(True, extras or ()).has_report:
+        raise InputError("The per-user network cannot take the extra 'channel'.")
     if start_from is not None:
-        raise InputError("The algorithm 'paired' starts from the action 0, not from a model.")
+        raise InputError(f"The algorithm '{algorithm}' starts from the action 0, not from a model.")
 
 
 def check_numbers(steps: object, seed: object, seeds: object, gamma: object) -> None:
@@ -103,13 +111,14 @@ def check_numbers(steps: object, seed: object, seeds: object, gamma: object) -> 
         raise InputError(f"gamma must be at least 0 and below 1, not {gamma!r}.")
 
 
-def usual_gamma(scenario: Scenario, reward_parts: Collection[str]) -> float:
+def usual_gamma(scenario: Scenario, reward_parts: Collection[str], action: str | None) -> float:
     """0 where a decision has no bearing on later rewards, which makes learning far faster."""
     models = {traffic_of(scenario, user).model for user in range(scenario.users.count)}
     lasting = (
         models != {"full-buffer"}
         or scenario.control.latency_ms
-        or scenario.link.target_error_rate is not None  # failures move the back-off
+        # Failures move the back-off, unless the action sets it.
+        or (scenario.link.target_error_rate is not None and action != _WITH_BACKOFF)
         or "fairness" in reward_parts
         or scenario.scripts  # they may answer what the agent does, or start traffic
         or any("traffic" in key for event in scenario.events for key in event.set)

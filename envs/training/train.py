@@ -54,11 +54,12 @@ def train(
         out: the folder for policy.npz, model.zip and progress.csv. They are replaced whole at
             each checkpoint, and once more after Ctrl-C.
         env: "allocation", the default, or "scheduling". A task has its own.
-        algorithm: "ppo", "sac", "imitation" or "paired". By default "paired" on the tasks
-            "queues" and "late-csi", and otherwise "ppo".
-        network: "shared" or "mlp"; for "paired", "per-user". By default "shared", except for SAC.
+        algorithm: "ppo", "sac", "imitation", "paired" or "prices". By default a task's own, and
+            otherwise "ppo".
+        network: "shared" or "mlp". By default "shared", but SAC has "mlp", and "paired" and
+            "prices" have "per-user".
         action: as for the environment, but PPO on "allocation" defaults to "choices", and
-            "paired" to "corrections" unless the task sets the back-off.
+            the per-user network to "corrections" unless the task sets the back-off.
         extras: as for the environment.
         reward: as for the environment.
         teacher: the controller to imitate; by default a task's first baseline, or "optimal".
@@ -96,7 +97,7 @@ def train(
     load_controller(plan.teacher)
     if tensorboard:
         summary_writer()
-    gamma = usual_gamma(trial.scenario, parts) if gamma is None else gamma
+    gamma = usual_gamma(trial.scenario, parts, plan.action) if gamma is None else gamma
     validation = Validation(task) if task else None
 
     def report(earlier: int, done: int) -> None:
@@ -118,10 +119,15 @@ def train(
 
 
 def _learner(make: Callable[[], BlockEnv], plan: Plan, gamma: float, seed: int) -> Any:
+    """Each is imported only now, as PyTorch takes seconds to load."""
     if plan.algorithm == "paired":
         from .paired import PairedGradient
 
         return PairedGradient(make, gamma, seed)
+    if plan.algorithm == "prices":
+        from .prices import PriceImitation
+
+        return PriceImitation(make, seed)
     from .recipes import Sb3Learner
 
     return Sb3Learner(make, plan, gamma, seed)

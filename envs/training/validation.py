@@ -37,8 +37,9 @@ class Validation:
         task = self._task
         least = float(gmean([bound(task, "validation", number) for number in self._episodes]))
         label = "Delay cost (ms)" if task.is_delay else "Share of the bound"
-        draw = partial(learning_curves, self._curves, self._best_rule, least, label)
-        save_figure(side_by_side({f"{task.id}, validation": draw}), path)
+        draw = partial(learning_curves, self._curves, self._best_rule, label)
+        panels = {f"{task.id}, validation": partial(draw, least), "Close up": partial(draw, None)}
+        save_figure(side_by_side(panels), path)
 
     @cached_property
     def _best_rule(self) -> tuple[str, float]:

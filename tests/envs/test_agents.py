@@ -203,7 +203,7 @@ class Absent:
 sys.meta_path.insert(0, Absent())
 import ofdma_envs, ofdma_sim as ofdma
 scenario = ofdma.load_scenario("learning", {SMALL})
-for controller in ("learned", "learned-scheduler"):
+for controller in ("learned", "learned-scheduler", "learned-queues"):
     ofdma.simulate(scenario, controller)
 for attempt in (
     lambda: ofdma_envs.train(scenario, "out"),

@@ -43,16 +43,31 @@ def test_gains_are_paired_and_from_the_best_baseline():
     mine = result.table.iloc[-1]
     assert mine.best_baseline == "log-rule" and result.summary["partial"]
     assert [mine.gain_low, mine.gain_high, mine.gap] == pytest.approx([0.02, 0.02, 0.4])
-    assert "+2.00% (+2.00% to +2.00%)" in str(result) and "only 8 of 32" in str(result)
+    assert "+2.00% (+2.00% to +2.00%)" in str(result) and "only 8 of 64" in str(result)
+    assert r"+2.00\% (+2.00\% to +2.00\%)" in result.to_latex()
+    with pytest.raises(ofdma.InputError, match="no split 'tset'"):
+        result.plot("tset")
 
 
 def test_scores_are_those_of_simulate_and_lie_above_the_bound():
-    result = benchmark("queues", {"shipped": "learned-scheduler"}, episodes=2)
+    result = benchmark("queues", {"shipped": "learned-queues"}, episodes=2)
     runs = result.runs.set_index(["split", "episode", "controller"])
-    summary = ofdma.simulate(TASKS["queues"].episode("shifted", 1), "learned-scheduler").summary
+    summary = ofdma.simulate(TASKS["queues"].episode("shifted", 1), "learned-queues").summary
     assert runs.score["shifted", 1, "shipped"] == summary["delay_cost_ms"]
     assert (runs.score >= runs.bound).all() and (runs.bound > 1).all()
     assert result.table.controller.tolist() == 2 * [*TASKS["queues"].baselines, "shipped"]
+
+
+@pytest.mark.parametrize("name", ["queues", "late-csi"])
+def test_a_shipped_learner_beats_the_best_rule(name):
+    task, gains = TASKS[name], []
+    for number in range(6):
+        learned, rule = (
+            ofdma.simulate(task.episode("test", number), each).summary[task.score]
+            for each in (f"learned-{name}", task.baselines[0])
+        )
+        gains.append(1 - learned / rule if task.is_delay else learned / rule - 1)
+    assert np.mean(gains) > 0.002
 
 
 def test_the_command_groups_trainings_and_saves_a_report(cli, here):

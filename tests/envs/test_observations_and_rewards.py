@@ -37,6 +37,7 @@ def test_the_layout_is_the_manuals(name, protocol, flags):
     np.testing.assert_allclose(observation, np.concatenate(wanted), atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:.*csi.delay_ms")
 def test_nothing_of_the_channel_is_seen_before_its_report():
     observation, _ = make(overrides={"csi.delay_ms": 5}).reset(seed=0)
     assert (observation[: 7 * 6] == -4).all()

@@ -19,7 +19,7 @@ CONDITIONS = {
     "system.power_db": (5, 25),
     "channel.taps": (2, 3),
     "relay.position_m": ([300, 0], [700, 0]),
-    "system.protocol": {"choose": ["bp1", "direct"]},
+    "system.protocol": {"choose": ["bp1", "bp2"]},
 }
 
 
@@ -35,7 +35,7 @@ def test_conditions_are_drawn_for_each_episode_within_their_ranges():
     powers = [episode.system.power_db for episode in drawn]
     assert len(set(powers)) == 40 and 5 <= min(powers) < 8 and 22 < max(powers) <= 25
     assert {episode.channel.taps for episode in drawn} == {2, 3}
-    assert {episode.system.protocol for episode in drawn} == {"bp1", "direct"}
+    assert {episode.system.protocol for episode in drawn} == {"bp1", "bp2"}
     assert all(300 <= x <= 700 and y == 0 for x, y in (e.relay.position_m for e in drawn))
 
 

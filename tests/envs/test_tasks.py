@@ -58,11 +58,9 @@ def pins(task):
         episode, known = task.episode(split, 1), []
 
         def silent(observation, known=known):
-            gains = observation.gains
-            known.append(
-                [gains.sr.mean(), gains.su.mean(), gains.ru.mean(), observation.weights.sum()]
-            )
-            return ofdma.Allocation.idle(gains.sr.size)
+            sr, su, ru = np.split(np.abs(observation.report) ** 2, [1, 6])
+            known.append([sr.mean(), su.mean(), ru.mean(), observation.weights.sum()])
+            return ofdma.Allocation.idle(sr.size)
 
         result = ofdma.simulate(episode, silent)
         found[f"{split} channels"] = np.mean(known, axis=0)
@@ -147,7 +145,7 @@ def test_the_action_0_of_late_csi_is_its_baseline():
         ({"scenario": "paper"}, {}, "no option 'scenario'"),
         ({}, {"overrides": {}}, "no option 'overrides'"),
         ({}, {"episode": 0}, "'train' has no list"),
-        ({"split": "test"}, {"episode": 32}, "from 0 to 31, not 32"),
+        ({"split": "test"}, {"episode": 64}, "from 0 to 63, not 64"),
     ],
 )
 def test_a_task_cannot_be_changed(options, reset, message):

@@ -15,6 +15,7 @@ import ofdma_envs.env
 import ofdma_sim as ofdma
 from ofdma_envs import benchmark, load_policy, train
 from ofdma_envs.tasks import TASKS
+from ofdma_envs.training.prices import costs_of_waiting
 
 torch.set_num_threads(1)
 SCENARIO = ofdma.load_scenario("learning", SMALL | {"blocks": 100})
@@ -94,6 +95,7 @@ def test_ctrl_c_keeps_the_latest(tmp_path, algorithm):
         ({"algorithm": "sac", "action": "choices"}, "continuous"),
         ({"algorithm": "sac", "network": "shared"}, "only the network 'mlp'"),
         ({"algorithm": "paired"}, "is for env 'scheduling'"),
+        ({"algorithm": "prices", "env": "scheduling"}, "is always full"),
         ({"network": "per-user"}, "only the network 'shared' or 'mlp'"),
         ({"extras": ["ack"]}, "Did you mean 'acks'"),
         ({"extras": ["channel"]}, "without the extra 'channel'"),
@@ -198,3 +200,8 @@ def test_the_paired_gradient_finds_a_back_off_that_is_missing(tmp_path):
     policy = train(scenario, tmp_path, steps=16_000, **options)
     learned, rule = (ofdma.simulate(scenario, each).summary for each in (policy, "optimal"))
     assert learned["mean_wsr"] > 1.2 * rule["mean_wsr"] and learned["outage"] < rule["outage"] / 2
+
+
+def test_a_bit_left_in_the_queue_costs_its_wait_and_the_price_where_it_is_served():
+    prices = np.array([[9.0], [5], [3], [0], [4]])
+    assert costs_of_waiting(prices, 1).ravel().tolist() == [3, 2, 1, 2, 1]

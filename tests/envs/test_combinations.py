@@ -1,0 +1,104 @@
+"""Every action, extra and shipped policy, with each thing that a scenario can turn on."""
+
+import warnings
+
+import numpy as np
+import pytest
+from env_helpers import ALL_FORMS, SCHEDULING, SMALL, infos, make, play, wsr_of
+
+import ofdma_sim as ofdma
+from ofdma_envs import as_controller
+from ofdma_envs.extras import EXTRAS
+from ofdma_sim.control.lookup import load_controller
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+_RNG = np.random.default_rng(0)
+TRACE = ofdma.Trace(*(_RNG.normal(size=(40, *shape, 6)) + 0j for shape in ((), (3,), (3,))))
+LIMITS = {"source.power_db": 10, "relay.power_db": 0}
+TABLE = {"link.rates": "cqi1"}
+LATE = {"channel.doppler_hz": 30, "csi.delay_ms": 2, "csi.error_db": -20}
+PREDICTOR, GOODPUT = {"csi.predictor": "wiener"}, {"link.adaptation": "goodput"}
+QUEUES = {"traffic.model": "poisson", "traffic.rate_mbps": 2, "traffic.deadline_ms": 4}
+CASES = {
+    "limits": LIMITS,
+    "table": TABLE | {"link.backoff_db": 2},
+    "predictor": LATE | PREDICTOR | {"link.backoff_db": 3, "link.target_error_rate": 0.1},
+    "goodput": LATE | GOODPUT,
+    "trace": {"channel.trace": TRACE, "channel.trace_start": "random"},
+    "events": LIMITS
+    | {
+        "events": [
+            {"at_ms": 3, "set": {"relay.power_db": -20, "user.0.active": False}},
+            {"at_ms": 6, "set": {"relay.enabled": False, "source.power_db": 0}},
+        ]
+    },
+    "all": LIMITS | TABLE | LATE | PREDICTOR | GOODPUT | QUEUES | {"control.latency_ms": 1},
+}
+each_case = pytest.mark.parametrize("keys", CASES.values(), ids=CASES)
+
+
+@each_case
+@pytest.mark.parametrize(("name", "action"), ALL_FORMS)
+def test_an_agent_is_feasible_and_acts_the_same_as_a_controller(name, action, keys):
+    env = make(name, keys, scenario={}, action=action, extras=list(EXTRAS))
+    space = env.action_space
+
+    def act(observation):  # which any change of any entry upsets
+        assert observation in env.observation_space
+        space.seed(int(observation.view(np.uint32).sum()))
+        return space.sample()
+
+    steps = play(env, act)
+    assert min(infos(steps, "regret")) >= 0 and sum(infos(steps, "wsr")) > 0
+    assert wsr_of(env, as_controller(act, env)) == infos(steps, "wsr")
+
+
+@each_case
+@pytest.mark.parametrize("name", ["", "-scheduler", "-queues", "-late-csi"])
+def test_a_shipped_policy_is_feasible_and_delivers(name, keys):
+    warnings.filterwarnings("ignore", "learned-late-csi is trained for")
+    assert ofdma.simulate(SMALL | keys, f"learned{name}").summary["mean_wsr"] > 0
+
+
+def test_the_late_csi_policy_says_where_it_is_out_of_place():
+    with pytest.warns(UserWarning, match='link.adaptation = "goodput"'):
+        ofdma.simulate(SMALL, "learned-late-csi")
+
+
+def test_one_policy_keeps_several_runs_apart():
+    scenario = ofdma.load_scenario("bursty-traffic", {"blocks": 40, "traffic.rate_mbps": 0.3})
+    runs, policy = (
+        [ofdma.Simulation(scenario, n) for n in (0, 1)],
+        load_controller("learned-queues"),
+    )
+    in_turn = [[run.step(policy(run.observation)).wsr for run in runs] for _ in range(40)]
+    alone = [ofdma.simulate(scenario, policy, seed).blocks.wsr for seed in (0, 1)]
+    assert np.array_equal(in_turn, np.transpose(alone))
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"traffic.buffer_bytes": 1600},
+        {"system.frames_per_block": 3},
+        {"warmup_blocks": 5},
+        {"user.0.traffic.model": "full-buffer"},
+        CASES["all"],
+    ],
+)
+def test_the_reward_delay_cost_sums_to_minus_the_figure(keys):
+    env = make(SCHEDULING, QUEUES | keys, scenario={}, reward={"delay_cost": 1})
+    total = sum(step[1] for step in play(env, lambda _: np.ones(4)))
+    summary = ofdma.simulate(
+        env.unwrapped.episode, as_controller(lambda _: np.ones(4), env)
+    ).summary
+    assert summary["dropped_bits"] > 0 and -total == pytest.approx(summary["delay_cost_ms"])
+
+
+def test_episodes_on_a_trace_differ_or_say_that_they_cannot():
+    env = make(overrides=CASES["trace"], scenario={})
+    assert len({env.reset(seed=seed)[0][:6].tobytes() for seed in range(8)}) > 3
+    with pytest.warns(UserWarning, match="replays the same blocks"):
+        make(overrides={"channel.trace": TRACE}, scenario={})
