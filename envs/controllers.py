@@ -2,9 +2,12 @@
 
 import inspect
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ofdma_sim import Allocation, Decision, InputError, Observation
 from ofdma_sim.control.observation import Controller
@@ -15,6 +18,7 @@ from .forms import Forms, Kind, Origin, noted_wrappers, origin_of
 from .policies.policy import Policy
 from .policies.policy_file import load_policy
 from .provenance import left_out
+from .tasks import QUEUES
 from .wrappers import Replay, Wrappers
 
 
@@ -101,8 +105,18 @@ def learned_scheduler(observation: Observation) -> Allocation:
 
 
 def learned_queues(observation: Observation) -> Allocation:
-    """A network corrects the weights of `queue-aware` for where channels and queues are heading."""
-    return _shipped("learned-queues")(observation)
+    """A network corrects the weights of `queue-aware` for where channels and queues are heading.
+
+    It counts the bits of all queues alike, as the delay cost does, whatever their users' weights.
+    """
+    # Its corrections fit the rule as it was in training, whatever the scenario's keys say.
+    trained = QUEUES.scenario.scheduler
+    keys = {key: getattr(trained, key) for key in ("queue_exponent", "queue_scale_frames")}
+    scheduler = observation.scheduler.model_copy(update=keys)
+    weights = np.where(
+        np.isinf(observation.queue_bits), observation.weights, observation.weights > 0
+    )
+    return _shipped("learned-queues")(replace(observation, scheduler=scheduler, weights=weights))
 
 
 def learned_late_csi(observation: Observation) -> Decision:

@@ -38,10 +38,14 @@ def learning_curves(
     bound: float | None,
     ax: Axes,
 ) -> Axes:
-    """`curves` holds, for each seed, the validation score by steps."""
+    """`curves` holds, for each seed, the validation score by steps.
+
+    Without a bound it is a close-up, which leaves out the untrained policy.
+    """
     prepared(ax, "Steps of training", label)
     for index, (seed, curve) in enumerate(curves.items()):
-        ax.plot(list(curve), list(curve.values()), label=f"seed {seed}", **line_style(index, True))
+        steps, scores = zip(*list(curve.items())[bound is None :], strict=True)
+        ax.plot(steps, scores, label=f"seed {seed}", **line_style(index, True))
     ax.axhline(rule[1], color=INK, linestyle="--", linewidth=1, label=rule[0])
     if bound is not None:
         ax.axhline(bound, color=INK, linestyle=":", linewidth=1, label="bound")

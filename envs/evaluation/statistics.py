@@ -11,7 +11,12 @@ _BATCH = 200
 
 def interquartile_mean(values: Floats) -> float:
     """The mean of the middle half, which a few extreme episodes cannot sway."""
-    return float(trim_mean(values, 0.25, axis=None))
+    return float(_middle_mean(np.ravel(values)))
+
+
+def _middle_mean(values: Floats) -> Floats:
+    # SciPy cuts whole values. Four copies of each let it cut exactly a quarter of any number.
+    return trim_mean(np.repeat(values, 4, axis=-1), 0.25, axis=-1)
 
 
 def estimate(values: Floats) -> tuple[float, float, float]:
@@ -23,7 +28,7 @@ def estimate(values: Floats) -> tuple[float, float, float]:
     def statistic(episodes: Ints, trainings: Ints | None = None, axis: int = -1) -> Floats:
         rows = np.zeros((*episodes.shape[:-1], 1)) if trainings is None else trainings
         drawn = values[rows.astype(int)[..., :, None], episodes.astype(int)[..., None, :]]
-        return trim_mean(drawn.reshape(*episodes.shape[:-1], -1), 0.25, axis=-1)
+        return _middle_mean(drawn.reshape(*episodes.shape[:-1], -1))
 
     trainings, episodes = values.shape
     samples = (np.arange(episodes), np.arange(trainings))[: 1 + (trainings > 1)]

@@ -16,6 +16,7 @@ from ofdma_envs.tasks import TASKS
 
 def test_the_interquartile_mean_leaves_out_both_outer_quarters():
     assert estimate(np.array([[-90.0, 1, 2, 3], [4, 6, 7, 1000]]))[0] == (2 + 3 + 4 + 6) / 4
+    assert estimate(np.array([[0.0, 2, 4, 6, 14, 99]]))[0] == (2 / 2 + 4 + 6 + 14 / 2) / 3
 
 
 def test_the_interval_covers_the_truth_about_as_often_as_it_says():

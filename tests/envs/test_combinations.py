@@ -102,3 +102,11 @@ def test_episodes_on_a_trace_differ_or_say_that_they_cannot():
     assert len({env.reset(seed=seed)[0][:6].tobytes() for seed in range(8)}) > 3
     with pytest.warns(UserWarning, match="replays the same blocks"):
         make(overrides={"channel.trace": TRACE}, scenario={})
+
+
+def test_the_queues_policy_corrects_the_weights_that_it_was_trained_on():
+    usual, other = (
+        ofdma.simulate(SMALL | QUEUES | keys, "learned-queues").summary["delay_cost_ms"]
+        for keys in ({}, {"scheduler.queue_exponent": 3, "users.weight_range": [0.1, 10]})
+    )
+    assert usual == other
