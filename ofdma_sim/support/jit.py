@@ -47,7 +47,7 @@ def kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
-def subkernel(function: Function) -> Function:
+def subkernel(function: Function, inline: bool = False) -> Function:
     """Mark a function that only kernels call, and that neither creates nor returns an array.
 
     Its products and sums may be fused.
@@ -57,8 +57,13 @@ def subkernel(function: Function) -> Function:
     _fingerprint(function.__module__)
     if not _TESTED_NUMBA:
         return cast(Function, njit(**_OPTIONS, fastmath={"contract"})(function))
-    jit_internals.register_subkernel(function)
+    jit_internals.register_subkernel(function, inline)
     return function
+
+
+def inlined(function: Function) -> Function:
+    """A subkernel called so often that passing its arguments would take much of its time."""
+    return subkernel(function, inline=True)
 
 
 def _fingerprint(module: str) -> str:

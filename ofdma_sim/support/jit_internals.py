@@ -13,8 +13,11 @@ from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 from numba.extending import lower_builtin, type_callable
 
+_MOST_BLOCKS_INLINED = 40
+_inlined: set[str] = set()
 
-def register_subkernel(function: Callable[..., Any]) -> None:
+
+def register_subkernel(function: Callable[..., Any], inline: bool) -> None:
     """Let kernels call `function`, and leave LLVM's work on it until it is linked into one.
 
     `njit` would optimise it, and emit its machine code, again at every level of the calls above.
@@ -36,7 +39,10 @@ def register_subkernel(function: Callable[..., Any]) -> None:
 
     def call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         translated = translate(tuple(signature.args))
-        context.add_linking_libs([translated.library])
+        callees = dict.fromkeys(translated.library._linking_libraries)
+        context.add_linking_libs([translated.library, *callees])
+        if inline:
+            _inlined.add(translated.fndesc.mangled_name)
         _keep_private(context.active_code_library)
         return context.call_internal(builder, translated.fndesc, signature, arguments)
 
@@ -47,13 +53,18 @@ def register_subkernel(function: Callable[..., Any]) -> None:
 def _keep_private(library: Any) -> None:
     """Have a kernel's library mark the functions that it links in as its own.
 
-    LLVM may then drop their unused arguments, of which a named tuple of arrays has hundreds.
+    LLVM may then drop their unused arguments, of which a named tuple of arrays has hundreds. Large
+    ones stay apart, as one vast function takes longer to compile and runs no faster.
     """
 
     def optimise() -> None:
         for function in library._final_module.functions:
             if function.linkage.name == "linkonce_odr" and function.name.startswith("_ZN"):
                 function.linkage = "internal"
+                if function.name in _inlined:
+                    function.add_function_attribute("alwaysinline")
+                elif len(list(function.blocks)) > _MOST_BLOCKS_INLINED:
+                    function.add_function_attribute("noinline")
         type(library)._optimize_final_module(library)
 
     if not isinstance(library, _LinkOnly):
@@ -63,14 +74,12 @@ def _keep_private(library: Any) -> None:
 class _LinkOnly(JITCodeLibrary):
     """LLVM code that is neither optimised nor turned into machine code on its own."""
 
+    def finalize(self) -> None:
+        """Leave its callees for the kernel to link, once, and not again at each level of calls."""
+        self._finalized = True
+
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
 
 
 class Cache(FunctionCache):
