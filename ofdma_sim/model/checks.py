@@ -13,6 +13,8 @@ LARGEST = 1e100
 SMALLEST_POWER = 1e-100
 
 _PLAIN_NUMBERS = (float, int)
+_FEW = 32  # numbers, which Python checks faster than NumPy
+_FLOAT64 = np.dtype(np.float64)
 
 
 def real_array(name: str, values: ArrayLike, if_complex: str = "") -> Floats:
@@ -42,7 +44,10 @@ def index_array(name: str, values: ArrayLike) -> Ints:
 
 def check_range(name: str, array: Floats, if_negative: str = "") -> None:
     """Refuse NaN and anything outside 0 to `LARGEST`."""
-    if array.size == 0 or (array.min() >= 0 and array.max() <= LARGEST):
+    if array.size <= _FEW:
+        if all(0 <= value <= LARGEST for value in array.ravel().tolist()):
+            return
+    elif array.min() >= 0 and array.max() <= LARGEST:
         return
     wrong = ~((array >= 0) & (array <= LARGEST))
     hint = if_negative if array[wrong][0] < 0 else ""
@@ -53,7 +58,7 @@ def check_range(name: str, array: Floats, if_negative: str = "") -> None:
 
 def weights_array(weights: ArrayLike, users: int) -> Floats:
     """A fresh float64 [U] array, so that kernels see one type. Its range is not checked."""
-    if type(weights) is np.ndarray and weights.dtype == np.float64:
+    if type(weights) is np.ndarray and weights.dtype is _FLOAT64:
         array = weights.copy()
     else:
         array = real_array("weights", weights).copy()
@@ -73,8 +78,9 @@ def checked_max_rates(max_rates: ArrayLike, users: int) -> Floats:
     caps = real_array("max_rates", max_rates)
     if caps.shape != (users,):
         raise InputError(f"max_rates must have shape ({users},), one per user, not {caps.shape}.")
-    if not (allowed := caps >= 0).all():
-        raise InputError(f"{_first('max_rates', caps, ~allowed)}, but must be 0 or more, or inf.")
+    if not all(cap >= 0 for cap in caps.tolist()):
+        wrong = _first("max_rates", caps, ~(caps >= 0))
+        raise InputError(f"{wrong}, but must be 0 or more, or inf.")
     return caps.copy()
 
 

@@ -22,7 +22,7 @@ from ..support.errors import InputError
 from ..support.jit import kernel
 from .constraints import checked_constraints
 from .dual.ranges import UNRESTRICTED
-from .dual.search import SOLVED, new_plans, search, wide_flag
+from .dual.search import NO_ENDS, SOLVED, search, wide_flag
 from .solution import Solution
 from .solve import Effort, Method, checked_effort, refine, solve_within
 
@@ -115,9 +115,7 @@ def _solve_stack(
         UNRESTRICTED,
         effort.tolerance,
     )
-    _search_each(
-        *systems, *new_plans(links.shape[2]), indices, powers, rates, status, wsr, bound, levels
-    )
+    _search_each(*systems, NO_ENDS, indices, powers, rates, status, wsr, bound, levels)
     allocations = map(wrap_allocation, indices, powers)
     found = list(map(Solution, wsr.tolist(), bound.tolist(), levels.tolist(), allocations, rates))
     for n in np.flatnonzero((status != SOLVED) | (bound - wsr > effort.gap * bound)):
@@ -135,8 +133,7 @@ def _search_each(
     wide: bool | None,
     ranges: Ints,
     tolerance: float,
-    plans: Ints,
-    codewords: Floats,
+    ends: Floats,
     indices: Ints,
     powers: Floats,
     rates: Floats,
@@ -155,8 +152,7 @@ def _search_each(
             ranges,
             -1.0,
             tolerance,
-            plans,
-            codewords,
+            ends,
             indices[n],
             powers[n],
             rates[n],

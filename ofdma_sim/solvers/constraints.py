@@ -39,7 +39,7 @@ class Constraints(NamedTuple):
         return (
             self.table is None
             and self.power <= min(self.source_limit, self.relay_limit)
-            and (self.max_rates is None or self.max_rates.min() == math.inf)
+            and (self.max_rates is None or min(self.max_rates.tolist()) == math.inf)
             and (self.margins is None or self.margins.min() == self.margins.max())
         )
 

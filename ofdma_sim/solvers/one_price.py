@@ -6,9 +6,8 @@ from ..model.allocation import PARTNER, SLOT1, SLOT2, USERS, wrap_allocation
 from ..model.gains import SR, SU
 from ..support.arrays import Floats, Ints
 from .branch import Split
-from .dual.plan import ONSET, WEIGHT
 from .dual.ranges import MODE, PAIRING, STEP, USER, widest_ranges
-from .dual.search import OVER, UNDER, new_plans, search, wide_flag
+from .dual.search import OVER, UNDER, search, wide_flag
 from .solution import Solution
 
 
@@ -20,8 +19,7 @@ class OnePrice:
         self._weights, self._power, self.traits = weights[self._users], power, traits
         self.links = links[np.concatenate([[SR], SU + self._users, SU + self._count + self._users])]
         self.links.setflags(write=False)
-        self._plans, self._codewords = new_plans(links.shape[1])
-        self._level = 0.0
+        self._ends, self._tied = np.empty((2, 5, links.shape[1])), False
 
     def widest_ranges(self) -> Ints:
         return widest_ranges(self.links.shape[1], len(self._users), 0)
@@ -37,8 +35,8 @@ class OnePrice:
             self.traits,
             wide_flag(shape[1], self.traits),
         )
-        _, wsr, bound, levels, self._level = search(
-            *system, ranges, cutoff, 0.0, self._plans, self._codewords, indices, powers, own_rates
+        _, wsr, bound, levels, self._tied = search(
+            *system, ranges, cutoff, 0.0, self._ends, indices, powers, own_rates
         )
         indices[USERS] = np.where(indices[USERS] < 0, -1, self._users[indices[USERS]])
         rates[self._users] = own_rates
@@ -49,7 +47,7 @@ class OnePrice:
 
         Only subcarriers to which both give power count, since idling is allowed everywhere.
         """
-        if not self._level:
+        if not self._tied:
             return None
         (under, less), (over, more) = self._choices(UNDER), self._choices(OVER)
         differ = (under != over) & (less > 0) & (more > 0)
@@ -65,14 +63,13 @@ class OnePrice:
 
     def _choices(self, which: int) -> tuple[Ints, Floats]:
         """A plan's choice on each axis, [axis, slot, K], and its codewords' power, [slot, K]."""
-        plan, codewords = self._plans[which], self._codewords[which]
+        plan, power = self._ends[which, :3].astype(np.int64), self._ends[which, 3:].copy()
         choices = np.full((STEP, 2, plan.shape[1]), -1, np.int64)
         paired = np.flatnonzero(plan[PARTNER] >= 0)
         mates = plan[PARTNER, paired]
         choices[PAIRING, SLOT1], choices[PAIRING, SLOT2, mates] = plan[PARTNER], paired
         choices[MODE] = choices[PAIRING] >= 0
         choices[USER] = plan[USERS]
-        power = (codewords[WEIGHT] * np.maximum(self._level - codewords[ONSET], 0.0)).reshape(2, -1)
         power[SLOT2, mates] = power[SLOT1, paired]
         return choices, power
 

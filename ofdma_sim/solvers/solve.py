@@ -18,7 +18,7 @@ from ..support.errors import InputError, suggest
 from .branch import branch
 from .constraints import Constraints, checked_constraints
 from .dual.ranges import UNRESTRICTED
-from .dual.search import FAINT, SOLVED, new_plans, search, wide_flag
+from .dual.search import FAINT, NO_ENDS, SOLVED, search, wide_flag
 from .low_snr import with_strongest_channel
 from .one_price import OnePrice
 from .solution import Solution
@@ -36,15 +36,25 @@ class Effort(NamedTuple):
     node_limit: int
 
 
+_FAST = Effort("fast", 0.0, 5e-4, 200)
 _DEFAULT_EFFORT = {
-    "fast": Effort("fast", 0.0, 5e-4, 200),
+    "fast": _FAST,
     "exact": Effort("exact", 0.0, 5e-10, 10_000),
     "bisection": Effort("bisection", 0.0, 1.0, 1),
 }
-# With several prices a node costs more and gains less, so "fast" branches later, and for less long.
-_LIMITS_GAP, _TABLE_GAP, _CAPS_GAP = 2e-3, 5e-3, 1e-2
-_NODES_TIMES_SUBCARRIERS = 800
-_ACCURACY = 2e-4
+
+
+class _Aim(NamedTuple):
+    """What "fast" does with several prices, where a node costs more and gains less."""
+
+    accuracy: float  # of each search
+    gap: float  # above this one, it branches
+    node_subcarriers: int  # the most nodes, times K
+
+
+_LIMITS_AIM = _Aim(2e-4, 2e-3, 800)
+_TABLE_AIM = _Aim(7e-4, 7e-3, 800)
+_CAPS_AIM = _Aim(1e-3, 1e-2, 90)
 
 
 def solve(
@@ -64,8 +74,8 @@ def solve(
     """Choose the pairing, the users and the powers that maximise the weighted sum rate.
 
     Args:
-        gains: the channel.
-        weights: one per user, not negative.
+        gains: the channel, for U users on K subcarriers.
+        weights: [U], not negative.
         power: the budget for both transmitters in both slots; linear, in the unit that makes
             gain times power an SNR. It may be None where both transmitters have a limit.
         protocol: "proposed", "bp1", "bp2" or "direct".
@@ -78,19 +88,20 @@ def solve(
         relay_limit: the most power that the relay may send.
         rates: "shannon", "cqi1", "cqi2", a rising list of efficiencies in bits per symbol, each of
             which needs Shannon's SNR, or a list of `[efficiency, snr_db]` pairs.
-        max_rates: for each user, the most that is worth sending, in bits per OFDM symbol, or inf.
+        max_rates: [U], the most that is worth sending, in bits per OFDM symbol, or inf.
             The objective becomes Σ weight · min(rate, cap).
         tolerance: stop as soon as the proven gap is this small, in place of the method's own aim.
 
     Raises:
         InputError: an argument is malformed or out of range, or nothing bounds the power.
     """
-    links, traits = links_of(gains), traits_of(protocol)
-    effort, users = checked_effort(method, node_limit, tolerance), len(links) // 2
+    users, usual = len(links_of(gains)) // 2, method == "fast" and node_limit is tolerance is None
+    effort = _FAST if usual else checked_effort(method, node_limit, tolerance)
     shannon = isinstance(rates, str) and rates == "shannon"
     if shannon and power is not None and source_limit is relay_limit is max_rates is None:
         weights = weights_array(weights, users)
         return _solve_plain(gains, weights, checked_power(power), protocol, effort)
+    traits = traits_of(protocol)
     limits = checked_constraints(users, traits, power, source_limit, relay_limit, rates, max_rates)
     return solve_within(gains, checked_weights(weights, users), protocol, limits, effort)
 
@@ -155,7 +166,10 @@ def solve_within(
 
     links, accuracy = links_of(gains), effort.gap / 4
     if effort.method == "fast" and not effort.tolerance:
-        effort, accuracy = _fast_effort(effort, constraints, links.shape[1]), _ACCURACY
+        aim = _TABLE_AIM if constraints.table else _LIMITS_AIM
+        accuracy, gap, most = aim if constraints.max_rates is None else _CAPS_AIM
+        nodes = min(effort.node_limit, most // links.shape[1])
+        effort = Effort("fast", 0.0, gap, nodes if effort is _FAST else effort.node_limit)
     relaxation = SeveralPrices(links, weights, traits_of(protocol), constraints, accuracy)
     found = relaxation.solve()
     if _only_budget_binds(found, constraints):
@@ -165,15 +179,6 @@ def solve_within(
     if found.gap <= effort.gap or effort.node_limit < 3:  # the root and its two children
         return found
     return branch(relaxation, found, effort.gap, effort.node_limit)
-
-
-def _fast_effort(effort: Effort, constraints: Constraints, subcarriers: int) -> Effort:
-    gap = _TABLE_GAP if constraints.table else _LIMITS_GAP
-    gap = gap if constraints.max_rates is None else _CAPS_GAP
-    nodes = effort.node_limit
-    if effort is _DEFAULT_EFFORT["fast"]:
-        nodes = min(nodes, _NODES_TIMES_SUBCARRIERS // subcarriers)
-    return Effort(effort.method, effort.tolerance, gap, nodes)
 
 
 def _only_budget_binds(found: Solution, constraints: Constraints) -> bool:
@@ -198,33 +203,33 @@ def _solve_plain(
     gains: Gains, weights: Floats, power: float, protocol: ProtocolName, effort: Effort
 ) -> Solution:
     """Solve the paper's problem. The weights' range is yet to be checked."""
-    if effort.method == "bisection":
+    links, traits = links_of(gains), traits_of(protocol)
+    method, tolerance, gap, _ = effort
+    if method == "bisection":
         from .bisection import bisect  # SciPy takes long to import
 
         check_range("weights", weights)
         return bisect(gains, weights, power, protocol)
 
-    links, traits = links_of(gains), traits_of(protocol)
     shape = (3, links.shape[1])
     indices, powers, rates = np.empty(shape, np.int64), np.empty(shape), np.empty(len(weights))
-    plans, codewords = new_plans(shape[1])
+    wide = wide_flag(shape[1], traits)
     status, wsr, bound, levels, _ = search(
         links,
         weights,
         power,
         traits,
-        wide_flag(shape[1], traits),
+        wide,
         UNRESTRICTED,
         -1.0,
-        effort.tolerance,
-        plans,
-        codewords,
+        tolerance,
+        NO_ENDS,
         indices,
         powers,
         rates,
     )
     found = Solution(wsr, bound, levels, wrap_allocation(indices, powers), rates)
-    if status == SOLVED and bound - wsr <= effort.gap * bound:
+    if status == SOLVED and bound - wsr <= gap * bound:
         return found
     return refine(gains, weights, power, protocol, effort, status, found)
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..support.arrays import Floats
 from ..support.jit import subkernel
+from ..support.jit_reductions import greater, lesser, plus
 
 
 @subkernel
@@ -18,19 +19,18 @@ def fill_to_level(weight: Floats, onset: Floats, share: Floats) -> float:
     """
     ceiling = np.inf
     for i in range(len(onset)):
-        alone = onset[i] + 1.0 / weight[i]
-        ceiling = alone if alone < ceiling else ceiling
+        ceiling = lesser(ceiling, onset[i] + 1.0 / weight[i])
         share[i] = 0.0
     if ceiling == np.inf:
         return ceiling
     while True:
         top = width = needed = 0.0
         for i in range(len(onset)):
-            submerged = onset[i] if onset[i] <= ceiling else 0.0
-            top = submerged if submerged > top else top
+            top = greater(top, onset[i] if onset[i] <= ceiling else 0.0)
         for i in range(len(onset)):
-            width += weight[i] if onset[i] <= top else 0.0
-            needed += weight[i] * (top - onset[i]) if onset[i] <= top else 0.0
+            w, below = weight[i], top - onset[i]
+            width = plus(width, w if below >= 0.0 else 0.0)
+            needed = plus(needed, w * below if below >= 0.0 else 0.0)
         depth = (1.0 - needed) / width
         if not depth < 0.0:
             break

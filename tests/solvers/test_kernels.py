@@ -22,7 +22,7 @@ TOP = MAX_VALUE // UNIT
 
 @kernel
 def run_match(values, rows, sides):
-    match(values[0], rows, values.shape[2], values[1], sides)
+    match(values[0], rows, sides.shape[2], values[1], sides)
 
 
 @kernel
@@ -49,8 +49,8 @@ def test_matching_equals_scipys_and_its_prices_prove_it(kind, guessed):
         columns = int(rng.integers(1, 50))
         rows = int(rng.integers(0, columns + 1))
         matrix = MATRICES[kind](rng, rows, columns)
-        values = rng.integers(0, TOP, (2, columns, columns)) * UNIT
-        values[0, :rows] = matrix * UNIT
+        values = rng.integers(0, TOP, (2, 56, 56)) * UNIT
+        values[0, :rows, :columns] = matrix * UNIT
         sides = rng.integers(-9, 9, (2, SIDE_ROWS, columns))
         sides[COLUMNS, PRICE] = rng.integers(0, matrix.max(initial=1) + 1, columns) * UNIT * guessed
         run_match(values, rows, sides)

@@ -223,6 +223,20 @@ def test_any_accepted_input_gives_a_valid_answer(data, subcarriers, users, proto
         assert all(solution.wsr <= other.bound + 1e-200 for other in solutions)
 
 
+@pytest.mark.parametrize("protocol", ["proposed", "bp1"])
+def test_a_wide_carriers_short_cuts_lose_nothing(protocol, monkeypatch):
+    rng = np.random.default_rng(12)
+    systems = [paper_system(rng, int(rng.integers(96, 300)), users=8) for _ in range(40)]
+    systems += [small_system(rng, int(rng.integers(96, 200)), 4) for _ in range(40)]
+    wide = [ofdma.solve(*system, protocol) for system in systems]
+    monkeypatch.setattr("ofdma_sim.solvers.solve.wide_flag", lambda *_: None)
+    for system, solution in zip(systems, wide, strict=True):
+        check_solution(solution, *system, protocol)
+        plain = ofdma.solve(*system, protocol)
+        assert solution.bound == pytest.approx(plain.bound, rel=1e-10)
+        assert solution.gap <= max(2 * plain.gap, 1e-6)
+
+
 @pytest.mark.parametrize("flat", [False, True])
 def test_a_large_system(flat):
     gains, weights, power = paper_system(np.random.default_rng(11), 1024, 35, users=20)

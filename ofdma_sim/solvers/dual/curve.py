@@ -7,7 +7,7 @@ more than its user's cap, which tightens the bound where caps are small.
 from typing import NamedTuple
 
 from ...support.arrays import Floats, Ints
-from ...support.jit import subkernel
+from ...support.jit import inlined, subkernel
 from .profit import capped_profit, profit
 from .ranges import LEAST, MOST, STEP
 
@@ -42,7 +42,7 @@ def snr_range(
     return curve.step_snr[ranges[slot, STEP, LEAST, k]], most if most < reach else reach
 
 
-@subkernel
+@inlined
 def raise_profits(
     curve: RateCurve | None,
     bidder: Bidder,

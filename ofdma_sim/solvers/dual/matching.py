@@ -25,7 +25,7 @@ def match(matrix: Ints, rows: int, columns: int, turned: Ints, sides: Ints) -> N
 
     Args:
         matrix: its first `rows` by `columns` entries hold the values, from 0 to `MAX_VALUE`.
-        turned: room for their transpose.
+        turned: room for their transpose. Both have room for the next multiple of 8 columns.
         sides: [2, SIDE_ROWS, N]. sides[:, MATE] receives each row's column and each column's row,
             or -1. sides[COLUMNS, PRICE] holds a guess at the columns' dual values, in the same
             range, and receives the true ones. Any guess will do; a good one saves most of the work.
@@ -63,10 +63,12 @@ def _turn(
         j = row_side[MATE, i]
         row_side[PRICE, i] = matrix[i, j] - column_side[PRICE, j] if j >= 0 else 0
         row_side[_TAG, i] = i + _TAKEN if j >= 0 else i
-    for start in range(0, rows, 16):  # a few rows at a time stay in the cache
-        for j in range(columns):
-            for i in range(start, start + 16 if start + 16 < rows else rows):
-                turned[j, i] = matrix[i, j]
+    for start in range(0, columns, 8):  # a cache line of each row at a time
+        target = turned[start:]
+        for i in range(rows):
+            line = matrix[i, start:]
+            for j in range(8):
+                target[j, i] = line[j]
 
 
 @subkernel

@@ -18,7 +18,7 @@ def guess_duals(
 ) -> None:
     """Set sides[COLUMNS, PRICE] for `match`. Neighbouring columns should be alike.
 
-    `sums` holds the sum of each row. `spare` has the shape of `matrix`, and `lists` two rows.
+    `sums` holds the sum of each row. `spare` is 8 rows higher than `matrix`. `lists` has two rows.
     """
     order, guess, price = lists[0, :rows], lists[1, :columns], sides[COLUMNS, PRICE]
     for i in range(rows):

@@ -14,10 +14,12 @@ from .curve import Bidder, RateCurve, raise_profits
 from .matching import COLUMNS, MATE, PRICE, UNIT, match
 from .multiscale import guess_duals
 from .problem import Problem
+from .profit import log
 from .sorting import sort_by
 from .surplus import MAX_UNITS, Workspace, bound_surpluses, fill_by_rows, in_units, padded
 
 WIDE = 96  # subcarriers
+_WEIGHT_SHARE = 0.7  # the part of w that the first slot takes; a guess, which affects only speed
 
 
 @subkernel
@@ -42,12 +44,15 @@ def choose_partners(
         if len(partner) >= WIDE and len(ranges) == 0:
             return _pair_wide(problem, curve, level, scale, warm, work, bands, partner) / scale
     rows, total = fill_by_rows(problem, curve, ranges, level, scale, work), 0
+    rise = (1.0 - _WEIGHT_SHARE) * log(level)  # see `_drift`
     for j in range(len(partner)):
-        work.sides[COLUMNS, PRICE, j] = in_units(work.duals[j] * scale) * UNIT
+        guess = work.duals[j] - work.alone[SLOT2, j] + rise
+        work.sides[COLUMNS, PRICE, j] = in_units(guess * scale) * UNIT
     match(work.matrix, rows, len(partner), work.turned, work.sides)
+    unit = 1.0 / (UNIT * scale)
     for j in range(len(partner)):
-        work.duals[j] = work.sides[COLUMNS, PRICE, j] / (UNIT * scale)
-        row = work.sides[COLUMNS, MATE, j]
+        row, price = work.sides[COLUMNS, MATE, j], work.sides[COLUMNS, PRICE, j]
+        work.duals[j] = price * unit + work.alone[SLOT2, j] - rise if price else -np.inf
         if row >= 0:
             partner[work.labels[row]] = j
             total += work.matrix[row, j] // UNIT
@@ -70,19 +75,31 @@ def _pair_wide(
     columns, price, total = padded(count), work.sides[COLUMNS, PRICE], 0
     if warm:
         for j in range(columns):
-            price[j] = in_units(work.duals[bands.columns[j]] * scale) * UNIT if j < count else 0
+            k = bands.columns[j if j < count else 0]
+            guess = work.duals[k] + _drift(problem, level, work, k)
+            price[j] = in_units(guess * scale) * UNIT if j < count else 0
     else:
         guess_duals(work.matrix, rows, columns, work.turned, work.sides, bands.sums, bands.lists)
     match(work.matrix, rows, columns, work.turned, work.sides)
     for k in range(len(partner)):
-        work.duals[k] = 0.0
+        work.duals[k] = -np.inf
     for j in range(count):
         k, row = bands.columns[j], work.sides[COLUMNS, MATE, j]
-        work.duals[k] = price[j] / (UNIT * scale)
+        if price[j] > 0:
+            work.duals[k] = price[j] / (UNIT * scale) - _drift(problem, level, work, k)
         if row >= 0:
             partner[k] = work.labels[row]
             total += work.matrix[row, j] // UNIT
     return total
+
+
+@subkernel
+def _drift(problem: Problem, level: float, work: Workspace, k: int) -> float:
+    """The part of first-slot subcarrier k's dual value that moves with the level.
+
+    A pair's profit is floor/level + w·ln(level) and a constant, and its floor is a sum over hops.
+    """
+    return problem.first_hop[k] / level + _WEIGHT_SHARE * log(level) - work.alone[SLOT1, k]
 
 
 @subkernel

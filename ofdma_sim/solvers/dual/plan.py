@@ -13,6 +13,7 @@ import numpy as np
 from ...model.allocation import PARTNER, USER_SLOT1
 from ...support.arrays import Floats, Ints
 from ...support.jit import subkernel
+from ...support.jit_reductions import lesser, plus
 from ..water_level import fill_to_level
 from .problem import Problem
 from .profit import log1p, profit
@@ -44,11 +45,10 @@ def weighted_rate(codewords: Floats) -> float:
     """The WSR of water-filled codewords, in nats per slot."""
     weight, onset, share = codewords[WEIGHT], codewords[ONSET], codewords[SHARE]
     rate = codewords[RATE]
+    total = 0.0
     for i in range(len(rate)):
         rate[i] = weight[i] * log1p(share[i] / (weight[i] * onset[i]))
-    total = 0.0
-    for i in range(len(rate)):  # apart from the loop above, which can then vectorise
-        total += rate[i]
+        total = plus(total, rate[i])
     return total
 
 
@@ -56,11 +56,10 @@ def weighted_rate(codewords: Floats) -> float:
 def dual_value(codewords: Floats, level: float) -> tuple[float, float]:
     """The plan's profit at a level plus the budget's price, and the slope of that in ln(level)."""
     value, slope = 1.0 / level, -1.0 / level
-    for i in range(codewords.shape[1]):
-        y = codewords[ONSET, i] / level
-        if y < 1.0:
-            value += codewords[WEIGHT, i] * profit(y)
-            slope += codewords[WEIGHT, i] * (1.0 - y)
+    weight, onset = codewords[WEIGHT], codewords[ONSET]
+    for i in range(len(onset)):
+        y = lesser(onset[i] / level, 1.0)
+        value, slope = plus(value, weight[i] * profit(y)), plus(slope, weight[i] * (1.0 - y))
     return value, slope
 
 

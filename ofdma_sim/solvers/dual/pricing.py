@@ -70,10 +70,12 @@ def _choose_relayed(problem: Problem, level: float, work: Workspace, plan: Ints)
         work.profits[: len(first_hop)],
         work.labels,
     )
+    partners = plan[PARTNER]
     for u in range(len(weight)):
+        own, lack, hop, direct = floors[u], shortfall[u], second_hop[u], unaided[u]
         for k in range(len(first_hop)):
-            floor = first_hop[k] + shortfall[u, k] * second_hop[u, plan[PARTNER, k]]
-            floors[u, k] = floor if floor < unaided[u, k] else np.inf
+            floor = first_hop[k] + lack[k] * hop[partners[k] if partners[k] > 0 else 0]
+            own[k] = floor if floor < direct[k] else np.inf
     _best_users(weight, floors, level, together, user)
     total = 0.0
     for k in range(len(first_hop)):

@@ -49,9 +49,9 @@ def set_floors(
     for u in range(users):
         sr, su, ru = links[SR], links[SU + u], links[SU + users + u]
         for k in range(subcarriers):
-            direct[SLOT1, u, k] = unaided[u, k] = floor_of(su[k] * slot1)
-        for k in range(subcarriers):
-            direct[SLOT2, u, k] = unaided[u, k] if slot2 == slot1 else floor_of(su[k] * slot2)
+            direct[SLOT1, u, k] = direct[SLOT2, u, k] = unaided[u, k] = floor_of(su[k] * slot1)
+        for k in range(0 if slot2 == slot1 else subcarriers):
+            direct[SLOT2, u, k] = floor_of(su[k] * slot2)
         for k in range(subcarriers):
             helps = (sr[k] > su[k]) & (first_hop[k] < np.inf)
             shortfall[u, k] = (sr[k] - su[k]) / sr[k] if helps else np.inf

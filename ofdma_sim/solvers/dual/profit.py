@@ -7,6 +7,16 @@ import numpy as np
 from ...support.jit import subkernel
 
 _LN2 = math.log(2)
+# (2·artanh s − 2s)/s³ as a polynomial in s², interpolated at Chebyshev's nodes for |s| < 0.172.
+_SERIES = (
+    0.666666666666667,
+    0.39999999999899444,
+    0.2857142862600327,
+    0.22222211130259878,
+    0.18182889455674947,
+    0.15331710618210773,
+    0.1461658542488862,
+)
 _SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
@@ -39,9 +49,11 @@ def log(x: float) -> float:
     m = np.int64(bits - (n << 52)).view(np.float64)
     s = (m - 1.0) / (m + 1.0)
     z = s * s
-    tail = 2 / 11 + z * (2 / 13 + z * (2 / 15 + z * (2 / 17 + z * (2 / 19))))
-    series = 2.0 + z * (2 / 3 + z * (2 / 5 + z * (2 / 7 + z * (2 / 9 + z * tail))))
-    return float(np.int32(n)) * _LN2 + s * series  # only AVX-512 converts vectors of int64
+    a, b, c, d, e, f, g = _SERIES
+    zz = z * z  # Estrin's scheme: its products do not wait for each other, as Horner's do
+    series = (a + b * z) + zz * (c + d * z) + (zz * zz) * ((e + f * z) + zz * g)
+    octaves = float(np.int32(n)) * _LN2  # only AVX-512 converts vectors of int64
+    return (octaves + 2.0 * s) + (s * z) * series
 
 
 @subkernel

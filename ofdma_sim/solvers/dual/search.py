@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...model.allocation import PARTNER, SOURCE_SLOT1, USER_SLOT1
+from ...model.allocation import SOURCE_SLOT1, USER_SLOT1
 from ...model.checks import LARGEST
 from ...model.protocols import ONE_USER, PAIRS_ACROSS
 from ...support.arrays import Floats, Ints
@@ -17,8 +17,8 @@ from ...support.jit import kernel, subkernel
 from ..pair_split import split_pairs
 from .bands import Bands, new_bands
 from .blend import link_chains, pack_chains, splice
-from .pairing import WIDE, adopt_pairs, guess_partners, sort_first_hops
-from .plan import RATE, SHARE, WEIGHT, fill_plan, meeting_level, weighted_rate
+from .pairing import WIDE, guess_partners, sort_first_hops
+from .plan import ONSET, RATE, SHARE, WEIGHT, fill_plan, meeting_level, weighted_rate
 from .pricing import choose_plan
 from .problem import BITS, NEGLIGIBLE, Problem, restrict, set_floors, set_weights
 from .surplus import Workspace, new_workspace
@@ -27,12 +27,13 @@ SOLVED, FAINT, INVALID = range(3)
 
 UNDER, OVER, _TRIAL, _BEST = range(4)  # the plans that the search holds
 
+NO_ENDS = np.empty((0, 5, 0))
+
 _TOLERANCE = 1e-12  # relative
 _MAX_LEVELS = 100
 _WARM_UP = 2  # levels tried without an assignment, for a cheap first guess
-_TURNS = 4
 _FIRST_PRECISION = 1e-6
-_WARM = 200  # over K²: the change of level up to which the last duals are the best guess
+_WARM = 8  # over K: the change of level up to which the last duals are the best guess
 _FLOOD = 1e105  # a level above every finite onset
 
 
@@ -52,11 +53,6 @@ def wide_flag(subcarriers: int, traits: int) -> bool | None:
     return True if subcarriers >= WIDE and traits & PAIRS_ACROSS else None
 
 
-def new_plans(subcarriers: int) -> tuple[Ints, Floats]:
-    """Room for the search's plans and their codewords."""
-    return np.empty((4, 3, subcarriers), np.int64), np.empty((4, 4, 2 * subcarriers))
-
-
 @kernel
 def search(
     links: Floats,
@@ -67,31 +63,32 @@ def search(
     ranges: Ints,
     cutoff: float,
     tolerance: float,
-    plans: Ints,
-    codewords: Floats,
+    ends: Floats,
     indices: Ints,
     powers: Floats,
     rates: Floats,
-) -> tuple[int, float, float, int, float]:
+) -> tuple[int, float, float, int, bool]:
     """Solve one system without branching, into `indices`, `powers` and `rates`.
 
-    The plans keep within `ranges`. The search stops early once the bound is
-    down to `cutoff`, or the gap to `tolerance`. Where it leaves a gap above those, `plans` and
-    `codewords` hold the two plans at its end.
+    The plans keep within `ranges`. The search stops early once the bound is down to `cutoff`, or
+    the gap to `tolerance`. Where it leaves a gap above those, `ends`, [2, 5, K] unless it is
+    `NO_ENDS`, receives the two plans at its end, each followed by its codewords' powers.
 
     Returns:
-        A status, the WSR, the bound, the number of levels tried, and the level between those two
-        plans, or 0. The status is INVALID for a weight out of range, and FAINT for a WSR so small
+        A status, the WSR, the bound, the number of levels tried, and whether it ended between two
+        plans. The status is INVALID for a weight out of range, and FAINT for a WSR so small
         that rounding may have hurt it.
     """
     users, subcarriers = len(weights), links.shape[1]
     heaviest = 0.0
     for u in range(users):
         if not 0.0 <= weights[u] <= LARGEST:
-            return INVALID, 0.0, 0.0, 0, 0.0
+            return INVALID, 0.0, 0.0, 0, False
         heaviest = weights[u] if weights[u] > heaviest else heaviest
 
     assigns = traits & PAIRS_ACROSS != 0
+    plans = np.empty((4, 3, subcarriers), np.int64)
+    codewords = np.empty((4, 4, 2 * subcarriers), np.float64)
     problem, work = new_workspace(users, subcarriers, assigns)
     bands: Any = None if wide is None else new_bands(users, subcarriers)
     lists = np.empty((1, 2, 2 * subcarriers), np.int64)[0]
@@ -104,33 +101,48 @@ def search(
 
     for k in range(subcarriers):
         state.partner[k] = k
-    level, wsr, bound, levels, settled = 1.0, -1.0, np.inf, 0, False
+    level, wsr = 1.0, -1.0
     for _ in range(_WARM_UP if assigns else 0):
         _, own_level = _try_level(state, bands, False, False, level)
         level = own_level if own_level < _FLOOD else level
     if wide is not None:  # noqa: SIM102 (Numba drops a branch only on this test alone)
         if len(ranges) == 0:
-            level, wsr, bound, levels, settled = _take_turns(state, bands, level, tolerance)
-    tie = 0.0
-    if not settled:
-        level, wsr, bound, more, tie = _descend(
-            state, bands, assigns, level, wsr, bound, cutoff / unit, tolerance
-        )
-        levels += more
-    _write_best(plans[_BEST], codewords[_BEST], power, indices, powers, rates)
+            sort_first_hops(problem, bands)
+            guess_partners(problem, None, level, work, bands, state.partner)
+            level, wsr, _, _, _ = _descend(state, bands, False, level, wsr, -1.0, _FIRST_PRECISION)
+    level, wsr, bound, levels, tie = _descend(
+        state, bands, assigns, level, wsr, cutoff / unit, tolerance
+    )
+    if tie:
+        _write_ends(state, level, ends)
+    _write_best(state, power, indices, powers, rates)
     split_pairs(links, traits, indices, powers)
 
     # The margins cover the rounding of the sums, and all that was set aside as negligible.
     wsr *= unit
     bound = bound * unit * (1.0 + (subcarriers + 32) * 2.0**-51) + 1e10 * NEGLIGIBLE * heaviest
     status = FAINT if wsr < 1e-10 * heaviest else SOLVED
-    return status, wsr, (bound if bound > wsr else wsr), levels, (level if tie else 0.0)
+    return status, wsr, (bound if bound > wsr else wsr), levels, tie != 0.0
 
 
 @subkernel
-def _write_best(
-    plan: Ints, codewords: Floats, power: float, indices: Ints, powers: Floats, rates: Floats
-) -> None:
+def _write_ends(state: _State, level: float, ends: Floats) -> None:
+    for end in range(len(ends)):
+        plan, codewords = state.plans[end], state.codewords[end]
+        for k in range(plan.shape[1]):
+            for row in range(len(plan)):
+                ends[end, row, k] = plan[row, k]
+            for slot in range(2):
+                i = slot * plan.shape[1] + k
+                depth = level - codewords[ONSET, i]
+                ends[end, len(plan) + slot, k] = (
+                    codewords[WEIGHT, i] * depth if depth > 0.0 else 0.0
+                )
+
+
+@subkernel
+def _write_best(state: _State, power: float, indices: Ints, powers: Floats, rates: Floats) -> None:
+    plan, codewords, weight = state.plans[_BEST], state.codewords[_BEST], state.problem.weight
     subcarriers = plan.shape[1]
     for u in range(len(rates)):
         rates[u] = 0.0
@@ -141,9 +153,9 @@ def _write_best(
             i = slot * subcarriers + k
             powers[SOURCE_SLOT1 + slot, k] = power * codewords[SHARE, i]
             if codewords[SHARE, i] > 0.0:
-                rates[plan[USER_SLOT1 + slot, k]] += (
-                    BITS * codewords[RATE, i] / codewords[WEIGHT, i]
-                )
+                rates[plan[USER_SLOT1 + slot, k]] += codewords[RATE, i]
+    for u in range(len(rates)):
+        rates[u] *= BITS / weight[u] if weight[u] > 0.0 else 0.0
 
 
 @subkernel
@@ -164,21 +176,21 @@ def _descend(
     assigns: bool,
     level: float,
     best: float,
-    bound: float,
     cutoff: float,
     tolerance: float,
 ) -> tuple[float, float, float, int, float]:
-    """Go on from a level, a best WSR and a bound, and return the last of each.
+    """Go on from a level and a best WSR, and return the last of each.
 
-    Also returns the number of levels tried, and the dual value at which two plans tie, or 0.
+    Also returns the bound, the number of levels tried, and the value at which two plans tie, or 0.
     """
     plans, codewords = state.plans, state.codewords
     low, high = 0.0, np.inf  # where the plans under and over the budget were found
     under_level, over_level = np.inf, 0.0  # where each of them spends the budget
-    levels, tie = 0, 0.0
+    bound, levels, tie, last_level = np.inf, 0, 0.0, 0.0
     while levels < _MAX_LEVELS:
-        dual, own_level = _try_level(state, bands, assigns, levels > 0, level)
-        levels += 1
+        warm = abs(last_level / level - 1.0) * len(state.partner) < _WARM
+        dual, own_level = _try_level(state, bands, assigns, warm, level)
+        levels, last_level = levels + 1, level
         bound = dual if dual < bound else bound
         best = _keep_best(plans, codewords, best)
         if bound - best <= (tolerance + _TOLERANCE) * bound or bound <= cutoff:
@@ -204,31 +216,6 @@ def _descend(
             if not low < level < high:
                 break
     return level, best, bound, levels, tie
-
-
-@subkernel
-def _take_turns(
-    state: _State, bands: Bands, level: float, tolerance: float
-) -> tuple[float, float, float, int, bool]:
-    """Where assignments are dear, find each next level with the pairing fixed.
-
-    Returns the level, the best WSR, the bound, the count of assignments, and if they sufficed.
-    """
-    plans, codewords, work = state.plans, state.codewords, state.work
-    sort_first_hops(state.problem, bands)
-    guess_partners(state.problem, None, level, work, bands, state.partner)
-    best, bound, last_level = -1.0, np.inf, 0.0
-    for turn in range(_TURNS):
-        precision = tolerance / 100 if turn else _FIRST_PRECISION
-        level, best, _, _, tie = _descend(state, bands, False, level, best, np.inf, -1.0, precision)
-        warm = abs(last_level / level - 1.0) * len(state.partner) ** 2 < _WARM
-        dual, _ = _try_level(state, bands, True, warm, level)
-        bound, last_level = dual if dual < bound else bound, level
-        best = _keep_best(plans, codewords, best)
-        if bound - best <= (tolerance + _TOLERANCE) * bound or bound - tie <= _TOLERANCE * bound:
-            return level, best, bound, turn + 1, True
-        adopt_pairs(plans[_TRIAL, PARTNER], 1.0, state.partner, work.labels)
-    return level, best, bound, _TURNS, False
 
 
 @subkernel

@@ -11,9 +11,11 @@ from numba.extending import register_jitable
 from ...model.allocation import SLOT1, SLOT2
 from ...support.arrays import Floats, Ints
 from ...support.jit import subkernel
+from ...support.jit_reductions import greater, lesser
 from .curve import Bidder, RateCurve, raise_profits, snr_range
 from .matching import MAX_VALUE, SIDE_ROWS, UNIT
 from .problem import Problem
+from .profit import profit
 from .ranges import PAIRING, allows
 
 MAX_UNITS = MAX_VALUE // UNIT
@@ -41,10 +43,10 @@ def new_workspace(users: int, subcarriers: int, assigns: bool) -> tuple[Problem,
     tables = np.empty((6, users, subcarriers), np.float64)
     exact = np.empty((1, 3, subcarriers), np.float64)[0]
     rows = np.empty((1, 3, length + users), np.float64)[0]
-    squares = np.empty((2, side, side), np.int64)
+    squares = np.empty((2, side + 8, side), np.int64)  # `guess_duals` needs the extra rows
     sides = np.empty((3, SIDE_ROWS, length), np.int64)
     for k in range(length):
-        rows[0, k] = 0.0
+        rows[0, k] = -np.inf
     return (
         Problem(rows[0, length:], tables[:2], tables[2], exact[0], tables[3], tables[4]),
         Workspace(
@@ -80,15 +82,15 @@ def bound_surpluses(
     cheapest, highest = least_of(work.alone[SLOT2]), 1e-200
     for u in range(len(weight)):
         bound, hop = work.bounds[u], least_of(second_hop[u])
+        lack, direct = shortfall[u], unaided[u]
         for k in range(len(floors)):
-            floors[k] = _pair_floor(curve, first_hop[k] + shortfall[u, k] * hop, unaided[u, k])
+            floors[k] = _pair_floor(curve, first_hop[k] + lack[k] * hop, direct[k])
             bound[k] = -np.inf
         if weight[u] > 0.0:
             raise_profits(curve, Bidder(u, weight[u], level, 0.0, np.inf), floors, 0.0, 0.0, bound)
         for k in range(len(floors)):
             bound[k] -= first[k] + cheapest
-        for k in range(len(floors)):
-            highest = bound[k] if bound[k] > highest else highest
+            highest = greater(highest, bound[k])
     return highest
 
 
@@ -96,7 +98,7 @@ def bound_surpluses(
 def least_of(values: Floats) -> float:
     least = np.inf
     for i in range(len(values)):
-        least = values[i] if values[i] < least else least
+        least = lesser(least, values[i])
     return least
 
 
@@ -134,14 +136,22 @@ def fill_by_rows(
                     unaided[u, k],
                     second_hop[u],
                 )
-                for j in range(len(floors)):
-                    floors[j] = _pair_floor(curve, first + lack * hop[j], direct)
-                    profits[j] = profits[j] if found else -np.inf
-                least, most, found = 0.0, np.inf, True
-                if curve is not None:
+                if curve is None:  # in one loop, as this is where the paper's problem spends most
+                    w, per_floor = weight[u], 1.0 / (weight[u] * level)
+                    highest = direct * per_floor if direct * per_floor < 1.0 else 1.0
+                    first, lack = first * per_floor, lack * per_floor
+                    for j in range(len(profits)):
+                        y, held = first + lack * hop[j], profits[j] if found else 0.0
+                        offer = w * profit(y) if y < highest else 0.0
+                        profits[j] = offer if offer > held else held
+                else:
+                    for j in range(len(floors)):
+                        floors[j] = _pair_floor(curve, first + lack * hop[j], direct)
+                        profits[j] = profits[j] if found else -np.inf
                     least, most = snr_range(curve, ranges, SLOT1, k, curve.reach[u, k])
-                bidder = Bidder(u, weight[u], level, least, most)
-                raise_profits(curve, bidder, floors, first, -np.inf, profits)
+                    bidder = Bidder(u, weight[u], level, least, most)
+                    raise_profits(curve, bidder, floors, first, -np.inf, profits)
+                found = True
         if found:
             for j in range(len(profits) if len(ranges) else 0):
                 if not (

@@ -68,6 +68,7 @@ def alternate(
     hasty = goal.accuracy > 1e-6  # short cuts save assignments, but give no proof of having arrived
     bound, softness, assignments, gain, part = ceiling(system), FIRST_SOFTNESS, 0, 0.0, 1.0
     accuracy = _FIRST_ACCURACY if assigns else goal.accuracy  # rough will do for the first pairing
+    most = _MAX_ASSIGNMENTS if goal.accuracy < 1e-3 else _MAX_ASSIGNMENTS // 2
     if guesses:
         sort_first_hops(problem, bands)
     while True:
@@ -94,7 +95,7 @@ def alternate(
             break
         if not hasty:
             widen_spans(system, menu, channels.partner, spans, stakes)
-        if assignments == _MAX_ASSIGNMENTS:  # the spans now show how the pairings take turns
+        if assignments == most:  # the spans now show how the pairings take turns
             return bound, assignments, softness, smoothing
 
         dual = _price(system, assigning, channels, menu, prices)

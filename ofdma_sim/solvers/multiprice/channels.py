@@ -24,7 +24,7 @@ from ...model.allocation import (
 from ...model.gains import SR, SU
 from ...model.protocols import BEAMFORMS, RELAYS
 from ...support.arrays import Floats, Ints
-from ...support.jit import subkernel
+from ...support.jit import inlined, subkernel
 from ..dual.curve import snr_range
 from ..dual.problem import NEGLIGIBLE, floor_of
 from ..dual.profit import capped_profit
@@ -111,7 +111,7 @@ def offer_plan(system: System, plan: Ints, channels: Channels) -> None:
         _offer(system, channels, 0, SILENT_PAIR, k, user, paired)
 
 
-@subkernel
+@inlined
 def _offer(
     system: System, channels: Channels, candidate: int, kind: int, k: int, user: int, allowed: bool
 ) -> bool:

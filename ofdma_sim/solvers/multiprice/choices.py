@@ -11,7 +11,7 @@ import numpy as np
 from ...model.allocation import RELAY, SLOT1, SLOT2, SOURCE_SLOT2
 from ...model.protocols import ONE_USER
 from ...support.arrays import Ints
-from ...support.jit import subkernel
+from ...support.jit import inlined, subkernel
 from ..dual.ranges import STEP, allows
 from .channels import PAIR, Channels
 from .system import Prices, System, power_price
@@ -55,7 +55,7 @@ def idle_profit(system: System, menu: Menu, slot: int, k: int) -> float:
     return 0.0 if allows(system.ranges, slot, STEP, k, 0) else -menu.idle_penalty
 
 
-@subkernel
+@inlined
 def list_choices(
     system: System,
     prices: Prices,
@@ -145,6 +145,8 @@ def list_choices(
                     end = _add_choice(menu, k, first, NOTHING, enough, end, last_choice)
         if count < last_codeword - 1 and end < last_choice:
             break
+    if end == menu.start[k]:  # an overflow has hidden them all, but every cell must have a choice
+        end = _add_choice(menu, k, NOTHING, NOTHING, -np.inf, end, end + 1)
     menu.start[k + 1] = end
     _set_regrets(menu, k)
     return best, count
@@ -155,7 +157,7 @@ def _larger(a: float, b: float) -> float:
     return a if a > b else b
 
 
-@subkernel
+@inlined
 def _list_codewords(
     system: System,
     prices: Prices,
@@ -180,12 +182,17 @@ def _list_codewords(
         if shannon and not profit > 0.0:
             idlers += 1
         elif shannon and count < limit:
-            snr = _larger(-cap, (floor - weight) / floor) * -1.0
+            snr = min(cap, (weight - floor) / floor)
             rate = (profit + floor * snr) / weight
             _describe(system, prices, channels, c, i, 0, snr, rate, menu.codewords[count])
             count += 1
-        for step in range(1, len(curve.step_snr)):
-            rate, snr = -_larger(-cap, -curve.step_rate[step]), curve.step_snr[step]
+        lowest, highest = len(curve.step_snr), 0
+        for step in range(1, len(curve.step_snr)):  # without a branch, which would be mispredicted
+            rate, snr = min(cap, curve.step_rate[step]), curve.step_snr[step]
+            earns = weight * rate - floor * snr >= enough
+            lowest, highest = min(lowest, step if earns else lowest), step if earns else highest
+        for step in range(lowest, highest + 1):
+            rate, snr = min(cap, curve.step_rate[step]), curve.step_snr[step]
             if (
                 weight * rate - floor * snr >= enough
                 and count < limit
@@ -208,7 +215,7 @@ def set_idle(codeword: Any) -> None:
     codeword["source_slot1"] = codeword["source_slot2"] = codeword["relay"] = 0.0
 
 
-@subkernel
+@inlined
 def _describe(
     system: System,
     prices: Prices,
@@ -239,7 +246,7 @@ def _describe(
     codeword["relay"] = (needed * source_price * scale) * (relay * source_price * scale)
 
 
-@subkernel
+@inlined
 def _add_choice(
     menu: Menu, k: int, first: int, second: int, enough: float, end: int, limit: int
 ) -> int:
@@ -252,7 +259,7 @@ def _add_choice(
     return end + 1
 
 
-@subkernel
+@inlined
 def _set_regrets(menu: Menu, k: int) -> None:
     first, end = menu.start[k], menu.start[k + 1]
     value = cost = least = 0.0

@@ -7,7 +7,7 @@ the most that a change of its price would lower the dual value.
 from typing import NamedTuple
 
 from ...support.arrays import Floats, Ints
-from ...support.jit import subkernel
+from ...support.jit import inlined, subkernel
 
 MAX_MOVES, MAX_DEPTH = 64, 6
 
@@ -77,7 +77,7 @@ def best_moves(
     return found, least, trials
 
 
-@subkernel
+@inlined
 def _best_last(
     moves: Moves, first: int, count: int, depth: int, costs: Costs, regret: float, least: float
 ) -> tuple[int, float]:

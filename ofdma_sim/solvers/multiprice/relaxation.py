@@ -26,16 +26,15 @@ class SeveralPrices:
         power, source, relay, self._table, caps, margins = constraints
         self.links, self.traits, self._accuracy = links, traits, accuracy
         self._users = np.empty((3, len(weights)))
-        self._weights, self._margins, self._caps = self._users
-        self._weights[:] = weights
-        self._margins[:] = 1.0 if margins is None else margins
-        self._caps[:] = math.inf if caps is None else caps
+        self._users[0] = self._weights = weights
+        self._users[1] = 1.0 if margins is None else margins
+        self._users[2] = self._caps = math.inf if caps is None else caps
         self._limits = np.array([source, source, relay, power])
         self._spans = np.empty((2, AXES, 2, links.shape[1]), np.int64)
         self._stakes = np.empty((2, links.shape[1]))
         self._ceiling, self._gap = math.inf, 0.0
         if caps is not None:
-            self._ceiling = float(weights @ np.minimum(caps, 1e100))
+            self._ceiling = float(weights.dot(np.minimum(caps, 1e100)))
 
     def widest_ranges(self) -> Ints:
         steps = len(self._table.snrs) if self._table else 0
@@ -44,8 +43,8 @@ class SeveralPrices:
     def solve(self, ranges: Ints = UNRESTRICTED, cutoff: float = 0.0) -> Solution:
         indices = np.empty((3, self.links.shape[1]), np.int64)
         allocation, bound, assignments = self._search(ranges, False, cutoff, indices)
-        rates = user_rates(self.links, allocation, self._table, self._margins)
-        wsr = float(self._weights @ np.minimum(rates, self._caps))
+        rates = user_rates(self.links, allocation, self._table, self._users[1])
+        wsr = float(self._weights.dot(np.minimum(rates, self._caps)))
         found = Solution(wsr, max(min(bound, self._ceiling), wsr), assignments, allocation, rates)
         self._gap = found.gap
         return found

@@ -9,7 +9,7 @@ import math
 from typing import Any, NamedTuple
 
 from ...support.arrays import Floats, Ints
-from ...support.jit import subkernel
+from ...support.jit import inlined, subkernel
 from .choices import Menu
 from .knapsack import MAX_MOVES, Costs, Moves, best_moves, slack_cost
 from .smoothing import add_curvature, add_use
@@ -42,6 +42,7 @@ def round_choices(system: System, prices: Prices, menu: Menu, enough: float, tal
     regret = 0.0
     for k in range(cells):
         first, end, least = menu.start[k], menu.start[k + 1], math.inf
+        chosen[k] = first  # in case an overflow has left no share
         for n in range(first, end):
             if choices[n]["share"] == 1.0:
                 chosen[k], least = n, 0.0
@@ -59,7 +60,8 @@ def round_choices(system: System, prices: Prices, menu: Menu, enough: float, tal
     for i in range(len(slack)):
         if tally.binding[i] < FIRST_CAP:
             costs.rise[i] *= _FIRM
-    least, spare = regret + _cost(slack, costs), _TRIALS
+    least = regret + _cost(slack, costs)
+    spare = _TRIALS if len(system.curve.step_snr) > 1 else _TRIALS // 4  # its loss is an estimate
     for turn in range(_ROUNDS):
         if least <= enough:
             break
@@ -138,7 +140,7 @@ def _cost(slack: Floats, costs: Costs) -> float:
     return total
 
 
-@subkernel
+@inlined
 def _take(
     system: System, menu: Menu, choice: Any, share: float, tally: Tally, slack: Floats
 ) -> None:

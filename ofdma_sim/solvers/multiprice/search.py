@@ -1,8 +1,7 @@
 """Minimise the dual bound over all prices, and round the result to an allocation.
 
-Two steps take turns. With the pairing fixed, Newton's method finds the best prices. At those
-prices, an assignment finds the best pairing, and its value bounds the optimum. When the assignment
-has little to add, the cells' mixtures are rounded, and the powers fitted to the plan.
+`alternate` finds the prices and the pairing. The cells' mixtures are then rounded to one choice
+each, and under Shannon's rates the powers are fitted to that plan.
 """
 
 import math

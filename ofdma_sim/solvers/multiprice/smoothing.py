@@ -8,7 +8,7 @@ from typing import Any
 
 from ...model.allocation import RELAY, SOURCE_SLOT1, SOURCE_SLOT2
 from ...support.arrays import Floats
-from ...support.jit import subkernel
+from ...support.jit import inlined, subkernel
 from .channels import Channels, set_profits
 from .choices import Menu, list_choices
 from .system import SHARED, TRANSMITTERS, Prices, System, budgets_worth, power_price, priced_weight
@@ -61,7 +61,7 @@ def evaluate(
     return value, bonus, regret
 
 
-@subkernel
+@inlined
 def add_use(system: System, menu: Menu, choice: Any, amount: float, total: Floats) -> None:
     """Add a multiple of what a choice takes from each budget but the shared one."""
     for index in (choice["first"], choice["second"]):
@@ -75,7 +75,7 @@ def add_use(system: System, menu: Menu, choice: Any, amount: float, total: Float
                 total[row] -= amount * codeword["rate"]
 
 
-@subkernel
+@inlined
 def _mix(menu: Menu, first: int, end: int, smoothing: float) -> tuple[float, float]:
     """Set the shares of a cell's choices. Returns what smoothing adds, and the mean regret."""
     level = smoothing
@@ -99,7 +99,7 @@ def _mix(menu: Menu, first: int, end: int, smoothing: float) -> tuple[float, flo
     return bonus, regret
 
 
-@subkernel
+@inlined
 def _add_spread(
     system: System, menu: Menu, first: int, end: int, smoothing: float, prices: Prices, work: Floats
 ) -> None:
@@ -119,12 +119,12 @@ def _add_spread(
             for i in range(len(mean) if copies else 0):
                 prices.drift[i] += excess * offset[i]
                 scaled = offset[i] * (copies * part / smoothing)
-                for j in range(i + 1):
+                for j in range(i + 1 if scaled else 0):  # most users' rows are not involved
                     prices.hessian[i, j] += scaled * offset[j]
             copies, share = copies + choice["copies"], share + choice["share"]
 
 
-@subkernel
+@inlined
 def add_curvature(system: System, codeword: Any, share: float, prices: Prices) -> None:
     """Add the lower triangle of the second derivatives of one codeword's profit."""
     user, hessian = codeword["user"], prices.hessian
