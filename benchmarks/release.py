@@ -6,6 +6,7 @@ import statistics
 import subprocess
 import sys
 import tempfile
+import time
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -47,14 +48,19 @@ class Versions(ExitStack):
             )
             for own in (release_variables(), {})
         ]
+        if hasattr(os, "sched_setaffinity"):  # two cores may differ in speed
+            for process in self._processes:
+                os.sched_setaffinity(process.pid, [max(os.sched_getaffinity(0))])
 
-    def compare(self, old: tuple, new: tuple, rounds: int = 7) -> tuple[Timing, Timing]:
+    def compare(self, old: tuple, new: tuple, seconds: float) -> tuple[Timing, Timing]:
         """The median time of a workload in each version, in turns. Each is (name, *arguments)."""
         for process, workload in zip(self._processes, (old, new), strict=True):
             _ask(process, workload)
-        turns = [[_ask(process, None) for process in self._processes] for _ in range(rounds)]
+        turns, end = [], time.monotonic() + seconds
+        while len(turns) < 5 or time.monotonic() < end:
+            turns.append([_ask(process, None) for process in self._processes])
         before, after = (
-            Timing(statistics.median(seconds for seconds, _ in own), own[-1][1])
+            Timing(statistics.median(taken for taken, _ in own), own[-1][1])
             for own in zip(*turns, strict=True)
         )
         return before, after

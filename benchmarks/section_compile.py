@@ -4,20 +4,26 @@ import tempfile
 
 from measure import duration, in_new_process, table
 
+CASES = {
+    "the paper's problem": (8, {}),
+    "the same from K = 96": (96, {}),
+    "limits, tables and caps": (8, {"rates": "cqi1"}),
+}
 _FIRST_SOLVE = """
 import time
-start = time.process_time()
 from ofdma_sim import Gains, solve
-imported = time.process_time()
-solve(Gains([6], [[1]], [[6]]), [1], 1)
-print(imported - start, time.process_time() - imported)
+gains = Gains([6] * {0}, [[1] * {0}], [[6] * {0}])
+start = time.process_time()
+solve(gains, [1], 100, **{1})
+print(time.process_time() - start)
 """
 
 
 def run() -> str:
     rows = []
-    with tempfile.TemporaryDirectory() as cache:
-        for state in ("empty", "full"):
-            seconds = in_new_process(_FIRST_SOLVE, NUMBA_CACHE_DIR=cache).split()
-            rows.append((state, *(duration(float(value)) for value in seconds)))
-    return table(("cache", "imports, with NumPy and Numba", "first solve"), rows)
+    for name, case in CASES.items():
+        with tempfile.TemporaryDirectory() as cache:
+            code = _FIRST_SOLVE.format(*case)
+            times = [float(in_new_process(code, NUMBA_CACHE_DIR=cache)) for _ in range(2)]
+        rows.append((name, *map(duration, times)))
+    return table(("kernel for", "empty cache", "full cache"), rows)

@@ -21,10 +21,15 @@ def run() -> str:
             ("events, one a block", "run {}.toml", 10**4),
         ):
             few, many = (cost_of(command.format(n), folder) for n in (count, 10 * count))
-            times = f"{duration(few.seconds)}, {duration(many.seconds)}"
+            times = f"{duration(few.cpu_seconds)}, {duration(many.cpu_seconds)}"
             memory = f"{few.peak_mb:.0f} MB, {many.peak_mb:.0f} MB"
-            ratios = f"{many.seconds / few.seconds:.1f}x", f"{many.peak_mb / few.peak_mb:.2f}x"
+            ratios = (
+                f"{many.cpu_seconds / few.cpu_seconds:.1f}x",
+                f"{many.peak_mb / few.peak_mb:.2f}x",
+            )
             rows.append(
                 (f"{count:,} and {10 * count:,} {name}", times, ratios[0], memory, ratios[1])
             )
-    return table(("runs, with their figure", "wall time", "ratio", "peak memory", "ratio"), rows)
+    return table(
+        ("runs, with their figure", "processor time", "ratio", "peak memory", "ratio"), rows
+    )

@@ -11,6 +11,7 @@ from systems import System, sample
 import ofdma_sim as ofdma
 from ofdma_sim.model.pair_gain import pair_gain
 from ofdma_sim.solvers.dual.matching import MATE, MAX_VALUE, PRICE, SIDE_ROWS, UNIT, match
+from ofdma_sim.solvers.dual.surplus import padded
 from ofdma_sim.support.jit import kernel
 
 CASES = [(32, 5, 20, 200), (128, 5, 20, 40), (273, 20, 30, 20), (1024, 20, 35, 4)]  # K, U, dB, N
@@ -76,8 +77,8 @@ def _water_level(system: System) -> float:
 
 def _surplus(system: System, level: float) -> np.ndarray:
     def profit(weight: np.ndarray, gain: np.ndarray) -> np.ndarray:
-        dry = np.minimum(1 / (weight * gain * level), 1)
-        return weight * (dry - 1 - np.log(dry))
+        y = np.minimum(1 / (weight * gain * level), 1)
+        return weight * (y - 1 - np.log(y))
 
     gains, weights, _ = system
     alone = profit(weights[:, None], gains.su).max(axis=0)
@@ -89,6 +90,6 @@ def _surplus(system: System, level: float) -> np.ndarray:
 
 def _as_integers(surplus: np.ndarray, scale: float) -> tuple[np.ndarray, int]:
     live = surplus[surplus.any(axis=1)]
-    values = np.zeros((2, *surplus.shape), np.int64)
-    values[0, : len(live)] = np.ceil(live * scale).astype(np.int64) * UNIT
+    values = np.zeros((2, *[padded(len(surplus))] * 2), np.int64)
+    values[0, : len(live), : len(surplus)] = np.ceil(live * scale).astype(np.int64) * UNIT
     return values, len(live)

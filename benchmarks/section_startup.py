@@ -1,25 +1,32 @@
-"""Wall time of short commands, with an empty cache of kernels and with a full one."""
+"""Processor time of short commands beside the release's, with and without compiled kernels."""
 
 import statistics
 import tempfile
+from pathlib import Path
 
 from commands import cost_of
 from measure import duration, table
+from release import release_variables
 
-WARM = [
-    ("--help", 0),
-    ("run paper --set blocks=0", 2),
-    ("run paper --no-figure", 0),
-    ("run paper", 0),
-]
+COMMANDS = {  # the arguments, the exit status, and whether the kernels are yet to be compiled
+    "`run paper`, the first time": ("run paper", 0, True),
+    "`run paper`": ("run paper", 0, False),
+    "`run paper --no-figure`": ("run paper --no-figure", 0, False),
+    "`run paper --set blocks=0`, an error": ("run paper --set blocks=0", 2, False),
+    "`--help`": ("--help", 0, False),
+}
 
 
 def run() -> str:
+    rows, versions = [], (release_variables(), {})
     with tempfile.TemporaryDirectory() as folder:
-        cold = cost_of("run paper", folder, NUMBA_CACHE_DIR=folder).seconds
-        rows = [("`run paper`, the first time", duration(cold))]
-        for arguments, status in WARM:
-            costs = [cost_of(arguments, folder, status, NUMBA_CACHE_DIR=folder) for _ in range(5)]
-            seconds = statistics.median(cost.seconds for cost in costs)
-            rows.append((f"`{arguments}`" + ", an error" * bool(status), duration(seconds)))
-    return table(("command", "wall time"), rows)
+        for name, (arguments, status, cold) in COMMANDS.items():
+            times: list[list[float]] = [[], []]
+            for turn in range(2 if cold else 5):
+                for n, variables in enumerate(versions):
+                    cache = str(Path(folder, f"cache-{n}-{turn if cold else 0}"))
+                    cost = cost_of(arguments, folder, status, NUMBA_CACHE_DIR=cache, **variables)
+                    times[n].append(cost.cpu_seconds)
+            old, new = map(statistics.median, times)
+            rows.append((name, duration(old), duration(new), f"{old / new:.2f}x"))
+    return table(("command", "release", "now", "ratio"), rows)

@@ -1,0 +1,36 @@
+"""The solves of section `release` with both versions compiled for a processor with only AVX2."""
+
+import re
+import tempfile
+
+from measure import in_new_process, table
+from release import Versions
+from section_release import solving_table
+
+# Without the second variable, Numba would still use all that this processor has.
+HASWELL = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
+LOOPS = {  # a function, and an instruction of its inner loop
+    "_insert": "vpcmpgtq",
+    "fill_by_rows": "vdivpd",
+    "fill_by_bands": "vdivpd",
+    "_best_users": "vdivpd",
+}
+_ASSEMBLY = """
+import ofdma_sim, systems
+from ofdma_sim.solvers.dual.search import search
+ofdma_sim.solve(*systems.sample(1, 128)[0])
+print(search.inspect_asm(search.signatures[0]))
+"""
+
+
+def run() -> str:
+    with tempfile.TemporaryDirectory() as cache:
+        assembly = in_new_process(_ASSEMBLY, NUMBA_CACHE_DIR=cache, **HASWELL)
+        with Versions(NUMBA_CACHE_DIR=cache, **HASWELL) as versions:
+            times = solving_table(versions)
+    rows = []
+    for name, instruction in LOOPS.items():
+        body = re.search(rf"^_ZN\w+\d{name}B\w+:$(.*?)^\.Lfunc_end", assembly, re.M | re.S)
+        found = body and re.search(rf"{instruction}.*%ymm", body[1])
+        rows.append((f"`{name}`", "yes" if found else "no"))
+    return f"{times}\n\n{table(('inner loop of', 'uses 256-bit vectors'), rows)}"
