@@ -23,6 +23,7 @@ from hypothesis.extra.numpy import arrays
 import ofdma_sim as ofdma
 from ofdma_sim.model.protocols import PROTOCOLS
 from ofdma_sim.model.rates import rate_table
+from ofdma_sim.solvers.multiprice.system import Prices, priced_total
 from ofdma_sim.solvers.solve import solve_with_margins
 
 UNEVEN_TABLE = [[0.5, -2], [1, 4], [3, 9], [4, 20]]  # its second step lies below the hull
@@ -186,6 +187,12 @@ def test_with_power_to_spare_every_user_gets_its_cap(rates):
     caps = np.array([1, 2, 0, 3.5, 0.01])
     solution = solved(gains, weights, power=power, rates=rates, max_rates=caps)
     assert solution.wsr == pytest.approx(weights @ caps) and solution.gap < 1e-9
+
+
+def test_the_scale_of_the_smoothing_is_positive_whatever_the_slack():
+    budget, slack = np.array([[0, 0, 0, 1, -2], [0, 0, 0, 0, -50]], float)
+    ones = np.ones(5)
+    assert priced_total(Prices(ones, ones, ones, budget, slack, ones, np.eye(5))) == 1
 
 
 def test_a_margin_scales_the_snr_that_a_user_needs():

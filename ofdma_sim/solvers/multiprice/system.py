@@ -85,7 +85,8 @@ def priced_total(prices: Prices) -> float:
     for row in range(len(prices.value)):
         amount = prices.budget[row]
         if row >= FIRST_CAP:
-            amount = -amount + (prices.slack[row] if prices.slack[row] < 0.0 else 0.0)
+            # The rate up to the cap. The stiffness adds to the slack, and could take it below 0.
+            amount = max(0.0, -amount + min(prices.slack[row], 0.0))
         total += prices.value[row] * amount
     return total
 
