@@ -24,9 +24,12 @@ def run() -> str:
     rows = []
     for subcarriers, per_unit in CASES:
         keys = {"system.subcarriers": subcarriers, "system.subcarriers_per_unit": per_unit}
-        systems = wide_carrier(4, keys)
+        systems = wide_carrier(3, keys | {"system.protocol": "bp2"})  # quick to find weights for
         works = [solving(systems, **options) for options in OPTIONS.values()]
-        times = (duration(seconds / len(systems)) for seconds in interleaved(*works, rounds=3))
+        times = (
+            duration(seconds / len(systems))
+            for seconds in interleaved(*works, rounds=3 if subcarriers < 2000 else 1)
+        )
         pairs = np.mean([ofdma.solve(*system).allocation.relay_pairs for system in systems])
         rows.append((subcarriers, f"{pairs / subcarriers:.0%}", *times, _peak(systems[0])))
     return table(("K", "relayed", *OPTIONS, "peak memory of the process"), rows)
