@@ -56,7 +56,7 @@ def subkernel(function: Function, inline: bool = False) -> Function:
         return _interpreted(function)
     _fingerprint(function.__module__)
     if not _TESTED_NUMBA:
-        return cast(Function, njit(**_OPTIONS, fastmath={"contract"})(function))
+        return cast(Function, njit(**_OPTIONS)(function))
     jit_internals.register_subkernel(function, inline)
     return function
 

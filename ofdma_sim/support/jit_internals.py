@@ -16,6 +16,10 @@ from numba.extending import lower_builtin, type_callable
 _MOST_BLOCKS_INLINED = 40
 _inlined: set[str] = set()
 
+# Numba compiles a helper such as the complex product once, with its first caller's options. Fused
+# ones are kept apart, or a kernel's last digits would depend on what was compiled before it.
+_fused_helpers: dict[Any, Any] = {}
+
 
 def register_subkernel(function: Callable[..., Any], inline: bool) -> None:
     """Let kernels call `function`, and leave LLVM's work on it until it is linked into one.
@@ -29,7 +33,8 @@ def register_subkernel(function: Callable[..., Any], inline: bool) -> None:
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
         flags.nrt = False  # it borrows its arrays, so it need not count references
         flags.error_model, flags.fastmath = "numpy", {"contract"}
-        typing, target = cpu_target.typing_context, cpu_target.target_context
+        typing = cpu_target.typing_context
+        target = cpu_target.target_context.subtarget(cached_internal_func=_fused_helpers)
         library = _LinkOnly(target.codegen(), function.__qualname__)
         return compile_extra(typing, target, function, arguments, None, flags, {}, library)
 

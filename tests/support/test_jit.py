@@ -83,3 +83,29 @@ def test_a_later_process_solves_without_compiling_or_scipys_optimisers():
     code = f"import sys, ofdma_sim as ofdma; print({solve}.wsr, 'scipy.optimize' in sys.modules)"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert (done.stdout, done.stderr) == (f"{wsr} False\n", "")
+
+
+def test_a_kernels_rounding_does_not_depend_on_what_was_compiled_before(tmp_path):
+    (tmp_path / "products.py").write_text("""
+import numpy as np
+from ofdma_sim.support.jit import kernel, subkernel
+
+@subkernel
+def fused(a, b):
+    return a * b
+
+@kernel
+def first(a, b):
+    return fused(a, b)
+
+@kernel
+def second(a, b):
+    return a * b
+
+first(1j, 1j)
+pairs = (np.random.default_rng(0).normal(size=(100, 2, 2)) @ [1, 1j]).tolist()
+for a, b in pairs:
+    real, imag = a.real * b.real - a.imag * b.imag, a.real * b.imag + a.imag * b.real
+    assert second(a, b) == complex(real, imag)
+""")
+    subprocess.run([sys.executable, tmp_path / "products.py"], check=True)
