@@ -2,17 +2,21 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: run test test-oldest benchmarks
+.PHONY: run test docs test-oldest benchmarks
 
 run: $(VENV)/.installed
 	$(BIN)/ofdma-sim run paper
 
-test: $(VENV)/.installed-dev
+test: $(VENV)/.installed-dev docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -n auto --maxprocesses 4
+
+# The manual, as site/index.html. A broken link or a faulty docstring stops it.
+docs: $(VENV)/.installed-dev
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
 
 # The tests again, on the lowest version of each dependency that pyproject.toml admits.
 test-oldest:

@@ -13,7 +13,7 @@ from ofdma_sim.scenario.schema import Scenario
 from ofdma_sim.support.plugins import registered
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 REFERENCE = ROOT / "docs" / "scenarios.md"
 MARK = "rewrites everything below this line. -->\n"
 
