@@ -99,7 +99,10 @@ class ScoresAndPowers(Scores):
         action, powers = super().encode(allocation, observation), powers_of(allocation)
         # Where the whole budget is spent only ratios count, so the whole range can be used.
         unit = powers.max() if powers.sum() > observation.power * (1 - 1e-9) else observation.power
-        action[-powers.size :] = 2 * powers.ravel() / unit - 1
+        entries, exact = action[-powers.size :], 2 * powers.ravel() / unit - 1
+        entries[:] = exact
+        if observation.rates != "shannon":  # a power rounded down would miss its step
+            np.nextafter(entries, np.float32(1), out=entries, where=entries < exact)
         return action
 
 

@@ -7,7 +7,7 @@ import pytest
 from env_helpers import ALL_FORMS, SCHEDULING, SMALL, infos, make, play, wsr_of
 
 import ofdma_sim as ofdma
-from ofdma_envs import as_controller
+from ofdma_envs import AllocationEnv, as_controller
 from ofdma_envs.extras import EXTRAS
 from ofdma_sim.control.lookup import load_controller
 
@@ -110,3 +110,14 @@ def test_the_queues_policy_corrects_the_weights_that_it_was_trained_on():
         for keys in ({}, {"scheduler.queue_exponent": 3, "users.weight_range": [0.1, 10]})
     )
     assert usual == other
+
+
+@pytest.mark.parametrize(
+    ("name", "keys"), [("urban-cell", {}), ("learning", {"link.rates": "cqi1"})]
+)
+def test_encoded_powers_still_reach_their_steps(name, keys):
+    env = AllocationEnv(name, keys, action="scores-and-powers")
+    env.reset(seed=0)
+    for _ in range(10):
+        optimum = env.seen.optimum
+        assert env.step(env.encode(optimum.allocation))[4]["wsr"] > 0.995 * optimum.wsr
