@@ -1,6 +1,7 @@
 import atexit
 import os
 import shutil
+import signal
 import tempfile
 
 import pytest
@@ -12,6 +13,8 @@ if "OFDMA_TEST_CACHE" not in os.environ:
     atexit.register(shutil.rmtree, os.environ["OFDMA_TEST_CACHE"], ignore_errors=True)
 os.environ["NUMBA_CACHE_DIR"] = os.environ["OFDMA_TEST_CACHE"]
 os.environ["MPLBACKEND"] = "Agg"
+# A shell's background job ignores Ctrl-C, and so would the commands that tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile(
     "repeatable",
