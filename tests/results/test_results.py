@@ -111,7 +111,9 @@ def test_a_stored_scenario_of_format_1_still_gives_its_numbers():
     assert stored.summary["format_version"] == 1
     assert len(stored.changes) == 1 and len(stored.blocks) == 20 and stored.allocation is not None
     assert set(stored.summary) <= set(result.summary)
-    assert (result.blocks.wsr_bound <= stored.blocks.wsr_bound).all()  # now that of the rate table
+    # The bound is now that of the rate table, which the solver finds to about 1e-3.
+    lowered = result.blocks.wsr_bound / stored.blocks.wsr_bound
+    assert lowered.mean() < 1 and lowered.between(0.99, 1.001).all()
     for table in ("blocks", "users", "delays"):
         then = getattr(stored, table).drop(columns="wsr_bound", errors="ignore")
         assert_frame_equal(getattr(result, table)[then.columns], then, rtol=1e-4)
