@@ -142,7 +142,7 @@ class Choices:
         gains, waiting = observation.gains, observation.active & (observation.queue_bits > 0)
         direct = waiting if waiting.any() else ~waiting  # some choice must remain
         relays = PROTOCOLS[observation.protocol].relays and gains.sr.any()
-        return np.tile(np.append(direct, direct & relays & gains.ru.any(axis=1)), gains.sr.size)
+        return np.tile(np.append(direct, direct & relays & gains.ru.any(axis=1)), gains.subcarriers)
 
     def encode(self, allocation: Allocation, observation: Observation) -> Ints:
         """A subcarrier is relayed if either of its slots is. The pairing cannot be expressed."""

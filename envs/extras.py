@@ -77,7 +77,7 @@ class _Trend:
         self.block, self._blocks = -1, 0
 
     def advance(self, observation: Observation) -> None:
-        subcarriers = observation.gains.sr.size
+        subcarriers = observation.gains.subcarriers
         rate = rates_alone(observation) / subcarriers + _LEAST_RATE
         bels, capacity = np.log10(rate), rate * observation.block_bits * subcarriers
         queue = np.where(np.isinf(observation.queue_bits), 0, observation.queue_bits)
@@ -104,7 +104,7 @@ class Report:
     parts: ClassVar = ("channel_real", "channel_imag", "error_variance")
 
     def __call__(self, observation: Observation) -> Any:
-        power = observation.power / observation.gains.sr.size
+        power = observation.power / observation.gains.subcarriers
         amplitude = np.abs(observation.channel) * np.sqrt(power)
         compressed = np.log10(1 + amplitude).clip(max=4) * np.exp(
             1j * np.angle(observation.channel)

@@ -40,7 +40,7 @@ class Renderer:
             ax.clear()
         observation, title = simulation.observation, f"{simulation.scenario.name}: before block 0"
         allocation, shown = last or (
-            Allocation.idle(observation.gains.sr.size),
+            Allocation.idle(observation.gains.subcarriers),
             block_under_way(simulation),
         )
         if last:

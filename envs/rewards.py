@@ -16,20 +16,20 @@ _LEAST_RATE = 0.01  # bits per OFDM symbol; keeps a starved user's logarithm fin
 
 
 def _wsr(observation: Observation, allocation: Allocation, outcome: Outcome) -> float:
-    return outcome.wsr / observation.gains.sr.size
+    return outcome.wsr / observation.gains.subcarriers
 
 
 def _regret(observation: Observation, allocation: Allocation, outcome: Outcome) -> float:
     assert outcome.wsr_bound is not None
-    return (outcome.wsr - outcome.wsr_bound) / observation.gains.sr.size
+    return (outcome.wsr - outcome.wsr_bound) / observation.gains.subcarriers
 
 
 def _backlog(observation: Observation, allocation: Allocation, outcome: Outcome) -> float:
-    return -outcome.queued_bits.sum() / (observation.block_bits * observation.gains.sr.size)
+    return -outcome.queued_bits.sum() / (observation.block_bits * observation.gains.subcarriers)
 
 
 def _drops(observation: Observation, allocation: Allocation, outcome: Outcome) -> float:
-    return -outcome.dropped_bits.sum() / (observation.block_bits * observation.gains.sr.size)
+    return -outcome.dropped_bits.sum() / (observation.block_bits * observation.gains.subcarriers)
 
 
 def _fairness(observation: Observation, allocation: Allocation, outcome: Outcome) -> float:

@@ -13,7 +13,7 @@ from .observation import Observation, fill_observed, within_limits
 def greedy(observation: Observation) -> Allocation:
     """Sorted pairing, with users and modes chosen as if power were equal, then water-filled."""
     gains, weights = observation.gains, observation.weights[:, None]
-    share = observation.power / (2 * gains.sr.size)
+    share = observation.power / (2 * gains.subcarriers)
     direct = weights * np.log1p(gains.su * share)
     alone, hop = direct.max(axis=0), second_hop(gains, observation.protocol)
     # Subcarriers that would gain the most from each hop are paired with each other.
@@ -36,7 +36,7 @@ def greedy(observation: Observation) -> Allocation:
 
 def round_robin(observation: Observation) -> Allocation:
     """Users with data take the subcarriers in turn, at equal power and without the relay."""
-    size, waiting = observation.gains.sr.size, np.flatnonzero(observation.queue_bits > 0)
+    size, waiting = observation.gains.subcarriers, np.flatnonzero(observation.queue_bits > 0)
     if not waiting.size:
         return Allocation.idle(size)
     users = waiting[(observation.block + np.arange(size)) % waiting.size]
@@ -51,7 +51,7 @@ def round_robin(observation: Observation) -> Allocation:
 
 def random(observation: Observation) -> Allocation:
     """Random users, modes and pairing, with water-filled power."""
-    size, present = observation.gains.sr.size, np.flatnonzero(observation.active)
+    size, present = observation.gains.subcarriers, np.flatnonzero(observation.active)
     if not present.size:
         return Allocation.idle(size)
     protocol = PROTOCOLS[observation.protocol]

@@ -22,7 +22,7 @@ def max_weight(observation: Observation) -> Allocation:
     """Each user weighs its weight times its queue."""
     queues = observation.queue_bits
     if np.inf in queues.tolist():  # a fixed stand-in lets any real queue that grows overtake it
-        stand_in = _FULL_BUFFER_BLOCKS * observation.block_bits * observation.gains.sr.size
+        stand_in = _FULL_BUFFER_BLOCKS * observation.block_bits * observation.gains.subcarriers
         queues = np.where(np.isinf(queues), stand_in, queues)
     return solve_observed(observation, observation.weights * queues).allocation
 
@@ -51,7 +51,7 @@ def rates_alone(observation: Observation) -> Floats:
     """About the rate that each user would get with the whole band, at equal power."""
     gains = observation.gains
     relayed = pair_gain(gains.sr, gains.su, second_hop(gains, observation.protocol))
-    power = observation.power / gains.sr.size  # of a subcarrier, in both slots
+    power = observation.power / gains.subcarriers  # of a subcarrier, in both slots
     best = np.maximum(np.log2(1 + gains.su * power / 2), np.log2(1 + relayed * power) / 2)
     return best.sum(axis=1)
 

@@ -9,6 +9,7 @@ from ..support.arrays import Floats
 from ..support.errors import InputError
 from ..support.limits import MAX_SUBCARRIERS, MAX_USERS
 from .checks import check_range, real_array
+from .links import rows_of, stack_links
 
 SR, SU = 0, 1  # in a table of links: the row of sr, and user 0's row of su
 
@@ -26,25 +27,35 @@ class Gains:
     """
 
     __slots__ = ("_links",)
-    _links: Floats  # [1 + 2U, K], read-only and C-contiguous: sr, then su, then ru
+    _links: Floats  # read-only and C-contiguous, laid out as `LinkRows` says
 
     def __init__(self, sr: ArrayLike, su: ArrayLike, ru: ArrayLike) -> None:
         self._links = stack_links(*checked_links(sr, su, ru, stacked=False))
 
     @property
+    def users(self) -> int:
+        """U."""
+        return rows_of(self._links).users
+
+    @property
+    def subcarriers(self) -> int:
+        """K."""
+        return rows_of(self._links).subcarriers
+
+    @property
     def sr(self) -> Floats:
         """Source to relay, [K]."""
-        return self._links[SR]
+        return self._links[rows_of(self._links).where("sr")]
 
     @property
     def su(self) -> Floats:
         """Source to users, [U, K]."""
-        return self._links[SU : len(self._links) // 2 + 1]
+        return self._links[rows_of(self._links).where("su")]
 
     @property
     def ru(self) -> Floats:
         """Relay to users, [U, K]."""
-        return self._links[len(self._links) // 2 + 1 :]
+        return self._links[rows_of(self._links).where("ru")]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Gains, (self.sr, self.su, self.ru)
@@ -58,12 +69,11 @@ class Gains:
         return hash((self._links + 0.0).tobytes())  # the sum turns -0.0 into 0.0
 
     def __repr__(self) -> str:
-        users, subcarriers = self.su.shape
-        return f"<Gains: {subcarriers} subcarriers, {users} users>"
+        return f"<Gains: {self.subcarriers} subcarriers, {self.users} users>"
 
 
 def wrap_gains(links: Floats) -> Gains:
-    """Around a C-contiguous float64 [1 + 2U, K] array, made read-only: no check, no copy."""
+    """Around a C-contiguous float64 table of links, made read-only: no check, no copy."""
     links.setflags(write=False)
     gains = object.__new__(Gains)
     gains._links = links
@@ -71,7 +81,7 @@ def wrap_gains(links: Floats) -> Gains:
 
 
 def links_of(gains: Gains) -> Floats:
-    """Its own [1 + 2U, K] table: row SR, then from row SU those of su, then those of ru."""
+    """Its own table, laid out as `LinkRows` says."""
     if not isinstance(gains, Gains):
         raise InputError(f"gains must be a Gains(sr, su, ru), not {type(gains).__name__}.")
     return gains._links
@@ -89,13 +99,6 @@ def checked_links(
     for name, array in (("sr", sr), ("su", su), ("ru", ru)):
         check_range(name, array, " Gains are linear: convert decibels with 10 ** (dB / 10).")
     return sr, su, ru
-
-
-def stack_links(sr: Floats, su: Floats, ru: Floats) -> Floats:
-    """A new read-only C-contiguous array, [..., 1 + 2U, K]."""
-    links = np.ascontiguousarray(np.concatenate([sr[..., None, :], su, ru], axis=-2))
-    links.setflags(write=False)
-    return links
 
 
 def _check_shapes(sr: Floats, su: Floats, ru: Floats, stack: str) -> None:

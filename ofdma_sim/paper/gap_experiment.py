@@ -36,7 +36,7 @@ def solve_systems(seeds: range, power_db: float | None = None) -> dict[str, Any]
                     {
                         "system": seed,
                         "random_power": power_db is None,
-                        "subcarriers": observation.gains.sr.size,
+                        "subcarriers": observation.gains.subcarriers,
                         "power_db": float(drawn["system.power_db"]),
                         "protocol": protocol,
                         "method": method,

@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 
 from ..model.allocation import wrap_allocation
 from ..model.checks import check_powers, check_range, real_array
-from ..model.gains import checked_links, stack_links, wrap_gains
+from ..model.gains import checked_links, wrap_gains
+from ..model.links import stack_links
 from ..model.protocols import ProtocolName, traits_of
 from ..model.rates import Rates, rate_table
 from ..support.arrays import Floats, Ints

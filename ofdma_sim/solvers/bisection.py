@@ -56,7 +56,7 @@ class _Relaxed(NamedTuple):
 
 
 def bisect(gains: Gains, weights: Floats, power: float, protocol: ProtocolName) -> Solution:
-    subcarriers = gains.sr.size
+    subcarriers = gains.subcarriers
     if not power or not _any_channel(gains, weights, protocol):
         return Solution(0.0, 0.0, 0, Allocation.idle(subcarriers), np.zeros(len(weights)))
     lagrangian, iterations = _Lagrangian(gains, weights, protocol), 0
@@ -82,13 +82,13 @@ class _Lagrangian:
 
     def __init__(self, gains: Gains, weights: Floats, protocol: ProtocolName) -> None:
         self._sr, self._su, self._hop = gains.sr, gains.su, second_hop(gains, protocol)
-        self._weights, self._k = weights[:, None] * _BITS, np.arange(gains.sr.size)
+        self._weights, self._k = weights[:, None] * _BITS, np.arange(gains.subcarriers)
         self._direct_floor = _floor(gains.su)
         self._assigns = PROTOCOLS[protocol].pairs_across
         self._blocks: list[tuple[slice, Floats]] = []
         if not self._assigns:
             self._own_floor = _pair_floor(self._sr, self._su, self._hop)
-        elif 8 * gains.su.size * gains.sr.size <= MAX_TABLE_BYTES:
+        elif 8 * gains.su.size * gains.subcarriers <= MAX_TABLE_BYTES:
             self._blocks = list(self._pair_floors())
 
     def maximise(self, price: float) -> _Relaxed:
@@ -159,10 +159,10 @@ def _any_channel(gains: Gains, weights: Floats, protocol: ProtocolName) -> bool:
 def _realise(gains: Gains, protocol: ProtocolName, relaxed: _Relaxed) -> tuple[Allocation, Floats]:
     """Split each pair's power, leave subcarriers without power idle, and add up the rates."""
     direct, pair = relaxed.direct, relaxed.pair
-    allocation = Allocation.idle(gains.sr.size)
+    allocation = Allocation.idle(gains.subcarriers)
     indices_of(allocation)[USERS] = np.where(direct.power > 0, direct.user, -1)
     powers_of(allocation)[SOURCE_SLOT1] = powers_of(allocation)[SOURCE_SLOT2] = direct.power
-    snr = np.tile(direct.power, (2, 1)) * gains.su[direct.user, np.arange(gains.sr.size)]
+    snr = np.tile(direct.power, (2, 1)) * gains.su[direct.user, np.arange(gains.subcarriers)]
 
     k = np.flatnonzero(relaxed.relayed)
     mate, user = relaxed.mate[k], pair.user[k]

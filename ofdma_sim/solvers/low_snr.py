@@ -32,7 +32,10 @@ def with_strongest_channel(
     if wsr <= found.wsr:
         return replace(found, bound=max(bound, found.wsr))
 
-    indices, powers = np.full((3, gains.sr.size), -1, np.int64), np.zeros((2, gains.sr.size))
+    indices, powers = (
+        np.full((3, gains.subcarriers), -1, np.int64),
+        np.zeros((2, gains.subcarriers)),
+    )
     indices[USER_SLOT1, k], powers[SLOT1, k] = user, power
     if relayed[user, k] > direct[user, k]:
         partner = (
