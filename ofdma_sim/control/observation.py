@@ -95,7 +95,7 @@ class Observation:
         cache = vars(self)
         if (solution := cache.get("_optimum")) is None:
             solution = cache["_optimum"] = solve_observed(self, self.weights)
-            if not (self.discounts_error or weighed_backoff(self)):
+            if not self.discounts_error and _margins(self) is None:
                 cache["_bound"] = solution.bound  # apart, as a controller may change its solution
         return solution
 
@@ -149,42 +149,41 @@ def solve_observed(
     protocol: ProtocolName | None = None,
 ) -> Solution:
     """`Observation.optimum` for other weights, caps, power or protocol."""
-    gains, margins = observation.gains, None
-    if observation.discounts_error:
-        gains = _discounted(observation)
-    stepped = not isinstance(observation.rates, str) or observation.rates != "shannon"
-    if backoff_db is None and (observation.discounts_error or stepped):
-        backoff_db = observation.backoff_db
-    if backoff_db is not None and observation.adaptation == "backoff" and np.any(backoff_db):
-        margins = 10 ** (-checked_backoff(backoff_db, len(observation.weights)) / 10)
-        vars(observation)["_weighed_backoff"] = True
+    gains = _discounted(observation) if observation.discounts_error else observation.gains
     source_limit, relay_limit = observation.source_limit, observation.relay_limit
-    return solve_with_margins(
+    solution = solve_with_margins(
         gains,
         weights,
         shared_budget(observation.power * power_share, source_limit, relay_limit),
         protocol or observation.protocol,
-        margins=margins,
+        margins=_margins(observation, backoff_db),
         source_limit=source_limit,
         relay_limit=relay_limit,
-        rates=observation.rates if stepped else None,
+        rates=observation.rates if _has_table(observation) else None,
         max_rates=max_rates,
         tolerance=observation.tolerance,
     )
+    _spend_the_rest(observation, solution.allocation, power_share)
+    return solution
 
 
 def fill_observed(observation: Observation, indices: Ints) -> Allocation:
-    """The powers that water-filling gives these pairs and users, within the limits."""
+    """The powers that water-filling gives these pairs and users, for the rates in force."""
     source_limit, relay_limit = observation.source_limit, observation.relay_limit
-    return fill(
-        observation.gains,
+    table = _has_table(observation)
+    allocation = fill(
+        _discounted(observation) if table and observation.discounts_error else observation.gains,
         observation.weights,
         shared_budget(observation.power, source_limit, relay_limit),
         observation.protocol,
         indices,
         source_limit=source_limit,
         relay_limit=relay_limit,
+        rates=observation.rates if table else None,
+        margins=_margins(observation) if table else None,
     )
+    _spend_the_rest(observation, allocation)
+    return allocation
 
 
 def within_limits(observation: Observation, allocation: Allocation) -> Allocation:
@@ -213,9 +212,29 @@ def ideal_bound(observation: Observation) -> float | None:
     return vars(observation).get("_bound")
 
 
-def weighed_backoff(observation: Observation) -> bool:
-    """Whether a solve may have passed a user over for its back-off."""
-    return "_weighed_backoff" in vars(observation)
+def _has_table(observation: Observation) -> bool:
+    return not isinstance(observation.rates, str) or observation.rates != "shannon"
+
+
+def _margins(observation: Observation, backoff_db: ArrayLike | None = None) -> Floats | None:
+    """The factors on the users' SNRs. Unasked, the back-off counts with a table or a predictor."""
+    if backoff_db is None and (observation.discounts_error or _has_table(observation)):
+        backoff_db = observation.backoff_db
+    if backoff_db is None or observation.adaptation != "backoff" or not np.any(backoff_db):
+        return None
+    return 10 ** (-checked_backoff(backoff_db, len(observation.weights)) / 10)
+
+
+def _spend_the_rest(observation: Observation, allocation: Allocation, share: float = 1.0) -> None:
+    """On an uncertain channel, power that buys no higher step of a table becomes a margin."""
+    if not (_has_table(observation) and np.any(observation.error_variance)):
+        return
+    powers = powers_of(allocation)
+    spent = powers.sum(axis=1)
+    for row in np.flatnonzero(spent):
+        limit = observation.relay_limit if row == RELAY else observation.source_limit
+        room = min(share * observation.power / spent.sum(), (limit or np.inf) / spent[row])
+        powers[row] *= max(room, 1.0)
 
 
 def _discounted(observation: Observation) -> Gains:

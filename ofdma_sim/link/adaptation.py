@@ -38,7 +38,7 @@ class LinkAdaptation:
     def learn(
         self,
         counts: Floats,
-        held_back: NDArray[np.bool_],
+        waiting: NDArray[np.bool_],
         step_db: float,
         target: float,
         least_db: float,
@@ -46,7 +46,7 @@ class LinkAdaptation:
         """The outer loop, after a frame. `step_db` is for one codeword."""
         _learn(
             counts,
-            held_back,
+            waiting,
             step_db,
             target,
             least_db,
@@ -69,7 +69,7 @@ def checked_backoff(backoff_db: ArrayLike, users: int) -> Floats:
 @kernel
 def _learn(
     counts: Floats,
-    held_back: NDArray[np.bool_],
+    waiting: NDArray[np.bool_],
     step_db: float,
     target: float,
     least_db: float,
@@ -85,8 +85,8 @@ def _learn(
         sent, moved = counts[CODEWORDS, user], backoff_db[user]
         floor = least_db if least_db < moved else moved  # a controller may have gone below it
         moved += step_db * (counts[FAILED, user] - target * sent)
-        unserved_frames[user] = 0.0 if sent else unserved_frames[user] + held_back[user]
-        if held_back[user] and unserved_frames[user] > _PATIENCE_FRAMES and moved > 0:
+        unserved_frames[user] = 0.0 if sent else unserved_frames[user] + waiting[user]
+        if waiting[user] and unserved_frames[user] > _PATIENCE_FRAMES and moved > 0:
             moved = moved - _RECOVERY_DB if moved > _RECOVERY_DB else 0.0
         moved = moved if moved > floor else floor
         backoff_db[user] = moved if moved < BACKOFF_RANGE_DB[1] else BACKOFF_RANGE_DB[1]

@@ -25,8 +25,6 @@ class Grant(NamedTuple):
 
     allocation: Allocation
     settings: Settings
-    weighed_backoff: bool = False
-    """Whether it may have passed a user over for its back-off."""
 
 
 class Cell:

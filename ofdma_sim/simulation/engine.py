@@ -12,7 +12,6 @@ from ..control.observation import (
     Observation,
     ideal_bound,
     new_observation,
-    weighed_backoff,
 )
 from ..link.adaptation import checked_backoff
 from ..model.allocation import Allocation, indices_of, powers_of, wrap_allocation
@@ -95,7 +94,7 @@ class Simulation:
             raise SimulationError(f"The run has ended after its {self._block} blocks.")
         cell, observation = self._cell, self.observation
         self._decided, backoff_db = self._checked(allocation)
-        grant = Grant(self._decided, cell.true.settings, weighed_backoff(observation))
+        grant = Grant(self._decided, cell.true.settings)
         if self._latency:
             # A copy, as the controller may reuse its arrays before this one has had its time.
             kept = wrap_allocation(

@@ -4,12 +4,11 @@ Nothing can act between a frame's two slots, so they are worked out together.
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..link.adaptation import BACKOFF_RANGE_DB, choose_rates
 from ..link.goodput import choose_goodput_rates
 from ..link.reception import DELIVERED, send_frame
-from ..model.allocation import USERS, Allocation, indices_of, powers_of
+from ..model.allocation import Allocation, indices_of, powers_of
 from ..model.gains import links_of
 from ..scenario.schema import frame_bits
 from ..support.arrays import Complexes, Floats, Ints
@@ -60,7 +59,7 @@ def send_frames(cell: Cell) -> Process:
         cell.relay_power, cell.relay_pairs = relay_power, outcome.relay_pairs
         if link.target_error_rate is not None:
             step_db = link.step_db / cell.subcarriers
-            adaptation.learn(counts, _held_back(cell), step_db, link.target_error_rate, least_db)
+            adaptation.learn(counts, cell.backlog > 0, step_db, link.target_error_rate, least_db)
 
 
 @kernel
@@ -101,13 +100,3 @@ def _in_force(cell: Cell) -> Allocation:
         if cell.true.broken_rule(cell.grant.allocation):
             cell.grant = Grant(Allocation.idle(cell.subcarriers), cell.true.settings)
     return cell.grant.allocation
-
-
-def _held_back(cell: Cell) -> NDArray[np.bool_]:
-    """The users with data whose back-off would be to blame if they were sent nothing."""
-    waiting = cell.backlog > 0
-    if not cell.grant.weighed_backoff:
-        allotted = np.zeros(cell.users + 1, bool)  # the last is for idle subcarriers
-        allotted[indices_of(cell.grant.allocation)[USERS]] = True
-        waiting &= allotted[:-1]
-    return waiting

@@ -11,8 +11,8 @@ from ..support.arrays import Floats
 from ..support.jit import kernel
 
 # Rows of a block's tally, after those that `send_frame` counts.
-ARRIVED, DROPPED, QUEUED, WAITED, BACKOFF, OFFERED, DELAY_COST = range(3, 10)
-TALLY_ROWS = 10
+ARRIVED, DROPPED, QUEUED, WAITED, BACKOFF, OFFERED, DELAY_COST, OFFERED_DROPPED = range(3, 11)
+TALLY_ROWS = 11
 
 
 @kernel

@@ -111,6 +111,9 @@ COLUMNS = {
     "delay_cost_bit_ms": _counted(
         rows.DELAY_COST, "bit · ms", "What the block added to their delay cost. It may be negative."
     ),
+    "offered_dropped_bits": _counted(
+        rows.OFFERED_DROPPED, "bit", "Those of the `dropped_bits` that count as `offered_bits`."
+    ),
 }
 
 

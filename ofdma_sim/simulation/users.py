@@ -20,7 +20,7 @@ from ..support.errors import InputError
 from ..support.plugins import blamed, find
 from .cell import Cell, Process
 from .clock import Moment, Phase
-from .outcome import ARRIVED, DELAY_COST, DROPPED, OFFERED, QUEUED, WAITED
+from .outcome import ARRIVED, DELAY_COST, DROPPED, OFFERED, OFFERED_DROPPED, QUEUED, WAITED
 from .queue import Queue
 from .streams import Purpose, stream
 from .traffic import OnOff
@@ -77,6 +77,7 @@ class User:
                 tally[DROPPED, index] += lost
             if frame >= queue.first_counted:
                 tally[OFFERED, index] += bits
+                tally[OFFERED_DROPPED, index] += lost
                 tally[DELAY_COST, index] += (bits - lost) * self._frame_ms + lost * self._penalty_ms
         cell.backlog[index] = math.inf if self._full_buffer else queue.bits
         cell.waited_ms[index] = (frame - queue.oldest(frame)) * self._frame_ms
@@ -115,6 +116,7 @@ class User:
             dropped, counted, waited = self.queue.expire(frame, before)
             tally = self._cell.tally
             tally[DROPPED, self.index] += dropped
+            tally[OFFERED_DROPPED, self.index] += counted
             tally[DELAY_COST, self.index] += counted * self._penalty_ms - waited * self._frame_ms
 
     def _checked_arrivals(self, traffic: Traffic) -> Iterator[float]:
