@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: run test docs test-oldest benchmarks
+.PHONY: run test docs test-combinations test-oldest benchmarks
 
 run: $(VENV)/.installed
 	$(BIN)/ofdma-sim run paper
@@ -17,6 +17,10 @@ test: $(VENV)/.installed-dev docs
 # The manual, as site/index.html. A broken link or a faulty docstring stops it.
 docs: $(VENV)/.installed-dev
 	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build
+
+# A large sample of scenarios in which every pair of features meets, and the slowest of them.
+test-combinations: $(VENV)/.installed-dev
+	$(BIN)/python tests/combinations/large.py
 
 # The tests again, on the lowest version of each dependency that pyproject.toml admits.
 test-oldest:

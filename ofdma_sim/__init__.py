@@ -8,7 +8,7 @@ import lazy_loader as _lazy_loader
 
 from .support import aliases as _aliases
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 
 _load, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)
 _aliases.keep_old_modules(__name__)
