@@ -58,6 +58,9 @@ class Knowledge:
             with blamed("Predictor", self._predictor):
                 self._predict = find("predictors", self._predictor)(rng, block_s, csi)
 
+    def hear_pilots(self, gains: Gains) -> None:
+        """At the start of each block, with its true gains."""
+
     def receive(self, report: Report) -> None:
         self.report = report
         self._as_reported = Belief(report.channel, self._no_error, report.gains)
