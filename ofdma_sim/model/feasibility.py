@@ -14,7 +14,11 @@ from .allocation import (
     USER_SLOT1,
     USER_SLOT2,
     Allocation,
+    indices_of,
+    powers_of,
 )
+from .constraints import Constraints
+from .links import LinkRows, link_rows
 from .protocols import BEAMFORMS, ONE_USER, PAIRS_ACROSS, RELAYS, ProtocolName, traits_of
 
 BUDGET_TOLERANCE = 1e-9  # relative
@@ -45,34 +49,29 @@ def broken_rule(
     source_limit: float | None = None,
     relay_limit: float | None = None,
 ) -> str | None:
+    """`violation`, for the callers that have no `Constraints` yet."""
+    limits = (np.inf if x is None else float(x) for x in (power, source_limit, relay_limit))
+    return violation(allocation, link_rows(users, subcarriers), Constraints(protocol, *limits))
+
+
+def violation(allocation: Allocation, rows: LinkRows, constraints: Constraints) -> str | None:
     """A sentence on the first rule that `allocation` breaks, or None where it is feasible."""
-    indices = allocation._indices
-    if indices.shape[1] != subcarriers:
-        return (
-            f"The allocation has {indices.shape[1]} subcarriers, but the system has {subcarriers}."
-        )
-    budget = np.inf if power is None else float(power)
-    source = np.inf if source_limit is None else float(source_limit)
-    relay = np.inf if relay_limit is None else float(relay_limit)
+    indices, powers, protocol = indices_of(allocation), powers_of(allocation), constraints.protocol
+    if (size := indices.shape[1]) != rows.subcarriers:
+        return f"The allocation has {size} subcarriers, but the system has {rows.subcarriers}."
     rule, row, k = _first_fault(
-        indices, allocation._powers, users, budget, source, relay, traits_of(protocol)
+        indices, powers, rows.users, constraints.power, constraints.limits, traits_of(protocol)
     )
     if rule == _FEASIBLE:
         return None
     if rule in (_OVER_LIMIT, _OVER_BUDGET):
-        return _describe_excess(rule, row, allocation, budget, source, relay)
-    return _describe(rule, row, k, allocation, users, protocol)
+        return _describe_excess(rule, row, allocation, constraints)
+    return _describe(rule, row, k, allocation, rows.users, protocol)
 
 
 @kernel
 def _first_fault(
-    indices: Ints,
-    powers: Floats,
-    users: int,
-    budget: float,
-    source_limit: float,
-    relay_limit: float,
-    traits: int,
+    indices: Ints, powers: Floats, users: int, budget: float, limits: tuple[float, ...], traits: int
 ) -> tuple[int, int, int]:
     """The rule, the row of the table and the subcarrier. No index is used before it is checked."""
     subcarriers = indices.shape[1]
@@ -86,7 +85,7 @@ def _first_fault(
                 return _BAD_INDEX, row, k
             spent += powers[row, k]
         total += spent
-        if spent > (relay_limit if row == RELAY else source_limit) * (1.0 + BUDGET_TOLERANCE):
+        if spent > limits[row] * (1.0 + BUDGET_TOLERANCE):
             over_limit = row
 
     relays = np.empty(subcarriers, np.int64)
@@ -126,16 +125,16 @@ def _first_fault(
 def _describe(
     rule: int, row: int, k: int, allocation: Allocation, users: int, protocol: str
 ) -> str:
-    partners, first, second = allocation._indices
+    partners, first, second = indices_of(allocation)
     partner = partners[k]
-    power = f"{POWER_NAMES[row]}[{k}] is {allocation._powers[row, k]:g}"
+    power = f"{POWER_NAMES[row]}[{k}] is {powers_of(allocation)[row, k]:g}"
     if rule == _BAD_POWER:
         return f"A power must be finite and not negative, but {power}."
     if rule == _BAD_INDEX:
         kind, count = ("subcarrier", partners.size) if row == PARTNER else ("user", users)
         return (
             f"A {kind} index must be from 0 to {count - 1}, or -1 for none, but "
-            f"{INDEX_NAMES[row]}[{k}] is {allocation._indices[row, k]}."
+            f"{INDEX_NAMES[row]}[{k}] is {indices_of(allocation)[row, k]}."
         )
     if rule == _PAIR_WITHOUT_RELAY:
         return f"Protocol '{protocol}' has no relay, but partner[{k}] is {partner}."
@@ -169,21 +168,20 @@ def _describe(
     )
 
 
-def _describe_excess(
-    rule: int, row: int, allocation: Allocation, budget: float, source: float, relay: float
-) -> str:
+def _describe_excess(rule: int, row: int, allocation: Allocation, constraints: Constraints) -> str:
     with np.errstate(over="ignore"):
-        total, spent = allocation.total_power, allocation._powers[row].sum()
+        total, spent = allocation.total_power, powers_of(allocation)[row].sum()
     if rule == _OVER_BUDGET:
+        budget = constraints.power
         return (
             f"The total power must be within the budget of {budget:.12g}, but it is {total:.12g}."
         )
-    whose, name, limit = (
-        ("The relay's power", "relay_limit", relay)
+    whose, name = (
+        ("The relay's power", "relay_limit")
         if row == RELAY
-        else ("The source's power in each slot", "source_limit", source)
+        else ("The source's power in each slot", "source_limit")
     )
     return (
-        f"{whose} must be within its limit ({name}) of {limit:.12g}, "
+        f"{whose} must be within its limit ({name}) of {constraints.limits[row]:.12g}, "
         f"but {POWER_NAMES[row]} sums to {spent:.12g}."
     )

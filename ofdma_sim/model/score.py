@@ -18,11 +18,15 @@ from .allocation import (
     USER_SLOT1,
     Allocation,
     check_is_allocation,
+    indices_of,
+    powers_of,
 )
 from .checks import LARGEST, check_range, checked_limit, checked_max_rates, checked_weights
-from .feasibility import broken_rule
-from .gains import SR, SU, Gains, links_of
-from .protocols import WIDEST
+from .constraints import Constraints
+from .feasibility import violation
+from .gains import Gains, links_of
+from .links import LinkRows, rows_of
+from .pair_gain import pair_snr
 from .rates import Rates, RateTable, rate_table, steps_of
 
 
@@ -47,14 +51,17 @@ def score(
             a limit that is given.
     """
     links = links_of(gains)
-    users, subcarriers = gains.su.shape
+    users = gains.users
     weights = checked_weights(weights, users)
     check_is_allocation(allocation)
-    limits = checked_limit(source_limit, "source_limit"), checked_limit(relay_limit, "relay_limit")
-    if rule := broken_rule(allocation, subcarriers, users, None, WIDEST, *limits):
+    limits = Constraints(
+        source_limit=checked_limit(source_limit, "source_limit"),
+        relay_limit=checked_limit(relay_limit, "relay_limit"),
+    )
+    if rule := violation(allocation, rows_of(links), limits):
         raise InputError(f"allocation is infeasible. {rule}")
-    if allocation._powers.max() > 2 * LARGEST:  # the largest budget, with room for rounding
-        for name, powers in zip(POWER_NAMES, allocation._powers, strict=True):
+    if powers_of(allocation).max() > 2 * LARGEST:  # the largest budget, with room for rounding
+        for name, powers in zip(POWER_NAMES, powers_of(allocation), strict=True):
             check_range(name, powers)
     achieved = user_rates(links, allocation, rate_table(rates), np.ones(users))
     if max_rates is not None:
@@ -66,9 +73,9 @@ def user_rates(
     links: Floats, allocation: Allocation, table: RateTable | None, margins: Floats
 ) -> Floats:
     """Each user's rate in bits per OFDM symbol, where `margins` multiply the users' SNRs."""
-    rates = np.zeros(len(margins))
-    snr = codeword_snr(links, allocation._indices, allocation._powers)
-    _add_rates(snr, allocation._indices, margins, *steps_of(table), rates)
+    rates, indices = np.zeros(len(margins)), indices_of(allocation)
+    snr = codeword_snrs(links, rows_of(links), indices, powers_of(allocation))
+    _add_rates(snr, indices, margins, *steps_of(table), rates)
     return rates
 
 
@@ -88,30 +95,29 @@ def _add_rates(
 
 
 @kernel
-def codeword_snr(links: Floats, indices: Ints, powers: Floats) -> Floats:
+def codeword_snrs(links: Floats, rows: LinkRows, indices: Ints, powers: Floats) -> Floats:
     """The SNR of each codeword of a feasible allocation, [2, K].
 
     Row SLOT1 holds the codewords that start on first-slot subcarrier k, and row SLOT2 those sent
-    directly in the second slot; the other entries are 0. A direct codeword has su·p. One relayed
-    on l must be decoded by the relay, and by the user, who combines both slots:
-
-        min(sr[k]·p1,  su[u,k]·p1 + (√(su[u,l]·p2) + √(ru[u,l]·pr))²)
+    directly in the second slot; the other entries are 0.
     """
-    users, subcarriers = links.shape[0] // 2, links.shape[1]
-    snr = np.empty((2, subcarriers), np.float64)
+    snr = np.empty((2, rows.subcarriers), np.float64)
     for slot in range(2):
-        for k in range(subcarriers):
-            user = indices[USER_SLOT1 + slot, k]
-            snr[slot, k] = (
-                links[SU + user, k] * powers[SOURCE_SLOT1 + slot, k] if user >= 0 else 0.0
-            )
-    for k in range(subcarriers):
+        for k in range(rows.subcarriers):
+            user, power = indices[USER_SLOT1 + slot, k], powers[SOURCE_SLOT1 + slot, k]
+            snr[slot, k] = links[rows.su + user, k] * power if user >= 0 else 0.0
+    for k in range(rows.subcarriers):
         partner, user = indices[PARTNER, k], indices[USER_SLOT1, k]
         if partner >= 0:
-            from_relay = links[SU + users + user, partner] * powers[RELAY, partner]
-            amplitude = math.sqrt(snr[SLOT2, partner]) + math.sqrt(from_relay)
-            at_relay = links[SR, k] * powers[SOURCE_SLOT1, k]
-            at_user = snr[SLOT1, k] + amplitude * amplitude
-            snr[SLOT1, k] = at_relay if at_relay < at_user else at_user
+            at_relay = links[rows.sr, k] * powers[SOURCE_SLOT1, k]
+            from_relay = links[rows.ru + user, partner] * powers[RELAY, partner]
+            snr[SLOT1, k] = pair_snr(at_relay, snr[SLOT1, k], snr[SLOT2, partner], from_relay)
             snr[SLOT2, partner] = 0.0
     return snr
+
+
+@kernel
+def codeword_snr(links: Floats, indices: Ints, powers: Floats) -> Floats:
+    """`codeword_snrs`, for the callers that have no `LinkRows` yet."""
+    users = len(links) // 2
+    return codeword_snrs(links, LinkRows(users, links.shape[1], 0, 1, 1 + users), indices, powers)

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..model.allocation import wrap_allocation
 from ..model.checks import check_powers, check_range, real_array
+from ..model.constraints import checked_constraints
 from ..model.gains import checked_links, wrap_gains
 from ..model.links import stack_links
 from ..model.protocols import ProtocolName, traits_of
@@ -21,11 +22,10 @@ from ..model.rates import Rates, rate_table
 from ..support.arrays import Floats, Ints
 from ..support.errors import InputError
 from ..support.jit import kernel
-from .constraints import checked_constraints
 from .dual.ranges import UNRESTRICTED
 from .dual.search import NO_ENDS, SOLVED, search, wide_flag
 from .solution import Solution
-from .solve import Effort, Method, checked_effort, refine, solve_within
+from .solve import Effort, Method, checked_effort, refine, solve_checked
 
 _CHUNK_ENTRIES = 2**21  # K²·U summed over a chunk: some milliseconds of work
 
@@ -63,7 +63,8 @@ def solve_batch(
     Raises:
         InputError: an argument is malformed or out of range. Nothing is solved then.
     """
-    traits, table = traits_of(protocol), rate_table(rates)
+    traits_of(protocol)
+    table = rate_table(rates)
     effort = checked_effort(method, node_limit, tolerance)
     threads = _thread_count(workers)
     sr, su, ru = checked_links(sr, su, ru, stacked=True)
@@ -79,7 +80,9 @@ def solve_batch(
         relays = _each("relay_limit", relay_limit, (systems,))
         caps = _each("max_rates", max_rates, (systems, users))
         constraints = [
-            checked_constraints(users, traits, budgets[n], sources[n], relays[n], table, caps[n])
+            checked_constraints(protocol, budgets[n], sources[n], relays[n], table).for_users(
+                users, caps[n]
+            )
             for n in range(systems)
         ]
     size = min(_CHUNK_ENTRIES // (users * subcarriers**2), systems // (4 * threads), 1024)
@@ -91,7 +94,7 @@ def solve_batch(
         if plain and method != "bisection":
             return _solve_stack(links, weights[part].copy(), budgets[part].copy(), protocol, effort)
         chunk = zip(map(wrap_gains, links), weights[part].copy(), constraints[part], strict=True)
-        return [solve_within(gains, w, protocol, limits, effort) for gains, w, limits in chunk]
+        return [solve_checked(gains, w, limits, effort) for gains, w, limits in chunk]
 
     with ThreadPoolExecutor(threads) as pool:
         chunks = pool.map(solve_chunk, range(0, systems, size))

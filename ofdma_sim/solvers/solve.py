@@ -9,14 +9,15 @@ from numpy.typing import ArrayLike
 
 from ..model.allocation import wrap_allocation
 from ..model.checks import check_range, checked_power, checked_weights, weights_array
-from ..model.feasibility import broken_rule
+from ..model.constraints import Constraints, checked_constraints
+from ..model.feasibility import violation
 from ..model.gains import Gains, links_of, wrap_gains
+from ..model.links import link_rows
 from ..model.protocols import ProtocolName, traits_of
 from ..model.rates import Rates
 from ..support.arrays import Floats
 from ..support.errors import InputError, suggest
 from .branch import branch
-from .constraints import Constraints, checked_constraints
 from .dual.ranges import UNRESTRICTED
 from .dual.search import FAINT, NO_ENDS, SOLVED, search, wide_flag
 from .low_snr import with_strongest_channel
@@ -101,9 +102,17 @@ def solve(
     if shannon and power is not None and source_limit is relay_limit is max_rates is None:
         weights = weights_array(weights, users)
         return _solve_plain(gains, weights, checked_power(power), protocol, effort)
-    traits = traits_of(protocol)
-    limits = checked_constraints(users, traits, power, source_limit, relay_limit, rates, max_rates)
-    return solve_within(gains, checked_weights(weights, users), protocol, limits, effort)
+    constraints = checked_constraints(protocol, power, source_limit, relay_limit, rates)
+    weights = checked_weights(weights, users)
+    return solve_checked(gains, weights, constraints.for_users(users, max_rates), effort)
+
+
+def solve_within(
+    gains: Gains, weights: ArrayLike, constraints: Constraints, tolerance: float | None = None
+) -> Solution:
+    """`solve` by the method "fast", under constraints that are already checked."""
+    effort = _FAST if tolerance is None else checked_effort("fast", None, tolerance)
+    return solve_checked(gains, weights_array(weights, gains.users), constraints, effort)
 
 
 def solve_with_margins(
@@ -122,11 +131,9 @@ def solve_with_margins(
     """`solve`, where a positive margin for each user multiplies the SNR of its codewords."""
     if source_limit is relay_limit is max_rates is margins is rates is None:
         return solve(gains, weights, power, protocol, tolerance=tolerance)
-    users, effort = len(links_of(gains)) // 2, checked_effort("fast", None, tolerance)
-    constraints = checked_constraints(
-        users, traits_of(protocol), power, source_limit, relay_limit, rates, max_rates, margins
-    )
-    return solve_within(gains, checked_weights(weights, users), protocol, constraints, effort)
+    constraints = checked_constraints(protocol, power, source_limit, relay_limit, rates)
+    constraints = constraints.for_users(gains.users, max_rates, margins)
+    return solve_within(gains, weights, constraints, tolerance)
 
 
 def checked_effort(method: Method, node_limit: int | None, tolerance: float | None) -> Effort:
@@ -151,12 +158,20 @@ def checked_effort(method: Method, node_limit: int | None, tolerance: float | No
     return effort
 
 
-def solve_within(
-    gains: Gains, weights: Floats, protocol: ProtocolName, constraints: Constraints, effort: Effort
+def solve_checked(
+    gains: Gains, weights: Floats, constraints: Constraints, effort: Effort
 ) -> Solution:
-    """`solve`, with its arguments checked."""
-    if effort.method == "bisection" and (names := constraints.beyond_budget()):
-        _refuse_for_bisection(" or ".join(names))
+    """`solve`, with its arguments checked, but for the range of the weights."""
+    protocol = constraints.protocol
+    if effort.method == "bisection":
+        given = {
+            "source_limit": constraints.source_limit < math.inf,
+            "relay_limit": constraints.relay_limit < math.inf,
+            "rates": constraints.table is not None,
+            "max_rates": constraints.max_rates is not None,
+        }
+        if names := [name for name in given if given[name]]:
+            _refuse_for_bisection(" or ".join(names))
     if constraints.is_plain():
         if constraints.margins is not None:
             gains = wrap_gains(links_of(gains) * constraints.margins[0])
@@ -164,6 +179,7 @@ def solve_within(
 
     from .multiprice.relaxation import SeveralPrices  # the paper's problem starts without it
 
+    check_range("weights", weights)
     links, accuracy = links_of(gains), effort.gap / 4
     if effort.method == "fast" and not effort.tolerance:
         aim = _TABLE_AIM if constraints.table else _LIMITS_AIM
@@ -183,13 +199,14 @@ def solve_within(
 
 def _only_budget_binds(found: Solution, constraints: Constraints) -> bool:
     """Whether the limits and caps have room to spare, so that the paper's optimum may meet them."""
-    power, source, relay, table, caps, margins = constraints
+    protocol, power, source, relay, table, caps, margins = constraints
     if table or power == math.inf or margins is not None:
         return False
     if caps is not None and not (found.rates < caps).all():
         return False
-    system = found.allocation, found.allocation.partner.size, len(found.rates), None, "proposed"
-    return not broken_rule(*system, source * (1 - 1e-6), relay * (1 - 1e-6))
+    rows = link_rows(len(found.rates), found.allocation.partner.size)
+    tighter = Constraints(protocol, math.inf, source * (1 - 1e-6), relay * (1 - 1e-6))
+    return not violation(found.allocation, rows, tighter)
 
 
 def _refuse_for_bisection(names: str) -> None:

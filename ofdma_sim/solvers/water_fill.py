@@ -16,6 +16,7 @@ from ..model.allocation import (
     wrap_allocation,
 )
 from ..model.checks import checked_weights, index_array
+from ..model.constraints import Constraints, checked_constraints
 from ..model.feasibility import broken_rule
 from ..model.gains import SU, Gains, links_of
 from ..model.protocols import ProtocolName, traits_of
@@ -23,7 +24,6 @@ from ..model.rates import Rates
 from ..support.arrays import Floats, Ints
 from ..support.errors import InputError
 from ..support.jit import kernel
-from .constraints import checked_constraints
 from .pair_split import best_split, split_pairs
 from .water_level import fill_to_level
 
@@ -89,23 +89,26 @@ def fill(
     max_rates: ArrayLike | None = None,
     margins: Floats | None = None,
 ) -> Allocation:
-    """`water_fill` for weights and `indices`, int64 [3, K], that are known to be right."""
-    links, traits = links_of(gains), traits_of(protocol)
-    if power is None or not source_limit is relay_limit is rates is max_rates is margins is None:
-        constraints = checked_constraints(
-            len(weights), traits, power, source_limit, relay_limit, rates, max_rates, margins
-        )
-        if not constraints.is_plain():
-            from .multiprice.relaxation import (
-                SeveralPrices,  # the paper's problem starts without it
-            )
+    """`fill_within`, for the callers that have no `Constraints` yet."""
+    constraints = checked_constraints(protocol, power, source_limit, relay_limit, rates)
+    return fill_within(
+        gains, weights, constraints.for_users(len(weights), max_rates, margins), indices
+    )
 
-            accuracy = _TABLE_ACCURACY if constraints.table else _SHANNON_ACCURACY
-            return SeveralPrices(links, weights, traits, constraints, accuracy).fill(indices)
-        power = constraints.power
-        if margins is not None:
-            links = links * margins[0]
-            links.setflags(write=False)
+
+def fill_within(
+    gains: Gains, weights: Floats, constraints: Constraints, indices: Ints
+) -> Allocation:
+    """`water_fill` for weights and `indices`, int64 [3, K], that are known to be right."""
+    links, traits, power = links_of(gains), traits_of(constraints.protocol), constraints.power
+    if not constraints.is_plain():
+        from .multiprice.relaxation import SeveralPrices  # the paper's problem starts without it
+
+        accuracy = _TABLE_ACCURACY if constraints.table else _SHANNON_ACCURACY
+        return SeveralPrices(links, weights, traits, constraints, accuracy).fill(indices)
+    if constraints.margins is not None:
+        links = links * constraints.margins[0]
+        links.setflags(write=False)
     indices, powers = indices.copy(), np.empty(indices.shape)
     _fill(links, weights.copy(), float(power), traits, indices, powers)
     return wrap_allocation(indices, powers)

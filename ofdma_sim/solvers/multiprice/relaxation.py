@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from ...model.allocation import Allocation, wrap_allocation
+from ...model.constraints import Constraints
 from ...model.rates import steps_of
 from ...model.score import user_rates
 from ...support.arrays import Floats, Ints
 from ..branch import Split
-from ..constraints import Constraints
 from ..dual.ranges import AXES, LEAST, MOST, UNRESTRICTED, widest_ranges
 from ..solution import Solution
 from .search import search
@@ -23,7 +23,7 @@ class SeveralPrices:
     def __init__(
         self, links: Floats, weights: Floats, traits: int, constraints: Constraints, accuracy: float
     ) -> None:
-        power, source, relay, self._table, caps, margins = constraints
+        _, power, source, relay, self._table, caps, margins = constraints
         self.links, self.traits, self._accuracy = links, traits, accuracy
         self._users = np.empty((3, len(weights)))
         self._users[0] = self._weights = weights
