@@ -2,11 +2,11 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..scenario.schema import Scenario, in_watts
+from ..scenario.schema import Scenario, drop_penalty_ms, in_watts, traffic_of
 from ..simulation.records import ENERGY_UNIT, WSR_UNIT, Columns
 from .totals import Sums, Totals, ratio
 
@@ -25,14 +25,19 @@ class Metric(NamedTuple):
     least: Callable[[Scenario], float] = lambda scenario: 0
     most: float = math.inf
     """With `least`, the values that it can take. Intervals are cut there."""
-    by_user: bool = False
+    of: Literal["cell", "user", "both"] = "cell"
     in_studies: bool = True
+    """Whether a study takes the mean of the cell's value over its seeds."""
     plotted: bool = True
     """Whether a study's figure and report have a panel for it."""
     tells: Callable[[Rows, Scenario], bool] = lambda rows, scenario: True
     """Whether it is worth showing. It is stored in any case."""
     misleads: str = ""
     """The warning for a plot of it where it is not."""
+
+    @property
+    def by_user(self) -> bool:
+        return self.of != "cell"
 
 
 _ALL_ALIKE = (
@@ -64,8 +69,20 @@ def _with_a_switched_relay(rows: Rows, scenario: Scenario) -> bool:
     return at_times_off and bool(scenario.events or scenario.scripts)
 
 
+def _with_absent_users(rows: Rows, scenario: Scenario) -> bool:
+    return any(row.get("present_share") not in (None, 1) for row in rows)
+
+
 def _a_frame(scenario: Scenario) -> float:
     return scenario.system.frame_ms
+
+
+def _least_cost_ms(scenario: Scenario) -> float:
+    """A bit costs at least a frame, unless dropping it is cheaper, as a change may make it."""
+    if scenario.events or scenario.scripts:
+        return 0
+    traffic = (traffic_of(scenario, user) for user in range(scenario.users.count))
+    return min(scenario.system.frame_ms, *map(drop_penalty_ms, traffic))
 
 
 def _share_of_subcarriers(column: str) -> Callable[[Sums], float | None]:
@@ -80,18 +97,23 @@ def _delay_percentile(percent: int, label: str, short: str = "") -> Metric:
         return float(np.percentile(delay_ms, percent, weights=bits, method="inverted_cdf"))
 
     meaning = f"The delay that {percent}% of the delivered bits did not exceed."
-    return Metric(label, "ms", meaning, compute, short, _a_frame, by_user=True, plotted=False)
+    return Metric(label, "ms", meaning, compute, short, _a_frame, of="both", plotted=False)
+
+
+def _drop_share(sums: Sums) -> float | None:
+    # The two sums round apart, and so may differ in their last digit if all was dropped.
+    return ratio(min(sums["offered_dropped_bits"], sums["arrived_bits"]), sums["arrived_bits"])
 
 
 def _cell_edge_mbps(sums: Sums) -> float | None:
-    if not sums.user_bits.size:
-        return None
-    return ratio(float(np.percentile(sums.user_bits, 5)), 1000 * sums.system.block_ms)
+    return sums.mbps(np.percentile(sums.user_bits, 5), 1) if sums.user_bits.size else None
 
 
-def _total(column: str, unit: str, by_user: bool = False) -> Metric:
+def _total(column: str, unit: str, of: Literal["cell", "both"] = "cell") -> Metric:
     label, meaning = column.replace("_", " ").capitalize(), "The sum of that column."
-    return Metric(label, unit, meaning, lambda s: s[column], by_user=by_user, in_studies=False)
+    return Metric(
+        label, unit, meaning, lambda s: s[column], of=of, in_studies=False, tells=lambda *_: False
+    )
 
 
 METRICS = {
@@ -141,15 +163,36 @@ METRICS = {
     "throughput_mbps": Metric(
         "Throughput",
         "Mbit/s",
-        "The delivered bits over the time.",
-        lambda s: ratio(s["delivered_bits"], 1000 * s.blocks * s.system.block_ms),
+        "The delivered bits over the whole time, also that for which a user was absent.",
+        lambda s: s.mbps(s["delivered_bits"], s.blocks),
         "Mbit/s",
-        by_user=True,
+        of="both",
+    ),
+    "throughput_present_mbps": Metric(
+        "Throughput while present",
+        "Mbit/s",
+        "The user's delivered bits over the time for which it was present.",
+        lambda s: s.mbps(s["delivered_bits"], s["active"]),
+        "Mbit/s while present",
+        of="user",
+        in_studies=False,
+        tells=_with_absent_users,
+    ),
+    "present_share": Metric(
+        "Share of time present",
+        "",
+        "The share of blocks in which the user was present.",
+        lambda s: ratio(s["active"], s.blocks),
+        "time present",
+        most=1,
+        of="user",
+        in_studies=False,
+        tells=_with_absent_users,
     ),
     "p5_user_mbps": Metric(
         "Cell-edge throughput",
         "Mbit/s",
-        "The 5th percentile, interpolated, of the users' throughputs while present.",
+        "The 5th percentile, interpolated, of the users' `throughput_present_mbps`.",
         _cell_edge_mbps,
         "edge, Mbit/s",
         tells=_with_lasting_users,
@@ -158,18 +201,18 @@ METRICS = {
     "delay_cost_ms": Metric(
         "Delay cost",
         "ms",
-        "The mean cost of all bits that arrived, whether delivered, dropped or still queued.",
+        "The mean cost of the `offered_bits`, whether delivered, dropped or still queued.",
         lambda s: ratio(s["delay_cost_bit_ms"], s["offered_bits"]),
         "delay cost, ms",
-        least=_a_frame,
-        by_user=True,
+        least=_least_cost_ms,
+        of="both",
     ),
     "delay_bound_ms": Metric(
         "Bound on the delay cost",
         "ms",
         "Only with `--hindsight`: the delay cost that no controller could go below.",
         short="bound, ms",
-        least=_a_frame,
+        least=_least_cost_ms,
         plotted=False,
     ),
     "delay_excess_ms": Metric(
@@ -185,7 +228,7 @@ METRICS = {
         lambda s: ratio(np.multiply(*s.delays).sum(), s.delays[1].sum()),
         "delay, ms",
         least=_a_frame,
-        by_user=True,
+        of="both",
     ),
     "p50_delay_ms": _delay_percentile(50, "Median delay"),
     "p95_delay_ms": _delay_percentile(95, "95th-percentile delay"),
@@ -193,11 +236,11 @@ METRICS = {
     "drop_share": Metric(
         "Share of bits dropped",
         "",
-        "The dropped bits over the arrived ones.",
-        lambda s: ratio(s["dropped_bits"], s["arrived_bits"]),
+        "Of the bits that arrived after the warm-up, the share that was dropped.",
+        _drop_share,
         "dropped",
         most=1,
-        by_user=True,
+        of="both",
         tells=_with_queues,
     ),
     "queued_bits": Metric(
@@ -207,7 +250,7 @@ METRICS = {
         lambda s: s.queued_bits,
         "queued, bit",
         plotted=False,
-        by_user=True,
+        of="both",
         tells=_with_queues,
     ),
     "outage": Metric(
@@ -217,12 +260,12 @@ METRICS = {
         lambda s: ratio(s["failed_codewords"], s["codewords"]),
         "outage",
         most=1,
-        by_user=True,
+        of="both",
     ),
     "jain_fairness": Metric(
         "Jain fairness",
         "",
-        "Jain's index of the users' throughputs while present: 1 if all are equal.",
+        "Jain's index of the users' `throughput_present_mbps`: 1 if all are equal.",
         lambda s: ratio(s.user_bits.sum() ** 2, s.user_bits.size * (s.user_bits**2).sum()),
         "fairness",
         least=lambda scenario: 1 / scenario.users.count,
@@ -243,9 +286,9 @@ METRICS = {
         "The controller's median time. It is in comparisons and `Result.decision_us` only.",
         short="decision, µs",
     ),
-    "arrived_bits": _total("arrived_bits", "bit", by_user=True),
-    "delivered_bits": _total("delivered_bits", "bit", by_user=True),
-    "dropped_bits": _total("dropped_bits", "bit", by_user=True),
+    "arrived_bits": _total("arrived_bits", "bit", "both"),
+    "delivered_bits": _total("delivered_bits", "bit", "both"),
+    "dropped_bits": _total("dropped_bits", "bit", "both"),
     "source_energy": _total("source_energy", ENERGY_UNIT),
     "relay_energy": _total("relay_energy", ENERGY_UNIT),
 }
@@ -260,7 +303,7 @@ def summarise(totals: Totals, delays: Columns) -> dict[str, Any]:
         return {
             name: metric.compute(sums)
             for name, metric in METRICS.items()
-            if metric.compute and (user is None or metric.by_user)
+            if metric.compute and metric.of != ("user" if user is None else "cell")
         }
 
     users = [{"user": user, **figures(user)} for user in range(totals.scenario.users.count)]
@@ -284,11 +327,21 @@ def energy_unit(scenario: Scenario) -> str:
     return "J" if in_watts(scenario) else "noise power x s"
 
 
+def unit_name(subcarriers_per_unit: int) -> str:
+    """What each of the K units of an allocation is."""
+    return {1: "subcarrier", 12: "resource block"}.get(subcarriers_per_unit, "subcarrier group")
+
+
+def in_units_of(scenario: Scenario, text: str) -> str:
+    """The text, with "subcarriers" replaced by what the scenario allocates."""
+    return text.replace("subcarriers", f"{unit_name(scenario.system.subcarriers_per_unit)}s")
+
+
 def label_of(name: str, scenario: Scenario) -> str:
     """Words and the unit. A figure of the user's own goes by its name."""
     if name not in METRICS:
         return name
-    label, unit = METRICS[name].label, METRICS[name].unit
+    label, unit = in_units_of(scenario, METRICS[name].label), METRICS[name].unit
     return f"{label} ({energy_unit(scenario) if unit == ENERGY_UNIT else unit})" if unit else label
 
 
@@ -297,7 +350,5 @@ def worth_showing(rows: Rows, scenario: Scenario) -> list[str]:
     return [
         name
         for name in dict.fromkeys(["delay_cost_ms", *OF_HINDSIGHT, *METRICS])
-        if METRICS[name].in_studies
-        and any(row.get(name) is not None for row in rows)
-        and METRICS[name].tells(rows, scenario)
+        if any(row.get(name) is not None for row in rows) and METRICS[name].tells(rows, scenario)
     ]

@@ -77,7 +77,7 @@ class Result:
         with new_folder(folder, overwrite) as draft:
             for name, table in self._tables.items():
                 pq.write_table(whole(table), draft / f"{name}.parquet")
-            self._write_texts(draft)
+            write_run_texts(draft, self.scenario, self.summary, self._details)
 
     def __repr__(self) -> str:
         summary = self.summary
@@ -93,8 +93,15 @@ class Result:
         return as_html(run_tables(self))
 
     def _write_texts(self, folder: Path) -> None:
-        write_scenario(folder, self.scenario)
-        write_texts(folder, {DETAILS: as_json(self._details), SUMMARY: as_json(self.summary)})
+        write_run_texts(folder, self.scenario, self.summary, self._details)
+
+
+def write_run_texts(
+    folder: Path, scenario: Scenario, summary: dict[str, Any], details: dict[str, Any]
+) -> None:
+    """All of a run's files but its tables."""
+    write_scenario(folder, scenario)
+    write_texts(folder, {DETAILS: as_json(details), SUMMARY: as_json(summary)})
 
 
 def parts_of(result: Result, table: str, columns: Sequence[str]) -> Iterator[Columns]:

@@ -37,7 +37,7 @@ class Totals:
 class Sums:
     """What the figures are made from, for one user or for all. `sums[column]` is its total."""
 
-    def __init__(self, totals: Totals, delays: Columns, user: int | None = None) -> None:
+    def __init__(self, totals: Totals, delays: Columns, user: int | None) -> None:
         self._totals, self._delays, self._user = totals, delays, user
         self._users = slice(None) if user is None else slice(user, user + 1)
         self.system = totals.scenario.system
@@ -48,6 +48,9 @@ class Sums:
         if column in self._totals.of_users:
             return float(self._totals.of_users[column][self._users].sum())
         return self._totals.of_blocks[column]
+
+    def mbps(self, bits: float, blocks: float) -> float | None:
+        return ratio(bits, 1000 * blocks * self.system.block_ms)
 
     @cached_property
     def user_bits(self) -> Floats:

@@ -23,8 +23,8 @@ def rewritten(text):
             [(f"`{name}`", c.table, c.unit, c.meaning) for name, c in COLUMNS.items()],
         ),
         "figures": table(
-            ("figure", "unit", "by user", "meaning"),
-            [(f"`{name}`", m.unit, "yes" * m.by_user, m.meaning) for name, m in METRICS.items()],
+            ("figure", "unit", "of", "meaning"),
+            [(f"`{name}`", m.unit, m.of, m.meaning) for name, m in METRICS.items()],
         ),
     }
     for name, content in tables.items():
