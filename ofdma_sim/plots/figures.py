@@ -9,7 +9,7 @@ from typing import IO, Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..results.metrics import METRICS, worth_showing
+from ..results.metrics import METRICS, in_units_of, worth_showing
 from ..support.atomic import atomic_file
 from . import runs
 from .allocation import allocation_grid
@@ -17,7 +17,7 @@ from .style import literal
 
 Panel = Callable[..., Axes]
 
-PANEL_INCHES = 6.2, 3.6
+PANEL_INCHES = 6.2, 4.0
 _DPI = 110
 
 
@@ -31,7 +31,7 @@ def panels_of(result: Any) -> dict[str, Panel]:
         titles = {name: name for name in summary.get("metrics", ())}
         for name in worth_showing(summary["table"], result.scenario):
             if METRICS[name].plotted and any(row[name] for row in summary["table"]):
-                titles[name] = METRICS[name].label
+                titles[name] = in_units_of(result.scenario, METRICS[name].label)
         return {title: partial(plot, result, name) for name, title in titles.items()}
     if not summary["blocks"]:
         return {}
@@ -43,7 +43,8 @@ def panels_of(result: Any) -> dict[str, Panel]:
         "Delay": queues and runs.delay_distribution,
         "Rates of the users": runs.rate_distribution,
     }
-    last = partial(allocation_grid, result.allocation, result.scenario.users.count)
+    users, per_unit = result.scenario.users.count, result.scenario.system.subcarriers_per_unit
+    last = partial(allocation_grid, result.allocation, users, subcarriers_per_unit=per_unit)
     panels: dict[str, Panel] = {
         name: partial(plot, result) for name, plot in candidates.items() if plot
     }

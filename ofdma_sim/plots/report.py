@@ -17,6 +17,7 @@ from ..support.atomic import atomic_file, check_writable
 from .figures import PANEL_INCHES, Panel, panels_of, render
 
 _SHARP_DPI = 160
+_PARTIAL = "<p>This result is partial. The tables below the plots say why.</p>"
 
 
 def report(folder: Folder, out: Folder | None = None, *, overwrite: bool = False) -> Path:
@@ -49,6 +50,7 @@ def _page(result: Any) -> str:
     return template.substitute(
         title=escape(summary["scenario"]),
         subtitle=escape(f"A {summary['kind']}, by ofdma-sim {summary['package_version']}"),
+        partial=_PARTIAL * summary["partial"],
         tables=as_html(tables_of(result)),
         figures="".join(_figure(title, draw) for title, draw in panels_of(result).items()),
         changes=as_html([scripted]) if changes else "",

@@ -1,28 +1,33 @@
 """Plots of one run. Each draws on `ax`, or on a new figure, and returns the axes."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
+from numpy.typing import NDArray
 
-from ..results.result import Result
+from ..results.result import Result, parts_of
 from ..results.run_tables import change_in_words
 from ..results.stretches import stretches_of
 from ..scenario.schema import block_bits, in_watts
 from ..simulation.records import WSR_UNIT
-from .series import binned, sampled
 from .style import (
     BOUND,
     COLOURS,
     FAINT,
     INK,
-    add_legend,
+    is_wide,
+    legend_below,
     line_style,
     literal,
+    make_logarithmic,
     prepared,
     say,
     user_colour,
 )
 
-_POINTS_IN_TIME = 400
+_POINTS_IN_TIME = _POINTS_OF_A_BAND = 400
 _POINTS_OF_A_TRACK = 500
 _POINTS_OF_A_DISTRIBUTION = 5000
 _MAX_NAMED_CHANGES = 6
@@ -34,62 +39,69 @@ def cell_map(result: Result, ax: Axes | None = None) -> Axes:
     ax = prepared(ax, "x (m)", "y (m)")
     if result.scenario.channel.trace or not result.summary["blocks"]:
         return say(ax, "No places: the channels are replayed" if result.summary["blocks"] else "")
-    x, y = sampled(result, "blocks", ["relay_x_m", "relay_y_m"], _POINTS_OF_A_TRACK)
+    x, y = _sampled(result, "blocks", ["relay_x_m", "relay_y_m"], _POINTS_OF_A_TRACK)
     ax.plot(0, 0, "^", color=INK, markersize=9, label="source")
     ax.plot(x, y, color=FAINT, linewidth=1)
     ax.plot(x[-1], y[-1], "s", color=INK, markerfacecolor="white", markersize=8, label="relay")
-    x, y, active = sampled(result, "users", ["x_m", "y_m", "active"], _POINTS_OF_A_TRACK)
+    x, y, active = _sampled(result, "users", ["x_m", "y_m", "active"], _POINTS_OF_A_TRACK)
     scattered = result.scenario.users.redraw == "block"
-    for user in np.flatnonzero(active.any(axis=0)).tolist():
+    many = _has_many_users(result)
+    for place, user in enumerate(np.flatnonzero(active.any(axis=0)).tolist()):
         present, colour = active[:, user] > 0, user_colour(user)
         xs, ys = x[present, user], y[present, user]
         ax.plot(xs, ys, "." if scattered else "-", color=colour, markersize=1, alpha=0.6)
-        label = f"user {user}" if active.shape[1] <= len(COLOURS) else None
-        style = line_style(user, marked=True)
-        style.update(linestyle="", markersize=7, zorder=3)
-        ax.plot(xs[-1], ys[-1], markeredgecolor="white", label=label, **style)
+        style = line_style(user, marked=True) | {"label": f"user {user}"}
+        style.update(linestyle="", markersize=7, markeredgecolor="white", zorder=3)
+        if many:
+            style.update(marker="o", label=None if place else "users")
+        ax.plot(xs[-1], ys[-1], **style)
     ax.set_aspect("equal", adjustable="datalim")
-    add_legend(ax, ncols=4, loc="upper left", columnspacing=0.8, handletextpad=0.1, handlelength=2)
+    legend_below(ax)
     return ax
 
 
 def rate_over_time(result: Result, ax: Axes | None = None) -> Axes:
     """The delivered WSR and its bound, with scripted changes marked."""
-    times, bound, width = binned(result, "blocks", "wsr_bound", _POINTS_IN_TIME)
+    times, bound, width = _binned(result, "blocks", "wsr_bound", _POINTS_IN_TIME)
     scale, unit = _rate_unit(result)
     ax = prepared(ax, _time_label(width), f"WSR ({unit})")
-    wsr, bound = scale * binned(result, "blocks", "wsr", _POINTS_IN_TIME)[1], scale * bound
+    wsr, bound = scale * _binned(result, "blocks", "wsr", _POINTS_IN_TIME)[1], scale * bound
     ax.plot(times, bound, color=COLOURS[1], linewidth=2.4, label="bound")
     marker = "o" if times.size == 1 else ""
     ax.plot(times, wsr, color=COLOURS[0], linewidth=1, marker=marker, label="delivered")
-    ax.set_ylim(0, 1.3 * bound.max(initial=0) or 1)
+    ax.set_ylim(0, 1.05 * bound.max(initial=0) or 1)
     _shade(ax, result)
     _mark_changes(ax, result)
-    add_legend(ax, ncols=5, loc="upper right", columnspacing=0.8, handlelength=1.5)
+    legend_below(ax)
     return ax
 
 
 def queues_over_time(result: Result, ax: Axes | None = None) -> Axes:
-    """Each user's queue, with scripted changes marked."""
-    times, queued, width = binned(result, "users", "queued_bits", _POINTS_IN_TIME)
+    """Each user's queue, or the median and bands of many, with scripted changes marked."""
+    times, queued, width = _binned(result, "users", "queued_bits", _POINTS_IN_TIME)
     ax = prepared(ax, _time_label(width), "Queue (kbit)")
-    for user, bits in enumerate(queued.T):
-        ax.plot(times, bits / 1000, linewidth=1, label=f"user {user}", **line_style(user))
-    ax.set_ylim(0, 1.3 * queued.max(initial=0) / 1000 or 1)
+    if _has_many_users(result):
+        present = _binned(result, "users", "active", _POINTS_IN_TIME)[1]
+        _median_and_bands(ax, times, queued / 1000 / np.where(present > 0, present, np.nan))
+    else:
+        for user, bits in enumerate(queued.T):
+            ax.plot(times, bits / 1000, linewidth=1, label=f"user {user}", **line_style(user))
+    ax.set_ylim(0, None if queued.any() else 1)
     _shade(ax, result)
     _mark_changes(ax, result)
-    add_legend(ax, ncols=6, loc="upper right", columnspacing=0.8, handlelength=1.8)
+    legend_below(ax)
     return ax
 
 
 def rate_distribution(result: Result, ax: Axes | None = None) -> Axes:
-    """The distribution of each user's rate, over the blocks in which it was present."""
+    """The distribution of each user's rate, over its blocks present after the warm-up."""
     scale, unit = _rate_unit(result)
     ax = prepared(ax, f"A user's rate in a block ({unit})", "Share of blocks at or below")
-    rate, active = sampled(result, "users", ["rate", "active"], _POINTS_OF_A_DISTRIBUTION)
-    for user in np.flatnonzero(active.any(axis=0)).tolist():
-        ax.ecdf(scale * rate[active[:, user] > 0, user], label=f"user {user}", **line_style(user))
-    add_legend(ax, loc="lower right")
+    first = result.scenario.warmup_blocks
+    rate, active = _sampled(result, "users", ["rate", "active"], _POINTS_OF_A_DISTRIBUTION, first)
+    users = np.flatnonzero(active.any(axis=0)).tolist()
+    _distributions(ax, result, {u: (scale * rate[:, u], active[:, u]) for u in users})
+    legend_below(ax)
     return ax
 
 
@@ -102,15 +114,54 @@ def delay_distribution(result: Result, ax: Axes | None = None) -> Axes:
     delays = result.delays[~result.delays.warmup] if "warmup" in result.delays else result.delays
     if delays.empty:
         return say(ax, "No queued bits were delivered")
-    for user, rows in delays.groupby("user"):
-        delays_ms, bits = rows.delay_ms.to_numpy(), rows.bits.to_numpy()
-        ax.ecdf(delays_ms, weights=bits, label=f"user {user}", **line_style(user))
+    by_user = delays.groupby("user")
+    _distributions(ax, result, {u: (r.delay_ms.to_numpy(), r.bits.to_numpy()) for u, r in by_user})
     if (bound_ms := result.summary.get("delay_bound_ms")) is not None:
         ax.axvline(result.summary["delay_cost_ms"] or 0, color=INK, linewidth=1, label="delay cost")
         ax.axvline(bound_ms, label="its bound", **BOUND)
-    ax.set_xlim(left=0)
-    add_legend(ax, loc="lower right")
+    if is_wide(delays.delay_ms):
+        make_logarithmic(ax, "x", delays.delay_ms)
+    else:
+        ax.set_xlim(left=0)
+    legend_below(ax)
     return ax
+
+
+def _has_many_users(result: Result) -> bool:
+    return result.scenario.users.count > len(COLOURS)
+
+
+def _distributions(ax: Axes, result: Result, samples: dict[int, tuple[NDArray, NDArray]]) -> None:
+    """From each user's values and their weights."""
+    samples = {
+        user: (x[weights > 0], weights[weights > 0]) for user, (x, weights) in samples.items()
+    }
+    if not (samples and _has_many_users(result)):
+        for user, (values, weights) in samples.items():
+            ax.ecdf(values, weights=weights, label=f"user {user}", **line_style(user))
+        return
+    distinct = np.unique(np.concatenate([values for values, _ in samples.values()]))
+    grid = np.unique(np.quantile(distinct, np.linspace(0, 1, _POINTS_OF_A_BAND), method="nearest"))
+    shares = [
+        np.bincount(np.searchsorted(grid, values), weights, grid.size).cumsum() / weights.sum()
+        for values, weights in samples.values()
+    ]
+    from_zero = np.pad(np.transpose(shares), ((1, 0), (0, 0)))
+    _median_and_bands(ax, np.r_[grid[0], grid], from_zero, steps=True)
+    ax.set_ylim(0, 1.02)
+
+
+def _median_and_bands(ax: Axes, x: NDArray, values: NDArray, steps: bool = False) -> None:
+    """Over the users of `values` [x, U], in which NaN stands for one that is absent."""
+    levels, someone = np.full((5, x.size), np.nan), ~np.isnan(values).all(axis=1)
+    if someone.any():
+        levels[:, someone] = np.nanpercentile(values[someone], [0, 10, 50, 90, 100], axis=1)
+    least, low, median, high, most = levels
+    drawstyle = "steps-post" if steps else "default"
+    ax.plot(x, median, color=COLOURS[0], drawstyle=drawstyle, label="median user")
+    band: dict[str, Any] = {"color": COLOURS[0], "linewidth": 0, "step": "post" if steps else None}
+    ax.fill_between(x, low, high, alpha=0.3, label="middle 80%", **band)
+    ax.fill_between(x, least, most, alpha=0.12, label="all users", **band)
 
 
 def _rate_unit(result: Result) -> tuple[float, str]:
@@ -166,3 +217,42 @@ def _mark_changes(ax: Axes, result: Result) -> None:
         ax.text(
             at_ms, 0.02, text, transform=across, rotation=90, ha="right", fontsize=7, bbox=backing
         )
+
+
+# A run's records, thinned to what a plot can show. They are read a part at a time.
+
+
+def _binned(result: Result, table: str, column: str, most: int) -> tuple[NDArray, NDArray, int]:
+    """Times in ms [bins], means [bins, 1 or U], and the blocks to a bin."""
+    blocks, series = result.summary["blocks"], _series(result, table)
+    width = max(1, -(-blocks // most))
+    starts = np.arange(0, blocks, width)
+    sums, first_row = np.zeros(starts.size * series), 0
+    for part in parts_of(result, table, [column]):
+        block, user = np.divmod(first_row + np.arange(part[column].size), series)
+        sums += np.bincount(block // width * series + user, part[column], sums.size)
+        first_row += block.size
+    counts = np.minimum(width, blocks - starts)
+    times_ms = (starts + (counts - 1) / 2) * result.scenario.system.block_ms
+    return times_ms, sums.reshape(-1, series) / counts[:, None], width
+
+
+def _sampled(
+    result: Result, table: str, columns: Sequence[str], most: int, first: int = 0
+) -> list[NDArray]:
+    """Each column as [blocks, 1 or U], at up to about `most` blocks from `first` to the last."""
+    blocks, series = result.summary["blocks"], _series(result, table)
+    # At random, as a fixed stride could fall in step with a periodic controller.
+    count = max(0, blocks - first)
+    drawn = np.random.default_rng(0).choice(count, min(most, count), replace=False)
+    chosen = first + np.union1d(drawn, [0, max(0, count - 1)])
+    kept: list[list[NDArray]] = [[np.empty(0)] for _ in columns]
+    for part in parts_of(result, table, ["block", *columns]):
+        wanted = np.isin(part["block"], chosen)
+        for values, name in zip(kept, columns, strict=True):
+            values.append(part[name][wanted])
+    return [np.concatenate(values).reshape(-1, series) for values in kept]
+
+
+def _series(result: Result, table: str) -> int:
+    return result.scenario.users.count if table == "users" else 1

@@ -1,50 +1,73 @@
 """Plots of a comparison and of a sweep. Error bars are 95% intervals over seeds."""
 
 from collections.abc import Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import offset_copy
 
-from ..results.metrics import METRICS, label_of
+from ..results.metrics import METRICS, in_units_of, label_of
 from ..studies.labels import key_label, key_words
 from ..studies.statistics import DIFFERENCE, INTERVAL, interval_ends
 from ..studies.study import Comparison, Sweep
 from ..studies.study_tables import check_figure
 from ..support.errors import InputError, suggest, warn
-from .style import BOUND, INK, add_legend, line_style, literal, prepared, user_colour
+from .style import (
+    BOUND,
+    INK,
+    is_wide,
+    legend_below,
+    line_style,
+    literal,
+    make_logarithmic,
+    prepared,
+    user_colour,
+)
 
 _MAX_CURVES = 28
+_MAX_SINGLY_NAMED = 4
+_APART_POINTS = 3.5  # a little more than the cap of an error bar
+_LOG_MARGIN = 1.6
 
 
 def comparison_bars(
     comparison: Comparison | Sweep, figure: str = "share_of_bound", ax: Axes | None = None
 ) -> Axes:
-    """One figure of each controller. The delay cost comes with its bound, if that was computed."""
+    """One figure of each controller. The delay cost comes with its bound, if that was computed.
+
+    Values that span a wide range are points on a logarithmic axis, where a bar has no start.
+    """
     table = comparison.table
     ax = prepared(ax, _figure_label(comparison, figure), "")
-    places, means, bars = (
-        range(len(table)),
-        table[figure].fillna(0),
-        error_bars(comparison, table, figure),
-    )
-    colours = [user_colour(place) for place in places]
-    ax.barh(places, means, xerr=bars, color=colours, ecolor=INK, capsize=3)
-    lows, highs = means - bars[0], means + bars[1]
-    for place, mean, high in zip(places, table[figure], highs, strict=True):
+    places, means = range(len(table)), table[figure]
+    bars, colours = error_bars(comparison, table, figure), list(map(user_colour, places))
+    lows, highs = means.fillna(0) - bars[0], means.fillna(0) + bars[1]
+    bounds = table.delay_bound_ms.dropna()[:1] if _has_bound(table, figure) else []
+    if is_wide(shown := [*means, *bounds]):
+        ax.errorbar(means, places, xerr=bars, fmt="none", ecolor=INK, capsize=3)
+        ax.scatter(means, places, color=colours, zorder=3)
+        make_logarithmic(ax, "x", shown)
+        left, right = np.nanmin(shown) / _LOG_MARGIN, highs.max()
+        ax.set_xlim(left, right * (right / left) ** 0.2)
+    else:
+        ax.barh(places, means.fillna(0), xerr=bars, color=colours, ecolor=INK, capsize=3)
+        left, right = min(lows.min(), 0), max(highs.max(), 0)
+        ax.set_xlim(1.05 * left, right + 0.2 * (right - left) or 1)
+    for place, mean, high in zip(places, means, highs, strict=True):
         text = "none" if pd.isna(mean) else f"{mean:z.4g}"
-        end = max(high, 0), place
-        ax.annotate(text, end, (4, 0), textcoords="offset points", va="center", size=8)
-    ax.set_yticks(places, [literal(label) for label in table.controller])
-    left, right = min(lows.min(), 0), max(highs.max(), 0)
-    ax.set(xlim=(1.05 * left, right + 0.2 * (right - left) or 1), ylim=(len(table) - 0.4, -0.6))
+        end = max(high, left, 0), place
+        ax.annotate(text, end, (5, 0), textcoords="offset points", va="center", size=8)
+    keys = ["controller", *comparison.summary.get("varied", ())]
+    ax.set_yticks(places, [_curve_label(keys, row) for row in table[keys].to_numpy()])
+    ax.set_ylim(len(table) - 0.4, -0.6)
     ax.grid(False, axis="y")
-    if _has_bound(table, figure):
-        ax.axvline(table.delay_bound_ms.dropna().iloc[0], label="bound", **BOUND)
-        ax.set_ylim(top=-0.6 - 0.15 * len(table))
-        add_legend(ax, loc="upper right")
+    for bound_ms in bounds:
+        legend_below(ax, [ax.axvline(bound_ms, label="bound", **BOUND)])
     return ax
 
 
@@ -53,30 +76,45 @@ def sweep_curves(
 ) -> Axes:
     """One figure against a varied key, by default the first; a curve for each of the rest.
 
-    The delay cost comes with its bound, if that was computed.
+    The delay cost comes with its bound, if that was computed. Curves with intervals are drawn a
+    little apart, and an axis is logarithmic where its values span a wide range.
     """
     table, varied = sweep.table, sweep.summary.get("varied", [])
     if not varied and x is None:
         return comparison_bars(sweep, figure, ax)
     if (x := x or varied[0]) not in varied:
         raise InputError(f"The sweep does not vary '{x}'. {suggest(x, varied)}")
-    ax = prepared(ax, literal(key_label(x)), _figure_label(sweep, figure))
+    ax = prepared(ax, _key_label(sweep, x), _figure_label(sweep, figure))
     table = table.set_axis(_places(ax, table[x]))
     others = [key for key in varied if key != x and table[key].nunique() > 1]
     telling = ["controller"] * (table.controller.nunique() > 1 or not others) + others
-    curves = table.groupby(telling, sort=False)
-    for index, (values, rows) in zip(range(_MAX_CURVES), curves, strict=False):
-        rows, style = rows.sort_index(), line_style(index, marked=True)
-        style.update(capsize=2, elinewidth=0.8, label=_curve_label(telling, values))
-        ax.errorbar(rows.index, rows[figure], error_bars(sweep, rows, figure), **style)
+    groups = table.groupby(telling, sort=False)
+    curves = dict(islice(groups, _MAX_CURVES))
+    styles, handles = _curve_styles(telling, list(curves))
+    for (values, rows), style in zip(curves.items(), styles, strict=True):
+        rows, label = rows.sort_index(), _curve_label(telling, values)
+        bars = error_bars(sweep, rows, figure)
+        ax.errorbar(
+            rows.index, rows[figure], bars, capsize=1.5, elinewidth=0.8, label=label, **style
+        )
+    shown = pd.concat(curves.values())
+    heights = shown[figure].tolist()
     if _has_bound(table, figure):
-        groups = table.groupby(others, sort=False) if others else [((), table)]
-        for index, (_, rows) in zip(range(_MAX_CURVES), groups, strict=False):
-            bound = rows.delay_bound_ms.groupby(level=0).first()
-            ax.plot(bound, marker="_", label=None if index else "bound", **BOUND)
-    if curves.ngroups > _MAX_CURVES:
-        ax.set_title(f"The first {_MAX_CURVES} of {curves.ngroups} curves", size="small")
-    add_legend(ax)
+        for _, rows in shown.groupby(others, sort=False) if others else [((), shown)]:
+            (line,) = ax.plot(rows.delay_bound_ms.groupby(level=0).first(), marker="_", **BOUND)
+        line.set_label("bound")
+        handles.append(line)
+        heights += shown.delay_bound_ms.tolist()
+    if is_wide(heights):
+        make_logarithmic(ax, "y", heights)
+        ax.set_ylim(bottom=np.nanmin(heights) / _LOG_MARGIN)  # an interval may reach zero
+    if shown[figure + INTERVAL].any():
+        _move_apart(ax, ax.containers[-len(curves) :], shown.index.unique())
+    if groups.ngroups > _MAX_CURVES:
+        ax.set_title(
+            f"The first {_MAX_CURVES} of {groups.ngroups} curves", size="small", loc="right"
+        )
+    legend_below(ax, handles)
     return ax
 
 
@@ -94,15 +132,64 @@ def _has_bound(table: pd.DataFrame, figure: str) -> bool:
 
 def _places(ax: Axes, values: pd.Series) -> np.ndarray:
     """Where each row lies on the x axis. Values that are not numbers get a tick each."""
-    if values.dtype.kind == "i":
-        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     if values.dtype.kind in "if":
+        distinct = values.unique()
+        if is_wide(distinct) and np.median(distinct) < distinct.max() / 4:  # not evenly spaced
+            make_logarithmic(ax, "x", distinct)
+        elif values.dtype.kind == "i":
+            ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
         return values.to_numpy()
     codes, names = pd.factorize(values)
     tilt = 30 * (sum(len(str(name)) for name in names) > 45)
     labels = [literal(name) for name in names]
     ax.set_xticks(range(len(names)), labels, rotation=tilt, ha="right" if tilt else "center")
     return codes
+
+
+def _curve_styles(keys: list[str], curves: list[Any]) -> tuple[list[dict[str, Any]], list[Line2D]]:
+    """Each curve's style, and the entries of the legend.
+
+    Of many curves, the colour and the marker tell the first key, and the dashes the others.
+    """
+
+    def entry(names: list[str], values: Any, style: dict[str, Any]) -> Line2D:
+        return Line2D([], [], label=_curve_label(names, values), **style)
+
+    firsts = {
+        v: line_style(i, marked=True) for i, v in enumerate(dict.fromkeys(c[:1] for c in curves))
+    }
+    dashes = {
+        v: line_style(i)["linestyle"] for i, v in enumerate(dict.fromkeys(c[1:] for c in curves))
+    }
+    if (
+        len(curves) <= _MAX_SINGLY_NAMED
+        or len(keys) == 1
+        or len(set(dashes.values())) < len(dashes)
+    ):
+        styles = [line_style(index, marked=True) for index in range(len(curves))]
+        return styles, [entry(keys, *each) for each in zip(curves, styles, strict=True)]
+    return [firsts[c[:1]] | {"linestyle": dashes[c[1:]]} for c in curves], [
+        *(entry(keys[:1], v, style | {"linestyle": ""}) for v, style in firsts.items()),
+        *(entry(keys[1:], v, {"color": INK, "linestyle": dash}) for v, dash in dashes.items()),
+    ]
+
+
+def _move_apart(ax: Axes, curves: Sequence[Any], places: Any) -> None:
+    """Sideways on the page, so that no error bar hides another. The curves keep their data."""
+    figure: Any = ax.figure
+    ax.autoscale_view()
+    pixels = ax.get_xaxis_transform().transform([(x, 0) for x in sorted(places)])[:, 0]
+    room = min(0.07 * ax.bbox.width, *(0.6 * np.diff(pixels)), np.inf) * 72 / figure.dpi
+    step = min(_APART_POINTS, room / max(1, len(curves) - 1))
+    for index, curve in enumerate(curves):
+        points = step * (index - (len(curves) - 1) / 2)
+        for artist in curve.get_children():
+            artist.set_transform(offset_copy(ax.transData, figure, points, units="points"))
+
+
+def _key_label(sweep: Sweep, key: str) -> str:
+    label = key_label(key)
+    return literal(in_units_of(sweep.scenario, label) if key == "system.subcarriers" else label)
 
 
 def _curve_label(keys: Sequence[str], values: Any) -> str:

@@ -3,8 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib import rcParams
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
+from matplotlib.transforms import offset_copy
+from numpy.typing import ArrayLike
 
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#B8A900")
 INK, FAINT = "#222222", "#999999"
@@ -14,6 +19,7 @@ _MARKERS = "osD^vP"
 _COLUMN_INCHES, _COLUMN_POINTS = (3.5, 2.5), 8
 _LEGEND_COLUMN_INCHES = 1.0
 _MAX_LEGEND = 14
+_WIDE_RATIO = 30  # beyond it, the small values of a linear axis lie within a marker of zero
 
 
 def user_colour(user: int) -> str:
@@ -61,16 +67,55 @@ def prepared(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
     return ax
 
 
+def is_wide(values: ArrayLike) -> bool:
+    """Whether they need a logarithmic axis, and all have a place on one."""
+    known = np.asarray(values, float)
+    known = known[~np.isnan(known)]
+    return bool(known.size and 0 < known.min() < known.max() / _WIDE_RATIO)
+
+
+def make_logarithmic(ax: Axes, name: str, values: ArrayLike) -> None:
+    """The axis "x" or "y", with plain numbers at its ticks."""
+    ax.set(**{f"{name}scale": "log"})
+    axis: Axis = getattr(ax, f"{name}axis")
+    if np.nanmax(values) < 1000 * np.nanmin(values):
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
 def add_legend(ax: Axes, handles: Sequence[Any] | None = None, **options: Any) -> None:
-    """Unless there is nothing to tell apart, or too much."""
+    """Within the axes, unless there is nothing to tell apart, or too much."""
     handles = ax.get_legend_handles_labels()[0] if handles is None else handles
     if not 0 < len(handles) <= _MAX_LEGEND:
         return
     inches = ax.figure.bbox.width / ax.figure.dpi
     options["ncols"] = max(1, min(options.get("ncols", 1), int(inches / _LEGEND_COLUMN_INCHES)))
+    ax.legend(handles=handles, **_legend_style(ax) | options)
+
+
+def legend_below(ax: Axes, handles: Sequence[Any] | None = None) -> None:
+    """Under the x axis, where it hides nothing, in as many columns as the axes are wide."""
+    handles = ax.get_legend_handles_labels()[0] if handles is None else handles
+    if not handles:
+        return
+    figure: Any = ax.figure
+    label = ax.xaxis.get_tightbbox() or ax.bbox
+    below = offset_copy(ax.transAxes, figure, y=(label.y0 - ax.bbox.y0) / figure.dpi)
+    style = _legend_style(ax) | {"columnspacing": 1, "borderaxespad": 0.1, "loc": "upper center"}
+    style |= {"handles": handles, "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
+    column = ax.legend(**style).get_window_extent()
+    legend = ax.legend(ncols=max(1, int(ax.bbox.width / column.width)), **style)
+    if figure.get_layout_engine() is None:  # nothing else would make room for it
+        x, y, width, height = ax.get_position(original=True).bounds
+        room = min(legend.get_window_extent().height / figure.bbox.height, height / 2)
+        ax.set_position((x, y + room, width, height - room))
+
+
+def _legend_style(ax: Axes) -> dict[str, Any]:
     size = 0.85 * float(ax.xaxis.label.get_fontsize())
-    options = {"handlelength": 3, "labelspacing": 0.3} | options
-    ax.legend(handles=handles, fontsize=size, framealpha=0.85, edgecolor="none", **options)
+    frame = {"framealpha": 0.85, "edgecolor": "none"}
+    return {"fontsize": size, "handlelength": 3, "labelspacing": 0.3, **frame}
 
 
 def say(ax: Axes, text: str) -> Axes:
