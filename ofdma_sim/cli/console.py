@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager, redirect_stdout
+from contextlib import contextmanager, redirect_stdout, suppress
 from time import monotonic
 
 Column = tuple[str, ...]  # the header first
@@ -11,7 +11,8 @@ _LOG_EVERY_S = 10
 
 
 def note(text: str) -> None:
-    print(_printable(text), file=sys.stderr, flush=True)
+    with suppress(OSError):  # a run must be saved though its terminal or its pipe has closed
+        print(_printable(text), file=sys.stderr, flush=True)
 
 
 def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -1,4 +1,4 @@
-"""The `ofdma-sim` command. Each subcommand imports what it needs only when it runs."""
+"""The `ofdma-sim` command."""
 
 import contextlib
 import sys
@@ -10,12 +10,11 @@ import typer
 
 from .. import __version__
 from ..support.errors import InputError, SimulationError, describe
+from ..support.interrupts import termination_as_interrupt
 from ..support.plugins import find, registered
+from .commands import compare, list_names, report, reproduce, run, show, sweep
 from .console import note
-from .run import run
-from .scenarios import list_names, show
 from .solve import solve
-from .studies import compare, report, reproduce, sweep
 
 _COMMANDS: dict[str, Callable[..., None]] = {
     "run": run,
@@ -29,6 +28,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
 }
 
 
+@termination_as_interrupt()
 def main() -> None:
     """Exit status: 2 for bad input, 1 for a run that failed, 130 after Ctrl-C."""
     for stream in (sys.stdout, sys.stderr):

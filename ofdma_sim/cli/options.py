@@ -1,17 +1,25 @@
-"""Arguments that several commands share."""
+"""The commands' arguments, and how they are read."""
 
+import re
 import sys
-from contextlib import redirect_stdout
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
+from decimal import Decimal
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..support.errors import InputError
+from ..support.atomic import InUseError, claimed_folder
+from ..support.errors import InputError, warn
+from ..support.limits import MAX_SWEEP_POINTS
 
 if TYPE_CHECKING:
     from ..scenario.schema import Scenario
+
+_NUMBER = r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?\s*"
+_RANGE = re.compile(f"{_NUMBER}(:{_NUMBER})+")
 
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A ready scenario's name, or a TOML or .py file.")
@@ -77,13 +85,67 @@ def key_and_text(flag: str, argument: str) -> tuple[str, str]:
     return key.strip(), text
 
 
-def fresh_folder(name: str) -> Path:
-    """`results/name`, or `name-2` and so on if that is taken, also by a run under way."""
+@contextmanager
+def out_folder(out: Path | None, name: str) -> Iterator[Path]:
+    """Claim `out`, or else the first of `results/name`, `results/name-2`... that is free."""
     name = name.encode(encoding := sys.getfilesystemencoding(), "replace").decode(encoding)
     stem = "".join(c if c.isalnum() or c in "-_" else "_" for c in name)[:60] or "run"
-    folders = (Path("results", stem + (f"-{n}" if n > 1 else "")) for n in count(1))
-    return next(
-        folder
-        for folder in folders
-        if not folder.exists() and not any(folder.parent.glob(f".{folder.name}.*"))
-    )
+    numbered = (Path("results", stem + (f"-{n}" if n > 1 else "")) for n in count(1))
+    unused = (path for path in numbered if not (path.is_file() or any(path.glob("[!.]*"))))
+    with ExitStack() as stack:
+        for folder in [out] if out else unused:
+            with suppress(*[] if out else [InUseError]):
+                stack.enter_context(claimed_folder(folder))
+                break
+        yield folder
+
+
+def fresh_folder(name: str) -> Path:
+    with out_folder(None, name) as folder:
+        return folder
+
+
+def parse_grid(arguments: list[str]) -> dict[str, list[Any]]:
+    """The values of each `--vary`: a list, in which `0:20:5` stands for 0, 5, 10, 15, 20."""
+    grid: dict[str, list[Any]] = {}
+    for argument in arguments:
+        key, text = key_and_text("--vary", argument)
+        if key in grid:
+            raise InputError(f"--vary {key} is given twice; put all its values in one.")
+        grid[key] = _values(key, text)
+        if not grid[key]:
+            raise InputError(f"--vary {argument}: expected values, like {key}=1,2,3.")
+    return grid
+
+
+def _values(key: str, text: str) -> list[Any]:
+    from ..scenario.keys import parse_value
+
+    words = text.split(",")
+    if not any(map(_RANGE.fullmatch, words)) and isinstance(
+        whole := parse_value(f"[{text}]"), list
+    ):
+        return whole
+    return [
+        value
+        for word in words
+        for value in (_range(key, word) if _RANGE.fullmatch(word) else [parse_value(word)])
+    ]
+
+
+def _range(key: str, text: str) -> list[Any]:
+    """In decimal, so that 0:0.3:0.1 ends at 0.3, the same number as when it is typed."""
+    typed, numbers = f"--vary {key}={text}", [Decimal(part) for part in text.split(":")]
+    form = "A range is START:END:STEP, like 0:20:5."
+    if len(numbers) != 3:
+        raise InputError(f"{typed}: it needs three numbers. {form}")
+    start, end, step = numbers
+    if not step or ((steps := (end - start) / step) < 1 and start != end):
+        raise InputError(f"{typed}: steps of {step} do not lead from {start} to {end}. {form}")
+    if steps >= MAX_SWEEP_POINTS:
+        raise InputError(f"{typed} has more values than the limit of {MAX_SWEEP_POINTS} runs.")
+    values = [start + n * step for n in range(int(steps) + 1)]
+    if values[-1] != end:
+        warn(f"{typed} ends at {values[-1]}, as steps of {step} do not meet {end}.")
+    kind = int if all(value == int(value) for value in values) else float
+    return [kind(value) for value in values]

@@ -1,11 +1,13 @@
 """`solve`: allocations for a channel file, without a simulation."""
 
+import json
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from ..model.protocols import PROTOCOLS
+from ..support.atomic import claimed_file
 from ..support.errors import InputError, warn
 from .console import print_table, progress_bar
 from .options import JsonOption
@@ -22,6 +24,7 @@ def _number(text: str) -> Any:
 
 
 def solve(
+    context: typer.Context,
     file: Annotated[
         Path, typer.Argument(metavar="FILE", help="Channels: .npz, .mat, .h5 or .csv.")
     ],
@@ -68,12 +71,11 @@ def solve(
 
     import numpy as np
 
-    from ..support.atomic import check_writable
     from ..traces.files import load_trace
     from ..traces.trace import channels_of
 
     if out:
-        check_writable(out, overwrite)
+        context.with_resource(claimed_file(out, overwrite))
     trace = load_trace(file, axes)
     options: dict[str, Any] = powers | {
         "weights": [1.0] * trace.users
@@ -88,7 +90,6 @@ def solve(
         "tolerance": tolerance,
     }
 
-    from ..results.store import as_json as json_text
     from ..solvers.batch import solve_batch
 
     solutions, at_once, peak = [], max(1, _GAINS_AT_ONCE // channels_of(trace)[0].size), 0.0
@@ -121,7 +122,7 @@ def solve(
         "relay_pair_share": float(pairs / trace.subcarriers),
     }
     if as_json:
-        print(json_text(summary), end="")
+        print(json.dumps(summary, indent=2, allow_nan=False))
     else:
         _print(file.name, summary, solutions)
     if out:

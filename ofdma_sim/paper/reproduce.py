@@ -1,26 +1,29 @@
 """The paper's experiments, from one call."""
 
+from contextlib import closing
 from functools import partial
+from itertools import product
 from math import prod
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from ..parallel.jobs import Job
 from ..parallel.workers import Workers
 from ..plots.figures import save_figure
 from ..results.run import Progress
 from ..results.small_tables import write_frame
 from ..results.text_tables import TextTable
 from ..scenario.load import load_scenario
-from ..studies.checkpoints import Checkpoints, Task
+from ..simulation.engine import Simulation
+from ..solvers.solve import solve
+from ..studies.checkpoints import Checkpoints, KeptJob
 from ..studies.jobs import compile_kernels
 from ..studies.sweep import sweep
 from ..support.errors import SimulationError
 from .claims import DISTANCE, POWER, PROTOCOL, PROTOCOLS, check_claims
 from .figures import PROVEN_DELTA, gap_figure, position_figure
-from .gap_experiment import solve_systems
 
 ASSUMPTION = (
     "Our assumptions, as the paper's text gives neither: the users' centre is 1 km from the "
@@ -32,6 +35,7 @@ _GRID: dict[str, list[Any]] = {
     DISTANCE: list(range(100, 1000, 100)),
 }
 _CONTROLLERS = ("optimal", "bisection")
+_SUBCARRIERS = (8, 16, 32, 64, 128)
 _SYSTEMS_A_JOB = 25
 _SIZE = "the paper's experiments"
 
@@ -53,25 +57,19 @@ def reproduce(
     overwrite: bool,
     progress: Progress,
 ) -> list[TextTable]:
-    """Save the data, the figures and the verdicts in `folder`; return what there is to say."""
+    """Save the data, the figures and the verdicts in a claimed folder; return what to say."""
     pool = Workers(workers, cluster, prepare=compile_kernels)
     size = _QUICK if quick else _FULL
-    jobs = (
-        _gap_jobs(size.systems)
-        + _gap_jobs(size.systems // 10, 20)
-        + _gap_jobs(size.systems // 10, 45)
-    )
+    jobs = _gap_jobs(size.systems)
     total = len(jobs) + size.seeds * len(_CONTROLLERS) * prod(map(len, _GRID.values()))
-
-    tasks = [Task(str(number), job) for number, job in enumerate(jobs)]
     checkpoints = Checkpoints(
         folder,
         overwrite,
         {_SIZE: size},
         differences=lambda stored: [_SIZE] * (stored.get(_SIZE) != list(size)),
-        unnamed=lambda stored: [task.name for task in tasks],
+        unnamed=lambda stored: [job.name for job in jobs],
     )
-    data = checkpoints.complete(tasks, pool, lambda done, _: progress(done, total))
+    data = checkpoints.complete(jobs, pool, lambda done, _: progress(done, total))
     positions = sweep(
         load_scenario("paper", {"blocks": size.blocks}),
         _GRID,
@@ -104,12 +102,46 @@ def reproduce(
     return [_gap_table(gaps), TextTable(title, ("claim", "verdict", "figure"), verdicts)]
 
 
-def _gap_jobs(systems: int, power_db: float | None = None) -> list[Job]:
-    parts = (
-        range(systems)[first : first + _SYSTEMS_A_JOB]
-        for first in range(0, systems, _SYSTEMS_A_JOB)
-    )
-    return [partial(solve_systems, seeds, power_db) for seeds in parts]
+def _gap_jobs(systems: int) -> list[KeptJob]:
+    """The first experiment: how far each method ends from its bound, on random systems."""
+    parts = [
+        partial(_solve_systems, range(count)[first : first + _SYSTEMS_A_JOB], power_db)
+        for count, power_db in ((systems, None), (systems // 10, 20), (systems // 10, 45))
+        for first in range(0, count, _SYSTEMS_A_JOB)
+    ]
+    return [KeptJob(str(number), part) for number, part in enumerate(parts)]
+
+
+def _solve_systems(seeds: range, power_db: float | None) -> dict[str, Any]:
+    """Rows for each system, protocol and method.
+
+    K, the relay's place and the power are drawn as in the paper; with `power_db`, K is 32.
+    """
+    paper, rows = load_scenario("paper", {"blocks": 1}), []
+    for seed in seeds:
+        rng = np.random.default_rng(seed)
+        drawn: dict[str, Any] = {
+            "relay.position_m": [rng.uniform(100, 900), 0],
+            "system.subcarriers": rng.choice(_SUBCARRIERS) if power_db is None else 32,
+            "system.power_db": rng.uniform(0, 45) if power_db is None else power_db,
+        }
+        with closing(Simulation(load_scenario(paper, drawn), seed)) as simulation:
+            seen = simulation.observation
+        for protocol, method in product(("proposed", "bp1"), ("bisection", "fast")):
+            found = solve(seen.gains, seen.weights, seen.power, protocol, method)
+            rows.append(
+                {
+                    "system": seed,
+                    "random_power": power_db is None,
+                    "subcarriers": seen.gains.subcarriers,
+                    "power_db": float(drawn["system.power_db"]),
+                    "protocol": protocol,
+                    "method": method,
+                    "iterations": found.iterations,
+                    "delta": (found.bound - found.wsr) / found.wsr,
+                }
+            )
+    return {"rows": rows}
 
 
 def _gap_table(gaps: pd.DataFrame) -> TextTable:

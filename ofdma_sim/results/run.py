@@ -25,6 +25,7 @@ Progress = Callable[[int, int], None]
 _ROWS_AT_ONCE = 20_000
 _TIMED_DECISIONS = 10_000
 _PROGRESS_S = 0.1
+_PATIENCE_S = 5.0  # for a block to end after SIGTERM; SIGKILL often follows in 10 to 30 s
 
 
 class Run:
@@ -48,14 +49,14 @@ class Run:
         total, users = self._scenario.blocks, self._scenario.users.count
         at_once, shown = max(1, _ROWS_AT_ONCE // (users + 5)), 0.0
         outcomes: list[Outcome] = []
-        with deferred_interrupt() as interrupted:
+        with deferred_interrupt(_PATIENCE_S) as interrupted:
             try:
                 for block in range(total):
                     if progress and perf_counter() > shown + _PROGRESS_S:
                         progress(block, total)
                         shown = perf_counter()
                     if interrupted.is_set():
-                        raise KeyboardInterrupt
+                        break
                     if len(outcomes) == at_once:
                         full, outcomes = outcomes, []
                         self._record(full, record)
@@ -66,6 +67,9 @@ class Run:
                 self.stopped_by = SimulationError(f"Block {block}: {describe(error)}")
             self._record(outcomes, record)
             record("delays", self._delays())
+            if interrupted.is_set():
+                interrupted.clear()
+                self.stopped_by = self.stopped_by or KeyboardInterrupt()
         if progress:
             progress(self._totals.blocks, total)
 

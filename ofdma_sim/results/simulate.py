@@ -1,14 +1,16 @@
 """One run, kept in memory or streamed to a folder."""
 
 from contextlib import ExitStack, closing, nullcontext
+from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from ..scenario.load import ScenarioLike, load_scenario, with_seed
 from ..scenario.schema import Scenario
-from ..support.atomic import check_writable
+from ..support.atomic import claimed_file
+from ..support.interrupts import deferred_interrupt, termination_as_interrupt
 from ..support.plugins import Code, anchored
+from ..traces.writer import TraceWriter
 from .metrics import against_bound
 from .result import Result, stored_tables
 from .run import Progress, Run
@@ -49,29 +51,38 @@ def simulate(
     if controller is not None:
         named = anchored(controller, Path.cwd()) if isinstance(controller, str) else controller
         scenario = scenario.model_copy(update={"controller": named})
-    with ExitStack() as stack:
-        run = stack.enter_context(closing(Run(scenario)))
+    with ExitStack() as saving, ExitStack() as stack:
+        if out is not None or export_channels is not None:
+            saving.enter_context(termination_as_interrupt())
         draft = None if out is None else stack.enter_context(new_folder(out, overwrite))
+        run = stack.enter_context(closing(Run(scenario)))
         if export_channels is not None:
             path = Path(export_channels).expanduser()
-            if out and draft and path.resolve().parent == Path(out).expanduser().resolve():
+            if draft and path.resolve().parent == draft.parent:
                 path = draft / path.name
-            run.export(stack.enter_context(_exporter(path, scenario, overwrite)).append)
+            stack.enter_context(claimed_file(path, overwrite))
+            size = scenario.users.count, scenario.system.subcarriers, scenario.blocks
+            run.export(stack.enter_context(TraceWriter(path, *size)).append)
         bound_ms = delay_bound_ms(scenario, progress) if hindsight else None
         memory = InMemory()
-        with nullcontext(memory) if draft is None else closing(OnDisk(draft)) as tables:
-            run.play(tables.append, progress)
-        result = Result(scenario, run.summary(), run.details(), memory.tables())
+        with nullcontext(memory) if draft is None else closing(OnDisk(draft)) as records:
+            run.play(records.append, progress)
+            saving.enter_context(deferred_interrupt())
+        summary = run.summary()
         if hindsight and not run.stopped_by:  # the bound is for the whole run
-            result.summary |= against_bound(result.summary, bound_ms)
-        if draft is not None:
-            result._write_texts(draft)
-            if not result.summary["blocks"]:  # nothing to keep, so an earlier result stays
-                result._tables = stored_tables(draft, lazily=False)
-                _raise_if_stopped(run, result)
-    if out is not None:
-        result._tables = stored_tables(Path(out).expanduser(), lazily=True)
-    _raise_if_stopped(run, result)
+            summary |= against_bound(summary, bound_ms)
+        result_with = partial(Result, scenario, summary, run.details())
+        if draft is None:
+            result = result_with(memory.tables())
+        elif not summary["blocks"]:  # nothing to keep, so an earlier result stays
+            result = result_with(stored_tables(draft, lazily=False))
+        else:
+            result_with({})._write_texts(draft)
+            stack.close()
+            result = result_with(stored_tables(draft.parent, lazily=True))
+        if run.stopped_by is not None:
+            run.stopped_by.result = result  # type: ignore[union-attr]
+            raise run.stopped_by
     return result
 
 
@@ -88,16 +99,3 @@ def delay_bound_ms(scenario: Scenario, progress: Progress | None = None) -> floa
     from ..delay_bound.hindsight import hindsight
 
     return hindsight(scenario, progress=progress).bound_ms
-
-
-def _raise_if_stopped(run: Run, result: Result) -> None:
-    if run.stopped_by is not None:
-        run.stopped_by.result = result  # type: ignore[union-attr]
-        raise run.stopped_by
-
-
-def _exporter(path: Path, scenario: Scenario, overwrite: bool) -> Any:
-    from ..traces.writer import TraceWriter
-
-    check_writable(path, overwrite)
-    return TraceWriter(path, scenario.users.count, scenario.system.subcarriers, scenario.blocks)

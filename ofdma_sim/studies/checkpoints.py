@@ -12,19 +12,9 @@ from typing import Any, NamedTuple
 from .. import __version__
 from ..parallel.jobs import Job
 from ..parallel.workers import Workers
+from ..results import store
 from ..results.run import Progress
-from ..results.store import (
-    FORMAT_VERSION,
-    OURS,
-    SCENARIO,
-    STUDY,
-    SUMMARY,
-    Folder,
-    has_content,
-    read_json,
-    readable,
-)
-from ..support.atomic import atomic_file, check_can_write_in
+from ..results.store import SCENARIO, STUDY, SUMMARY, read_json
 from ..support.errors import InputError, SimulationError, warn
 
 Record = dict[str, Any]
@@ -33,132 +23,129 @@ _POINTS = "points"
 _SAME_WITHIN = 1e-6
 
 
-class Task(NamedTuple):
+class KeptJob(NamedTuple):
     name: str
-    """Tells it from every other task that the study has or may get."""
-    job: Job
+    """Tells it from every other job that the study has or may get."""
+    run: Job
     made_from: Mapping[str, str] = {}
-    """Digests of its inputs. Only a finished task is held to them, so a fault can be mended."""
+    """Digests of its inputs. Only a finished job is held to them, so a fault can be mended."""
     group: str = ""
-    """Tasks whose results are averaged together."""
+    """Jobs whose results are averaged together."""
     has_all: Callable[[Record], bool] = lambda data: True
     """Whether stored data holds all that is asked for now."""
 
 
 class Checkpoints:
-    """Opens or starts the folder of the study that `description` stands for.
+    """Opens or starts the study that `description` stands for, in a folder that is claimed.
 
     Args:
         differences: in what a stored description rules out going on.
-        unnamed: from a stored description, the names of release 0.1.0's numbered tasks.
+        unnamed: from a stored description, the names of release 0.1.0's numbered jobs.
     """
 
     def __init__(
         self,
-        folder: Folder,
+        folder: Path,
         overwrite: bool,
         description: Record,
         differences: Callable[[Record], Sequence[str]],
         unnamed: Callable[[Record], Sequence[str]],
     ) -> None:
-        self.folder = Path(folder).expanduser()
+        self.folder = folder
         self._records: dict[str, Record] = {}
         self._numbers: dict[str, int] = {}
-        if self.folder.exists() and not self.folder.is_dir():
-            raise InputError(f"{self.folder} is a file; a study needs a folder.")
-        check_can_write_in(self.folder)
-        if not (self.folder / STUDY).is_file() and has_content(self.folder):
-            raise InputError(f"{self.folder} holds something else. Choose a new or empty folder.")
-        if overwrite or not any(self.folder.glob(f"{_POINTS}/[!.]*")):
+        if not (folder / STUDY).is_file() and store.has_content(folder):
+            raise InputError(f"{folder} holds something else. Choose a new or empty folder.")
+        if overwrite or not any(folder.glob(f"{_POINTS}/[!.]*")):
             self._clear()
-            versions = {"format_version": FORMAT_VERSION, "package_version": __version__}
+            versions = {"format_version": store.FORMAT_VERSION, "package_version": __version__}
             self._write(self.folder / STUDY, versions | description)
             return
         stored = read_json(self.folder / STUDY)
-        with readable(self.folder / STUDY):
-            if stored["format_version"] > FORMAT_VERSION:
+        with store.readable(self.folder / STUDY):
+            if stored["format_version"] > store.FORMAT_VERSION:
                 raise InputError(f"{self.folder} was made by a newer ofdma-sim. Upgrade.")
             if differing := differences(stored):
                 raise self._refusal(", ".join(differing[:5]))
             self._read(unnamed(stored))
 
     def complete(
-        self, tasks: Sequence[Task], workers: Workers, progress: Progress | None
+        self, jobs: Sequence[KeptJob], workers: Workers, progress: Progress | None
     ) -> list[Record]:
-        """Every task's data, running those that have none yet. A failure is not kept."""
-        for task in tasks:
-            self._check_inputs(task)
-        outdated = self._outdated(tasks, workers)
+        """Every job's data, running those that have none yet. A failure is not kept."""
+        for job in jobs:
+            self._check_inputs(job)
+        outdated = self._outdated(jobs, workers)
         done = {
             n: data
-            for n, task in enumerate(tasks)
-            if (data := self._records.get(task.name, {}).get("data"))
-            and task.has_all(data)
+            for n, job in enumerate(jobs)
+            if (data := self._records.get(job.name, {}).get("data"))
+            and job.has_all(data)
             and n not in outdated
         }
-        missing = {n: task.job for n, task in enumerate(tasks) if n not in done}
-        self._number([tasks[n].name for n in missing])
+        missing = {n: job.run for n, job in enumerate(jobs) if n not in done}
+        self._number([jobs[n].name for n in missing])
         report = progress or (lambda done, total: None)
-        report(len(done), len(tasks))
+        report(len(done), len(jobs))
         with closing(workers.run(missing)) as finished:
             for n, data in finished:
                 if "error" not in data:
-                    self._keep(tasks[n], data)
+                    self._keep(jobs[n], data)
                 done[n] = data
-                report(len(done), len(tasks))
-        return [done[n] for n in range(len(tasks))]
+                report(len(done), len(jobs))
+        return [done[n] for n in range(len(jobs))]
 
     def _number(self, names: Sequence[str]) -> None:
         taken = set(self._numbers.values())
         unused = (number for number in count() if number not in taken)
         self._numbers |= {name: next(unused) for name in names if name not in self._numbers}
 
-    def _check_inputs(self, task: Task) -> None:
-        record = self._records.get(task.name, {})
+    def _check_inputs(self, job: KeptJob) -> None:
+        record = self._records.get(job.name, {})
         if record.get("version") == __version__:
             then = record.get("made_from", {})
             if changed := [
-                name for name, now in task.made_from.items() if then.get(name, now) != now
+                name for name, now in job.made_from.items() if then.get(name, now) != now
             ]:
                 raise self._refusal(changed[0])
 
-    def _outdated(self, tasks: Sequence[Task], workers: Workers) -> set[int]:
-        """The tasks that another release finished, and for which this one gives other figures.
+    def _outdated(self, jobs: Sequence[KeptJob], workers: Workers) -> set[int]:
+        """The jobs that another release finished, and for which this one gives other figures.
 
-        Its digests cannot be compared with ours, so one task of each group is repeated.
+        Its digests cannot be compared with ours, so one job of each group is repeated.
         """
 
         def agreement() -> dict[str, bool]:
-            records = ((task.group, self._records.get(task.name, {})) for task in tasks)
+            records = ((job.group, self._records.get(job.name, {})) for job in jobs)
             verdicts = [
                 (record["agrees"], group) for group, record in records if "agrees" in record
             ]
             return {group: agrees for agrees, group in sorted(verdicts, reverse=True)}
 
-        theirs = {n: task for n, task in enumerate(tasks) if self._is_theirs(task)}
+        theirs = {n: job for n, job in enumerate(jobs) if self._is_theirs(job)}
         known = agreement()
-        samples = {task.group: n for n, task in theirs.items() if task.group not in known}
-        with closing(workers.run({n: tasks[n].job for n in samples.values()})) as finished:
+        samples = {job.group: n for n, job in theirs.items() if job.group not in known}
+        with closing(workers.run({n: jobs[n].run for n in samples.values()})) as finished:
             for n, data in finished:
                 if "error" in data:
                     raise SimulationError(f"A finished run failed when repeated: {data['error']}")
-                self._keep(tasks[n], data)
+                self._keep(jobs[n], data)
         known = agreement()
-        if not all(known[task.group] for task in theirs.values()):
+        if not all(known[job.group] for job in theirs.values()):
             warn(
                 f"{self.folder} holds runs of an earlier release, for which this one gives other "
                 "figures. They are made again; the earlier figures stay in its folder points."
             )
-        return {n for n, task in theirs.items() if self._is_theirs(task) and not known[task.group]}
+        return {n for n, job in theirs.items() if self._is_theirs(job) and not known[job.group]}
 
-    def _is_theirs(self, task: Task) -> bool:
-        return task.name in self._records and self._records[task.name].get("version") != __version__
+    def _is_theirs(self, job: KeptJob) -> bool:
+        return job.name in self._records and self._records[job.name].get("version") != __version__
 
-    def _keep(self, task: Task, data: Record) -> None:
-        record: Record = {"task": task.name, "version": __version__, "data": data}
-        record["made_from"] = dict(task.made_from)
-        earlier = self._records.get(task.name, {})
-        if self._is_theirs(task):
+    def _keep(self, job: KeptJob, data: Record) -> None:
+        record: Record = {"task": job.name, "version": __version__, "data": data}
+        record["made_from"] = dict(job.made_from)
+        earlier = self._records.get(job.name, {})
+        if self._is_theirs(job):
             changed = _changed_figures(earlier["data"], data)
             # The bound depends on no controller, so it tells a corrected simulator from an edit.
             if changed and earlier.get("code") and "mean_wsr_bound" not in changed:
@@ -169,8 +156,8 @@ class Checkpoints:
             record |= {"agrees": not changed, "earlier": earlier}
         else:
             record = _merged(earlier, record)
-        self._records[task.name] = record
-        self._write(self.folder / _POINTS / f"{self._numbers[task.name]}.json", record)
+        self._records[job.name] = record
+        self._write(self.folder / _POINTS / f"{self._numbers[job.name]}.json", record)
 
     def _read(self, unnamed: Sequence[str]) -> None:
         for path in (self.folder / _POINTS).glob("[0-9]*.json"):
@@ -183,8 +170,7 @@ class Checkpoints:
     def _write(self, path: Path, content: Record) -> None:
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            with atomic_file(path) as draft:
-                draft.write_text(json.dumps(content), encoding="utf-8")
+            store.write_texts(path.parent, {path.name: json.dumps(content)})
         except OSError as error:
             raise SimulationError(
                 f"Cannot write to {self.folder}: {error.strerror}. The finished points are kept; "
@@ -198,13 +184,14 @@ class Checkpoints:
         )
 
     def _clear(self) -> None:
-        for name in (SUMMARY, SCENARIO, *OURS):
+        for name in (SUMMARY, SCENARIO, *store.OURS):
             (self.folder / name).unlink(missing_ok=True)
         if (self.folder / _POINTS).exists():
             shutil.rmtree(self.folder / _POINTS)
 
 
 def _changed_figures(then: Record, now: Record) -> list[str]:
+    then, now = (data | data.get("metrics", {}) for data in (then, now))
     return [
         name
         for name, old in then.items()

@@ -1,16 +1,17 @@
 """Controllers side by side, on the same channels and arrivals."""
 
+import shutil
 from contextlib import closing
-from typing import Any
 
 from ..parallel.workers import Workers
 from ..results.run import Progress
+from ..results.store import STUDY, UNFINISHED, Folder, check_free
 from ..scenario.load import ScenarioLike, load_scenario
+from ..support.atomic import claimed_folder
 from ..support.errors import each_warning_once
-from .design import Controllers, Metrics, Seeds, labelled, seed_list
-from .grid import Point
-from .plan import Plan
+from .design import Controllers, Design, Metrics, Seeds
 from .study import Comparison
+from .study_folder import complete_in
 
 
 @each_warning_once()
@@ -19,6 +20,8 @@ def compare(
     controllers: Controllers,
     seeds: Seeds = 10,
     *,
+    out: Folder | None = None,
+    overwrite: bool = False,
     metrics: Metrics | None = None,
     hindsight: bool = False,
     workers: int = 1,
@@ -32,22 +35,37 @@ def compare(
         controllers: a list of what `simulate` takes, or a dict of them by label. Differences are
             from the first. An object is copied for each run, so that no state carries over.
         seeds: how many, counted up from the scenario's seed, or a list of them.
+        out: a folder to save to, from which the same call resumes. Without it, a KeyboardInterrupt
+            carries the finished runs as `.result`.
+        overwrite: whether to start over where `out` holds a result, or a part of a comparison.
         metrics: figures of your own, each a function from a `Result` to a number, or its
             `file.py:function`. They are named after the functions, or by the keys of a dict.
         hindsight: whether to add the bound on the delay cost, and each controller's excess.
         workers: local processes. With one, decision times are the least disturbed.
         progress: called with the jobs done and the jobs in all.
     """
-    scenario = load_scenario(scenario)
-    pool, named = Workers(workers, copy_jobs=False), labelled(controllers)
-    seeds = seed_list(seeds, scenario, len(named))
-    plan = Plan([Point(scenario)], named, seeds, metrics, hindsight, pool)
+    pool = Workers(workers, copy_jobs=False)
+    design = Design(load_scenario(scenario), None, controllers, seeds, metrics, hindsight, pool)
+    if out is None:
+        return _in_memory(design, progress)
+    with claimed_folder(out) as folder:
+        if not (folder / UNFINISHED / STUDY).exists():
+            check_free(folder, overwrite)
+        comparison = complete_in(folder, folder / UNFINISHED, design, overwrite, progress)
+        shutil.rmtree(folder / UNFINISHED)
+    return comparison
 
-    data: dict[int, dict[str, Any]] = {}
-    with closing(pool.run({n: entry.job for n, entry in enumerate(plan.entries)})) as finished:
-        for number, figures in finished:
-            data[number] = figures
-            if progress:
-                progress(len(data), len(plan.entries))
-    runs, users = plan.tables([data[number] for number in sorted(data)], timed=True)
-    return Comparison._of(scenario, runs, users, metrics=list(plan.metrics), least=plan.least)
+
+def _in_memory(design: Design, progress: Progress | None) -> Comparison:
+    jobs = {number: entry.job for number, entry in enumerate(design.entries)}
+    data = [{"error": "Interrupted."}] * len(jobs)
+    try:
+        with closing(design.workers.run(jobs)) as finished:
+            for done, (number, figures) in enumerate(finished, 1):
+                data[number] = figures
+                if progress:
+                    progress(done, len(jobs))
+    except KeyboardInterrupt as stop:
+        stop.result = design.study(data)  # type: ignore[attr-defined]
+        raise
+    return design.study(data)

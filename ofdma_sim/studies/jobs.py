@@ -1,22 +1,31 @@
-"""What a study's workers do."""
+"""What a study's workers do, and how the code and the traces that they need travel to them."""
 
 import math
 import pickle
+import sys
 from collections.abc import Mapping
 from contextlib import suppress
 from inspect import isfunction
 from typing import Any
 
+import cloudpickle
 import numpy as np
 
+from ..control.lookup import load_controller
 from ..parallel.jobs import pack
 from ..results.metrics import METRICS
 from ..results.result import Result
 from ..results.simulate import delay_bound_ms, simulate, without_tables
+from ..results.store import with_trace
+from ..scenario.code import rewrite_code
 from ..scenario.load import load_scenario, with_seed
+from ..scenario.plain import as_data
+from ..scenario.replay import trace_of
 from ..scenario.schema import Scenario
 from ..support.errors import InputError, held_warnings
-from ..support.plugins import Code, blamed, find
+from ..support.plugins import Code, blamed, find, folded_name, is_reference
+from ..traces.trace import Trace, digest_of
+from .fingerprint import digest, fingerprint, is_users_module
 from .idle_keys import noting_idle_keys
 
 FIGURES = [name for name, metric in METRICS.items() if metric.compute and metric.in_studies]
@@ -65,3 +74,74 @@ def _measure(result: Result, name: str, code: Code) -> float | None:
         if not hasattr(value, "__float__") or np.ndim(value):
             raise InputError(f"it returned a {type(value).__name__}; it must return one number.")
         return float(value) if math.isfinite(value) else None
+
+
+class Loader:
+    """Loads each piece of code and each trace once. `remote` workers share no disk with us."""
+
+    def __init__(self, remote: bool) -> None:
+        self._remote = remote
+        self._code: dict[tuple[str, Any], Any] = {}
+        self._fingerprints: dict[int, str] = {}
+        self._trace_digests: dict[Any, str] = {}
+        self.traces: dict[Any, Trace] = {}
+        """Those that jobs hold, to be sent to each worker once."""
+
+    def portable(self, scenario: Scenario) -> Scenario:
+        """The scenario with callables in place of references to code."""
+        loaded = rewrite_code(as_data(scenario), lambda kind, _, code: self.load(kind, code))
+        scenario = Scenario.model_validate(loaded)
+        given, source = scenario.channel.trace, _source_of_trace(scenario)
+        if given is None or (isinstance(given, str) and not self._remote):
+            return scenario
+        if source not in self.traces:
+            self.traces[source] = _trace_of(scenario)
+        return with_trace(scenario, self.traces[source])
+
+    def load(self, kind: str, code: Code) -> Code:
+        """The callable, unless `code` is the name of an installed one."""
+        if isinstance(code, str) and not is_reference(code):
+            return code
+        name = kind, code if isinstance(code, str) else id(code)
+        if name not in self._code:
+            found = load_controller(code) if kind == "controllers" else find(kind, code)
+            module = sys.modules.get(getattr(getattr(found, "func", found), "__module__", ""))
+            if self._remote and module and is_users_module(module.__name__):
+                cloudpickle.register_pickle_by_value(module)
+            self._code[name] = found
+        return self._code[name]
+
+    def code_digest(self, kind: str, code: Code) -> str:
+        if isinstance(found := self.load(kind, code), str):
+            return folded_name(found)
+        if id(found) not in self._fingerprints:
+            self._fingerprints[id(found)] = fingerprint(code, found)
+        return self._fingerprints[id(found)]
+
+    def models_digest(self, scenario: Scenario) -> str:
+        """Of the scenario's scripts and models."""
+        digests = []
+
+        def note(kind: str, key: str, code: Code) -> Code:
+            if kind != "controllers" and (callable(code) or is_reference(code)):
+                digests.append(self.code_digest(kind, code))
+            return code
+
+        rewrite_code(as_data(scenario), note)
+        return digest("".join(digests))
+
+    def trace_digest(self, scenario: Scenario) -> str:
+        source = _source_of_trace(scenario)
+        if scenario.channel.trace is not None and source not in self._trace_digests:
+            self._trace_digests[source] = digest_of(self.traces.get(source) or _trace_of(scenario))
+        return self._trace_digests.get(source, "")
+
+
+def _source_of_trace(scenario: Scenario) -> tuple[Any, str | None]:
+    return scenario.channel.trace, scenario.channel.trace_axes
+
+
+def _trace_of(scenario: Scenario) -> Trace:
+    trace = trace_of(scenario)
+    assert trace is not None
+    return trace

@@ -19,9 +19,9 @@ def open_result(folder: Folder, lazily: bool) -> Any:
     if summary["kind"] == "run":
         return read_run(path, summary, lazily)
 
-    from .study import Comparison, Sweep
+    from .study import read_study
 
-    return (Sweep if summary["kind"] == "sweep" else Comparison)._read(path, summary)
+    return read_study(path, summary)
 
 
 def tables_of(result: Any) -> list[TextTable]:

@@ -3,13 +3,12 @@
 import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any
 
 import pandas as pd
 
+from ..results import store
 from ..results.small_tables import write_frame
-from ..results.store import SUMMARY, Folder, as_json, new_folder, stamp, write_texts
-from ..results.stored_scenario import read_scenario, write_scenario
 from ..results.tables import read_table
 from ..results.text_tables import as_html
 from ..scenario.schema import Scenario
@@ -18,8 +17,6 @@ from .study_tables import latex_table, study_tables
 
 
 class _Study:
-    _KIND: ClassVar[str]
-
     def __init__(
         self,
         scenario: Scenario,
@@ -59,10 +56,10 @@ class _Study:
         """
         return latex_table(self.summary, self.scenario, figures, differences)
 
-    def save(self, folder: Folder, overwrite: bool = False) -> None:
+    def save(self, folder: store.Folder, overwrite: bool = False) -> None:
         """Write it to a new folder, or with `overwrite` over an earlier result."""
-        with new_folder(folder, overwrite) as draft:
-            self._write(draft)
+        with store.new_folder(folder, overwrite) as draft:
+            write_study(self, draft)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.scenario.name}, {len(self.runs)} runs>"
@@ -70,52 +67,55 @@ class _Study:
     def _repr_html_(self) -> str:
         return as_html(study_tables(self.summary, self.scenario))
 
-    @classmethod
-    def _of(cls, scenario: Scenario, runs: pd.DataFrame, users: pd.DataFrame, **more: Any) -> Self:
-        varied = more.get("varied", [])
-        labels = [*varied, "controller", "seed", "error"]
-        paired = with_differences(runs, varied, [name for name in runs if name not in labels])
-        figures = [name for name in paired if name not in labels]
-        table = means_with_intervals(paired, [*varied, "controller"], figures)
-        failed = runs.loc[runs.error != "", labels]
-        summary = {
-            **stamp(cls._KIND),
-            "scenario": scenario.name,
-            "controllers": runs.controller.unique().tolist(),
-            "seeds": runs.seed.unique().tolist(),
-            **more,
-            "runs": len(runs),
-            "partial": bool(len(failed)),
-            "failures": _records(failed),
-            "table": _records(table),
-        }
-        return cls(scenario, summary, table, runs, users)
-
-    @classmethod
-    def _read(cls, folder: Path, summary: dict[str, Any]) -> Self:
-        names = [cls._KIND, "runs", *["users"] * (folder / "users.parquet").exists()]
-        tables = (read_table(folder / f"{name}.parquet").to_pandas() for name in names)
-        return cls(read_scenario(folder), summary, *tables)
-
-    def _write(self, folder: Path) -> None:
-        write_frame(self.runs, folder / "runs.parquet")
-        write_frame(self.users, folder / "users.parquet")
-        for suffix in ("parquet", "csv"):
-            write_frame(self.table, folder / f"{self._KIND}.{suffix}")
-        write_scenario(folder, self.scenario)
-        write_texts(folder, {SUMMARY: as_json(self.summary)})
-
 
 class Comparison(_Study):
     """What `compare` returns. `table` has a row per controller."""
-
-    _KIND = "comparison"
 
 
 class Sweep(_Study):
     """What `sweep` returns. `table` has a row per combination of values and controller."""
 
-    _KIND = "sweep"
+
+_CLASSES = {"comparison": Comparison, "sweep": Sweep}
+
+
+def study_of(
+    kind: str, scenario: Scenario, runs: pd.DataFrame, users: pd.DataFrame, **more: Any
+) -> Any:
+    """With the means over seeds. `more` goes into the summary."""
+    varied = more.get("varied", [])
+    labels = [*varied, "controller", "seed", "error"]
+    paired = with_differences(runs, varied, [name for name in runs if name not in labels])
+    figures = [name for name in paired if name not in labels]
+    table = means_with_intervals(paired, [*varied, "controller"], figures)
+    failed = runs.loc[runs.error != "", labels]
+    summary = {
+        **store.stamp(kind),
+        "scenario": scenario.name,
+        "controllers": runs.controller.unique().tolist(),
+        "seeds": runs.seed.unique().tolist(),
+        **more,
+        "runs": len(runs),
+        "partial": bool(len(failed)),
+        "failures": _records(failed),
+        "table": _records(table),
+    }
+    return _CLASSES[kind](scenario, summary, table, runs, users)
+
+
+def read_study(folder: Path, summary: dict[str, Any]) -> _Study:
+    names = [summary["kind"], "runs", *["users"] * (folder / "users.parquet").exists()]
+    tables = (read_table(folder / f"{name}.parquet").to_pandas() for name in names)
+    return _CLASSES[summary["kind"]](store.read_scenario(folder), summary, *tables)
+
+
+def write_study(study: _Study, folder: Path) -> None:
+    write_frame(study.runs, folder / "runs.parquet")
+    write_frame(study.users, folder / "users.parquet")
+    for suffix in ("parquet", "csv"):
+        write_frame(study.table, folder / f"{study.summary['kind']}.{suffix}")
+    store.write_scenario(folder, study.scenario)
+    store.write_texts(folder, {store.SUMMARY: store.as_json(study.summary)})
 
 
 def _records(frame: pd.DataFrame) -> list[dict[str, Any]]:

@@ -1,19 +1,18 @@
 """A grid of scenario keys, controllers and seeds."""
 
-import math
 from functools import partial
 
 from ..parallel.jobs import pack
 from ..parallel.workers import Workers
 from ..results.run import Progress
-from ..results.store import FIGURE, REPORT, Folder
+from ..results.store import Folder
 from ..scenario.load import ScenarioLike, load_scenario
+from ..support.atomic import claimed_folder
 from ..support.errors import InputError, each_warning_once
-from .design import Controllers, Metrics, Seeds, labelled, seed_list
-from .grid import Grid, checked_grid, load_base, points_of
-from .plan import Plan
+from .design import Controllers, Design, Metrics, Seeds
+from .grid import Grid, checked_grid, load_base
 from .study import Sweep
-from .sweep_folder import open_folder, tasks_of
+from .study_folder import complete_in
 
 
 @each_warning_once()
@@ -53,25 +52,10 @@ def sweep(
     pool, grid = Workers(workers, cluster), checked_grid(vary)
     if "controller" in grid and controllers is not None:
         raise InputError("Give controllers either as such or as a varied key, not both.")
-    named = labelled(
-        grid.pop("controller", base.controller if controllers is None else controllers)
-    )
+    controllers = grid.pop("controller", base.controller if controllers is None else controllers)
     seeds = grid.pop("seed", seeds)
-    seeds = seed_list(seeds, base, len(named) * math.prod(map(len, grid.values())))
-    points = points_of(base, grid)
-    plan = Plan(points, named, seeds, metrics, hindsight, pool)
-    for entry in plan.entries[: len(named) * len(seeds) : len(seeds)]:
-        pack(
-            entry.job, pool.shared
-        )  # code that cannot travel is refused before anything is written
-
-    tasks = tasks_of(plan, named)
-    checkpoints = open_folder(out, overwrite, base, points)
-    runs, users = plan.tables(checkpoints.complete(tasks, pool, progress), timed=False)
-    study = Sweep._of(
-        base, runs, users, varied=plan.varied, metrics=list(plan.metrics), least=plan.least
-    )
-    for outdated in (FIGURE, REPORT):
-        (checkpoints.folder / outdated).unlink(missing_ok=True)
-    study._write(checkpoints.folder)
-    return study
+    design = Design(base, grid, controllers, seeds, metrics, hindsight, pool)
+    for job in {entry.controller: entry.job for entry in design.entries}.values():
+        pack(job, pool.shared)  # code that cannot travel is refused before anything is written
+    with claimed_folder(out) as folder:
+        return complete_in(folder, folder, design, overwrite, progress)

@@ -1,7 +1,7 @@
 import pytest
 
 from ofdma_sim import InputError
-from ofdma_sim.cli.vary import parse_grid
+from ofdma_sim.cli.options import parse_grid
 
 
 @pytest.mark.parametrize(

@@ -1,23 +1,25 @@
-"""What a sweep's folder records, so that the sweep can grow but never mixes unlike runs."""
+"""A study in a folder, from which it resumes or grows, and which never mixes unlike runs."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 from itertools import product
+from pathlib import Path
 from typing import Any
 
-from ..results.store import Folder
+from ..results.run import Progress
+from ..results.store import draft_in
 from ..scenario.fields import UNSET
 from ..scenario.keys import flatten
 from ..scenario.merging import merged
 from ..scenario.plain import as_data, storable
 from ..scenario.schema import Scenario
 from ..scenario.validation import validated
-from ..support.plugins import Code
-from .checkpoints import Checkpoints, Record, Task
+from .checkpoints import Checkpoints, KeptJob, Record
+from .design import Design
 from .fingerprint import digest
 from .grid import Point, point_name
-from .plan import Plan
+from .study import write_study
 
 _VARIED = "the varied keys"
 _CODE = "the code of a controller, script or model"
@@ -25,26 +27,34 @@ _CODE = "the code of a controller, script or model"
 _VALUES, _SEEDS = "the varied values", "the seeds"
 
 
-def open_folder(out: Folder, overwrite: bool, base: Scenario, points: list[Point]) -> Checkpoints:
-    description = _settings(base) | {_VARIED: sorted(points[0].cells)}
-    differences = partial(_differences, base, points)
-    return Checkpoints(out, overwrite, description, differences, _numbered_runs)
+def complete_in(
+    folder: Path, runs_folder: Path, design: Design, overwrite: bool, progress: Progress | None
+) -> Any:
+    """Make the runs that `runs_folder` lacks, and save the study in `folder`, which is claimed."""
+    jobs = _kept_jobs(design)
+    description = _settings(design.base) | {_VARIED: sorted(design.varied)}
+    differences = partial(_differences, design.base, design.points)
+    checkpoints = Checkpoints(runs_folder, overwrite, description, differences, _numbered_runs)
+    study = design.study(checkpoints.complete(jobs, design.workers, progress))
+    with draft_in(folder) as draft:
+        write_study(study, draft)
+    return study
 
 
-def tasks_of(plan: Plan, controllers: Mapping[str, Code]) -> list[Task]:
-    loader = plan.loader
+def _kept_jobs(design: Design) -> list[KeptJob]:
+    loader, controllers = design.loader, design.controllers
     code = {label: loader.code_digest("controllers", each) for label, each in controllers.items()}
     metrics = {
         f"the code of the metric {name}": loader.code_digest("metrics", each)
-        for name, each in plan.metrics.items()
+        for name, each in design.metrics.items()
     }
 
     def has_all(data: Record) -> bool:
-        has_metrics = plan.metrics.keys() <= data.get("metrics", {}).keys()
-        return has_metrics and ("delay_cost_ms" in data or not plan.hindsight)
+        has_metrics = design.metrics.keys() <= data.get("metrics", {}).keys()
+        return has_metrics and ("delay_cost_ms" in data or not design.hindsight)
 
-    tasks, of_points = [], dict[str, dict[str, str]]()
-    for point, label, seed, job in plan.entries:
+    jobs, of_points = [], dict[str, dict[str, str]]()
+    for point, label, seed, job in design.entries:
         if point.name not in of_points:
             of_points[point.name] = {
                 "the scenario": digest(json.dumps(_settings(point.scenario), sort_keys=True)),
@@ -52,12 +62,12 @@ def tasks_of(plan: Plan, controllers: Mapping[str, Code]) -> list[Task]:
                 _CODE: loader.models_digest(point.scenario),
             }
         inputs, group = of_points[point.name], _name(point.name, label)
-        task = Task(_name(point.name, label, seed), job, inputs, group)
+        kept = KeptJob(_name(point.name, label, seed), job, inputs, group)
         if label is not None:
             inputs = inputs | {_CODE: inputs[_CODE] + code[label]} | metrics
-            task = task._replace(made_from=inputs, has_all=has_all)
-        tasks.append(task)
-    return tasks
+            kept = kept._replace(made_from=inputs, has_all=has_all)
+        jobs.append(kept)
+    return jobs
 
 
 def _name(*parts: object) -> str:
