@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 import tracemalloc
 from typing import NamedTuple
 
@@ -66,6 +67,13 @@ class Printed(NamedTuple):
 
 def command_line(*arguments):
     return [sys.executable, "-m", "ofdma_sim", *map(str, arguments)]
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 240
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
 
 
 def in_subprocess(*arguments, **options):

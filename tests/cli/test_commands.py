@@ -159,6 +159,7 @@ def test_a_table_too_wide_for_the_terminal_goes_on_below(capsys, monkeypatch):
     assert printed.count("\\x1b[2Jx") == 4
 
 
+@pytest.mark.filterwarnings("default")
 def test_doubtful_scenarios_get_a_warning(cli):
     assert "before 2 of its events" in cli("show", "relay-failure", "--set", "blocks=5").err
     assert "drawn anew" in cli("show", "paper", "--set", "csi.delay_ms=1").err

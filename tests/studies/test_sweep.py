@@ -2,7 +2,6 @@ import os
 import signal
 import subprocess
 import sys
-import time
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +9,7 @@ import pandas as pd
 import psutil
 import pytest
 from pandas.testing import assert_frame_equal
-from running import command_line, flat_trace, in_subprocess, run, scenario
+from running import command_line, flat_trace, in_subprocess, run, scenario, wait_until
 
 import ofdma_sim as ofdma
 
@@ -40,13 +39,6 @@ def started(here):
     return (here / "started").read_text().split() if (here / "started").exists() else []
 
 
-def wait_until(condition):
-    deadline = time.monotonic() + 240
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
 @pytest.fixture
 def expected(here):
     """The table from one worker."""
@@ -74,7 +66,7 @@ def test_two_workers_give_the_same_numbers_also_after_a_batched_solve(expected, 
     assert str(os.getpid()) not in started(here)
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM])
 def test_a_stopped_sweep_resumes_to_the_same_numbers_and_leaves_no_worker(expected, here, how):
     arguments = ("sweep", "paper", "--set", "blocks=20", *ARGUMENTS, "--seeds", 3, "--workers", 2)
     arguments += ("-c", "mine.py:mine", "--out", "stopped")
@@ -84,15 +76,11 @@ def test_a_stopped_sweep_resumes_to_the_same_numbers_and_leaves_no_worker(expect
     ) as process:
         wait_until(lambda: len(set(started(here)[5:])) == 2 or len(started(here)) >= 7)
         workers = psutil.Process(process.pid).children()
-        (os.killpg if how == signal.SIGINT else os.kill)(process.pid, how)
+        (os.kill if how == signal.SIGKILL else os.killpg)(process.pid, how)
         said = process.communicate(timeout=120)[1]
     assert "leaked" not in said
-    if how == signal.SIGINT:
-        assert (process.returncode, "Traceback" in said, "same command" in said) == (
-            130,
-            False,
-            True,
-        )
+    assert process.returncode == (130 if how == signal.SIGINT else -how) and "Traceback" not in said
+    assert ("same command" in said) == (how != signal.SIGKILL)
     wait_until(lambda: all(not w.is_running() or w.status() == "zombie" for w in workers))
     (here / "hold").unlink()
     (here / "started").unlink()
