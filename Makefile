@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+OLDEST ?= .venv-oldest
 
-.PHONY: run test docs test-combinations test-oldest benchmarks
+.PHONY: run test docs test-combinations run-oldest test-oldest benchmarks
 
 run: $(VENV)/.installed
 	$(BIN)/ofdma-sim run paper
@@ -22,12 +23,17 @@ docs: $(VENV)/.installed-dev
 test-combinations: $(VENV)/.installed-dev
 	$(BIN)/python tests/combinations/large.py
 
-# The tests again, on the lowest version of each dependency that pyproject.toml admits.
-test-oldest:
-	$(PYTHON) -m venv .venv-oldest
-	grep -oE '"[a-z0-9-]+>=[0-9.]+"' pyproject.toml | tr -d '"' | sed 's/>=/==/' > .venv-oldest/pins
-	.venv-oldest/bin/python -m pip install --quiet -c .venv-oldest/pins -c tests/constraints.txt -e ".[test]"
-	.venv-oldest/bin/pytest -n auto --maxprocesses 4
+# The main job and one episode, on the lowest version of each dependency that pyproject.toml admits.
+run-oldest: export NUMBA_CACHE_DIR = $(OLDEST)/kernels
+run-oldest: $(OLDEST)/pins
+	$(OLDEST)/bin/python -m pip install --quiet --no-compile -c $< --editable .
+	$(OLDEST)/bin/ofdma-sim run paper --out $(OLDEST)/paper --overwrite
+	$(OLDEST)/bin/python tests/one_episode.py
+
+# All the tests on those versions.
+test-oldest: $(OLDEST)/pins
+	$(OLDEST)/bin/python -m pip install --quiet -c $< -c tests/constraints.txt --editable ".[test]"
+	$(OLDEST)/bin/pytest -n auto --maxprocesses 4
 
 benchmarks: $(VENV)/.installed-dev
 	$(BIN)/python benchmarks/run.py
@@ -42,3 +48,7 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 $(VENV)/.installed-dev: pyproject.toml tests/constraints.txt | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --constraint tests/constraints.txt --editable ".[dev]"
 	touch $@ $(VENV)/.installed
+
+$(OLDEST)/pins: pyproject.toml
+	$(PYTHON) -m venv $(OLDEST)
+	grep -oE '"[a-z0-9-]+>=[0-9.]+"' $< | tr -d '"' | sed 's/>=/==/' > $@

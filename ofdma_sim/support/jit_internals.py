@@ -14,7 +14,6 @@ from numba.core.runtime import rtsys
 from numba.extending import lower_builtin, type_callable
 
 _MOST_BLOCKS_INLINED = 40
-_inlined: set[str] = set()
 
 # Numba compiles a helper such as the complex product once, with its first caller's options. Fused
 # ones are kept apart, or a kernel's last digits would depend on what was compiled before it.
@@ -36,6 +35,7 @@ def register_subkernel(function: Callable[..., Any], inline: bool) -> None:
         typing = cpu_target.typing_context
         target = cpu_target.target_context.subtarget(cached_internal_func=_fused_helpers)
         library = _LinkOnly(target.codegen(), function.__qualname__)
+        library.inline = inline
         return compile_extra(typing, target, function, arguments, None, flags, {}, library)
 
     @functools.wraps(function)
@@ -46,8 +46,6 @@ def register_subkernel(function: Callable[..., Any], inline: bool) -> None:
         translated = translate(tuple(signature.args))
         callees = dict.fromkeys(translated.library._linking_libraries)
         context.add_linking_libs([translated.library, *callees])
-        if inline:
-            _inlined.add(translated.fndesc.mangled_name)
         _keep_private(context.active_code_library)
         return context.call_internal(builder, translated.fndesc, signature, arguments)
 
@@ -58,18 +56,13 @@ def register_subkernel(function: Callable[..., Any], inline: bool) -> None:
 def _keep_private(library: Any) -> None:
     """Have a kernel's library mark the functions that it links in as its own.
 
-    LLVM may then drop their unused arguments, of which a named tuple of arrays has hundreds. Large
-    ones stay apart, as one vast function takes longer to compile and runs no faster.
+    LLVM may then drop their unused arguments, of which a named tuple of arrays has hundreds.
     """
 
     def optimise() -> None:
         for function in library._final_module.functions:
             if function.linkage.name == "linkonce_odr" and function.name.startswith("_ZN"):
                 function.linkage = "internal"
-                if function.name in _inlined:
-                    function.add_function_attribute("alwaysinline")
-                elif len(list(function.blocks)) > _MOST_BLOCKS_INLINED:
-                    function.add_function_attribute("noinline")
         type(library)._optimize_final_module(library)
 
     if not isinstance(library, _LinkOnly):
@@ -78,6 +71,20 @@ def _keep_private(library: Any) -> None:
 
 class _LinkOnly(JITCodeLibrary):
     """LLVM code that is neither optimised nor turned into machine code on its own."""
+
+    inline = False
+
+    def add_ir_module(self, module: Any) -> None:
+        """Keep a large function apart: one vast kernel takes longer to compile, and is no faster.
+
+        It is marked before LLVM parses it, as llvmlite before 0.46 cannot mark a parsed function.
+        """
+        for function in module.functions:
+            if function.blocks and self.inline:
+                function.attributes.add("alwaysinline")
+            elif len(function.blocks) > _MOST_BLOCKS_INLINED:
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
 
     def finalize(self) -> None:
         """Leave its callees for the kernel to link, once, and not again at each level of calls."""
