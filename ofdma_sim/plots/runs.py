@@ -8,8 +8,7 @@ from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
 from ..results.result import Result, parts_of
-from ..results.run_tables import change_in_words
-from ..results.stretches import stretches_of
+from ..results.run_tables import change_in_words, stretches_of
 from ..scenario.schema import block_bits, in_watts
 from ..simulation.records import WSR_UNIT
 from .style import (

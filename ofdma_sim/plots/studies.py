@@ -19,12 +19,14 @@ from ..studies.study_tables import check_figure
 from ..support.errors import InputError, suggest, warn
 from .style import (
     BOUND,
+    DASHES,
     INK,
     is_wide,
     legend_below,
     line_style,
     literal,
     make_logarithmic,
+    make_taller,
     prepared,
     user_colour,
 )
@@ -66,6 +68,8 @@ def comparison_bars(
     ax.set_yticks(places, [_curve_label(keys, row) for row in table[keys].to_numpy()])
     ax.set_ylim(len(table) - 0.4, -0.6)
     ax.grid(False, axis="y")
+    label_pixels = float(ax.xaxis.label.get_fontsize()) * ax.figure.dpi / 72
+    make_taller(ax, len(table) * 1.2 * label_pixels)
     for bound_ms in bounds:
         legend_below(ax, [ax.axvline(bound_ms, label="bound", **BOUND)])
     return ax
@@ -109,7 +113,7 @@ def sweep_curves(
         make_logarithmic(ax, "y", heights)
         ax.set_ylim(bottom=np.nanmin(heights) / _LOG_MARGIN)  # an interval may reach zero
     if shown[figure + INTERVAL].any():
-        _move_apart(ax, ax.containers[-len(curves) :], shown.index.unique())
+        move_apart(ax, ax.containers[-len(curves) :], shown.index.unique())
     if groups.ngroups > _MAX_CURVES:
         ax.set_title(
             f"The first {_MAX_CURVES} of {groups.ngroups} curves", size="small", loc="right"
@@ -143,38 +147,36 @@ def _places(ax: Axes, values: pd.Series) -> np.ndarray:
     tilt = 30 * (sum(len(str(name)) for name in names) > 45)
     labels = [literal(name) for name in names]
     ax.set_xticks(range(len(names)), labels, rotation=tilt, ha="right" if tilt else "center")
+    ax.set_xlim(-0.3, len(names) - 0.7)
     return codes
 
 
 def _curve_styles(keys: list[str], curves: list[Any]) -> tuple[list[dict[str, Any]], list[Line2D]]:
     """Each curve's style, and the entries of the legend.
 
-    Of many curves, the colour and the marker tell the first key, and the dashes the others.
+    Many curves are told apart in two ways, by the first key and by the others. Whichever has more
+    values gets colours and markers, and the other dashes.
     """
 
     def entry(names: list[str], values: Any, style: dict[str, Any]) -> Line2D:
         return Line2D([], [], label=_curve_label(names, values), **style)
 
-    firsts = {
-        v: line_style(i, marked=True) for i, v in enumerate(dict.fromkeys(c[:1] for c in curves))
-    }
-    dashes = {
-        v: line_style(i)["linestyle"] for i, v in enumerate(dict.fromkeys(c[1:] for c in curves))
-    }
-    if (
-        len(curves) <= _MAX_SINGLY_NAMED
-        or len(keys) == 1
-        or len(set(dashes.values())) < len(dashes)
-    ):
+    def distinct(part: slice) -> list[Any]:
+        return list(dict.fromkeys(curve[part] for curve in curves))
+
+    many, few = sorted([slice(1), slice(1, None)], key=lambda part: -len(distinct(part)))
+    if len(curves) <= _MAX_SINGLY_NAMED or not 1 < len(distinct(few)) <= len(DASHES):
         styles = [line_style(index, marked=True) for index in range(len(curves))]
         return styles, [entry(keys, *each) for each in zip(curves, styles, strict=True)]
-    return [firsts[c[:1]] | {"linestyle": dashes[c[1:]]} for c in curves], [
-        *(entry(keys[:1], v, style | {"linestyle": ""}) for v, style in firsts.items()),
-        *(entry(keys[1:], v, {"color": INK, "linestyle": dash}) for v, dash in dashes.items()),
+    marks = {v: line_style(index, marked=True) for index, v in enumerate(distinct(many))}
+    dashes = dict(zip(distinct(few), DASHES, strict=False))
+    return [marks[curve[many]] | {"linestyle": dashes[curve[few]]} for curve in curves], [
+        *(entry(keys[many], v, style | {"linestyle": ""}) for v, style in marks.items()),
+        *(entry(keys[few], v, {"color": INK, "linestyle": dash}) for v, dash in dashes.items()),
     ]
 
 
-def _move_apart(ax: Axes, curves: Sequence[Any], places: Any) -> None:
+def move_apart(ax: Axes, curves: Sequence[Any], places: Any) -> None:
     """Sideways on the page, so that no error bar hides another. The curves keep their data."""
     figure: Any = ax.figure
     ax.autoscale_view()
@@ -207,4 +209,4 @@ def _figure_label(study: Comparison | Sweep, figure: str) -> str:
     if metric and metric.misleads and not metric.tells(study.summary["table"], study.scenario):
         warn(f"{name} {metric.misleads}")
     than = f"\nless that of {study.summary['controllers'][0]}" * (name != figure)
-    return literal(label_of(name, study.scenario) + than)
+    return literal(label_of(name, study.scenario, study.summary.get("varied", ())) + than)

@@ -1,5 +1,6 @@
 """What all plots share. Colours are Okabe and Ito's, which colour-blind readers can tell apart."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,11 +15,12 @@ from numpy.typing import ArrayLike
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#B8A900")
 INK, FAINT = "#222222", "#999999"
 BOUND: dict[str, Any] = {"color": INK, "linewidth": 1, "linestyle": (0, (6, 2))}
-_DASHES = ("-", "--", "-.", ":", (0, (4, 1, 1, 1, 1, 1)))
+DASHES = ("-", "--", "-.", ":", (0, (4, 1, 1, 1, 1, 1)))
 _MARKERS = "osD^vP"
 _COLUMN_INCHES, _COLUMN_POINTS = (3.5, 2.5), 8
 _LEGEND_COLUMN_INCHES = 1.0
 _MAX_LEGEND = 14
+_TALLEST_INCHES = 12
 _WIDE_RATIO = 30  # beyond it, the small values of a linear axis lie within a marker of zero
 
 
@@ -29,7 +31,7 @@ def user_colour(user: int) -> str:
 
 def line_style(index: int, marked: bool = False) -> dict[str, Any]:
     """Neighbours differ in dashes and markers too, and so can be told apart in grey."""
-    style = {"color": user_colour(index), "linestyle": _DASHES[index % len(_DASHES)]}
+    style = {"color": user_colour(index), "linestyle": DASHES[index % len(DASHES)]}
     return style | {"marker": _MARKERS[index % len(_MARKERS)], "markersize": 4} if marked else style
 
 
@@ -78,7 +80,8 @@ def make_logarithmic(ax: Axes, name: str, values: ArrayLike) -> None:
     """The axis "x" or "y", with plain numbers at its ticks."""
     ax.set(**{f"{name}scale": "log"})
     axis: Axis = getattr(ax, f"{name}axis")
-    if np.nanmax(values) < 1000 * np.nanmin(values):
+    least, most = np.nanmin(values), np.nanmax(values)
+    if least > 1e-3 and most < min(1000 * least, 1e5):  # there is room for more labels
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axis.set_minor_formatter(NullFormatter())
@@ -104,12 +107,23 @@ def legend_below(ax: Axes, handles: Sequence[Any] | None = None) -> None:
     below = offset_copy(ax.transAxes, figure, y=(label.y0 - ax.bbox.y0) / figure.dpi)
     style = _legend_style(ax) | {"columnspacing": 1, "borderaxespad": 0.1, "loc": "upper center"}
     style |= {"handles": handles, "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
-    column = ax.legend(**style).get_window_extent()
-    legend = ax.legend(ncols=max(1, int(ax.bbox.width / column.width)), **style)
+    columns = len(handles)
+    while (size := ax.legend(ncols=columns, **style).get_window_extent()).width > ax.bbox.width:
+        if not (columns := min(columns - 1, math.ceil(columns * ax.bbox.width / size.width))):
+            break
+    make_taller(ax, 2 * size.height)
     if figure.get_layout_engine() is None:  # nothing else would make room for it
         x, y, width, height = ax.get_position(original=True).bounds
-        room = min(legend.get_window_extent().height / figure.bbox.height, height / 2)
+        room = min(size.height / figure.bbox.height, height / 2)
         ax.set_position((x, y + room, width, height - room))
+
+
+def make_taller(ax: Axes, pixels: float) -> None:
+    """Stretch a figure that lays itself out, if the axes are less tall than this."""
+    figure: Any = ax.figure
+    pixels = min(pixels, _TALLEST_INCHES * figure.dpi)
+    if figure.get_layout_engine() and ax.bbox.height < pixels:
+        figure.figure.set_figheight(figure.figure.get_figheight() * pixels / ax.bbox.height)
 
 
 def _legend_style(ax: Axes) -> dict[str, Any]:

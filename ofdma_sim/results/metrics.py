@@ -323,8 +323,9 @@ def least_values(scenarios: Sequence[Scenario]) -> dict[str, float]:
     return {name: value for name, value in least.items() if value}
 
 
-def energy_unit(scenario: Scenario) -> str:
-    return "J" if in_watts(scenario) else "noise power x s"
+def energy_unit(scenario: Scenario, varied: Sequence[str] = ()) -> str:
+    swept_in_watts = any(key.endswith(".power_dbm") for key in varied)
+    return "J" if swept_in_watts or in_watts(scenario) else "noise power x s"
 
 
 def unit_name(subcarriers_per_unit: int) -> str:
@@ -337,12 +338,13 @@ def in_units_of(scenario: Scenario, text: str) -> str:
     return text.replace("subcarriers", f"{unit_name(scenario.system.subcarriers_per_unit)}s")
 
 
-def label_of(name: str, scenario: Scenario) -> str:
+def label_of(name: str, scenario: Scenario, varied: Sequence[str] = ()) -> str:
     """Words and the unit. A figure of the user's own goes by its name."""
     if name not in METRICS:
         return name
     label, unit = in_units_of(scenario, METRICS[name].label), METRICS[name].unit
-    return f"{label} ({energy_unit(scenario) if unit == ENERGY_UNIT else unit})" if unit else label
+    unit = energy_unit(scenario, varied) if unit == ENERGY_UNIT else unit
+    return f"{label} ({unit})" if unit else label
 
 
 def worth_showing(rows: Rows, scenario: Scenario) -> list[str]:

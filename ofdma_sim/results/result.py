@@ -9,10 +9,9 @@ import pyarrow.parquet as pq
 
 from ..scenario.schema import Scenario
 from ..simulation.records import Columns
-from .run_tables import changes_table, summary_tables
+from .run_tables import COLUMNS_READ, changes_table, summary_tables
 from .store import DETAILS, SUMMARY, Folder, as_json, new_folder, read_json, write_texts
 from .stored_scenario import read_scenario, write_scenario
-from .stretches import COLUMNS_READ
 from .tables import Stored, TableFile, in_parts, read_table, whole
 from .text_tables import TextTable, as_html, shortened
 

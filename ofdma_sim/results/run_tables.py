@@ -1,15 +1,19 @@
-"""One run in words and figures."""
+"""One run in words and figures: its summary, its users, and what each scripted change did."""
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
-from ..scenario.schema import Scenario
+from pydantic import TypeAdapter
+
+from ..scenario.schema import Scenario, block_ticks, ticks
 from ..simulation.records import Columns
-from .metrics import METRICS, label_of, worth_showing
-from .stretches import Stretch, measure, stretches_of
+from .metrics import METRICS, in_units_of, label_of, worth_showing
 from .text_tables import TextTable, number
 
+COLUMNS_READ = "block", "wsr", "delivered_bits", "relay_pairs"
+_FLAG = TypeAdapter(bool)  # as a scenario reads it, for which "off" is false
 _MAX_STRETCHES = 8
 _MAX_CHANGE_TEXT = 40
 
@@ -17,24 +21,80 @@ _MAX_CHANGE_TEXT = 40
 def summary_tables(summary: Mapping[str, Any], scenario: Scenario) -> list[TextTable]:
     title = (
         f"{summary['scenario']}: {summary['blocks']} blocks{warmup_note(scenario)}, "
-        f"{scenario.system.subcarriers} subcarriers, {len(summary['users'])} users, "
-        f"controller {summary['controller']}, seed {summary['seed']}"
+        f"{scenario.system.subcarriers} {in_units_of(scenario, 'subcarriers')}, "
+        f"{len(summary['users'])} users, controller {summary['controller']}, seed {summary['seed']}"
     )
     shown = worth_showing([summary], scenario)
     figures = [(label_of(name, scenario), number(summary[name])) for name in shown]
     names = [name for name in worth_showing(summary["users"], scenario) if METRICS[name].short]
+    headers = {name: METRICS[name].short for name in names}
+    if "throughput_present_mbps" in headers:
+        headers["throughput_mbps"] += ", whole run"
     users = [
         [str(user["user"]), *(number(user[name]) for name in names)] for user in summary["users"]
     ]
     return [
         TextTable("Partial result", ("",), [(summary["stopped_by"],)] * summary["partial"]),
         TextTable(title, ("", ""), figures),
-        TextTable("Users", ("user", *(METRICS[n].short for n in names)), users if names else []),
+        TextTable("Users", ("user", *headers.values()), users if names else []),
     ]
 
 
 def warmup_note(scenario: Scenario) -> str:
     return f" ({scenario.warmup_blocks} blocks of warm-up left out)" * bool(scenario.warmup_blocks)
+
+
+@dataclass
+class Stretch:
+    """The blocks from `first` up to `end`, under the same settings."""
+
+    first: int
+    end: int
+    at_ms: float
+    changes: dict[str, Any]
+    wsr: float = 0.0
+    mbps: float = 0.0
+    relay_on: bool = True
+    relay_turned: bool = False
+    """Whether its changes switched the relay."""
+    followed_ms: float | None = None
+    """Until the allocation first had relayed pairs, or none, to match."""
+
+
+def stretches_of(
+    scenario: Scenario, changes: Iterable[Mapping[str, Any]], blocks: int
+) -> list[Stretch]:
+    """Those of the first `blocks`, not yet measured."""
+    stretches, relay_on = [Stretch(0, blocks, 0, {})], scenario.relay.enabled
+    for change in changes:
+        first = -(-ticks(change["at_ms"]) // block_ticks(scenario.system))
+        if first >= blocks:
+            break
+        if first > stretches[-1].first:
+            stretches[-1].end = first
+            stretches.append(Stretch(first, blocks, change["at_ms"], {}))
+        stretches[-1].changes |= change["set"]
+    for stretch in stretches:
+        stretch.relay_on = _FLAG.validate_python(stretch.changes.get("relay.enabled", relay_on))
+        stretch.relay_turned, relay_on = stretch.relay_on != relay_on, stretch.relay_on
+    return stretches
+
+
+def _measure(stretches: list[Stretch], scenario: Scenario, parts: Iterable[Columns]) -> None:
+    """Fill in the figures of stretches that reach past the warm-up, from the table of blocks."""
+    block_ms = scenario.system.block_ms
+    for part in parts:
+        block = part["block"]
+        for stretch in stretches:
+            first = max(stretch.first, scenario.warmup_blocks)
+            counted, count = (first <= block) & (block < stretch.end), stretch.end - first
+            stretch.wsr += part["wsr"][counted].sum() / count
+            stretch.mbps += part["delivered_bits"][counted].sum() / (1000 * count * block_ms)
+            if stretch.relay_turned and stretch.followed_ms is None:
+                within = (stretch.first <= block) & (block < stretch.end)
+                matching = block[within & ((part["relay_pairs"] > 0) == stretch.relay_on)]
+                if matching.size:
+                    stretch.followed_ms = max(0.0, matching[0] * block_ms - stretch.at_ms)
 
 
 def changes_table(
@@ -46,7 +106,7 @@ def changes_table(
     headers = ["from, ms", "change", "WSR", "WSR change", "Mbit/s", "Mbit/s change"]
     if not 1 < len(stretches) <= _MAX_STRETCHES:
         return TextTable("", headers, [])
-    measure(stretches, scenario, parts)
+    _measure(stretches, scenario, parts)
     headers += ["followed after, ms"] * any(each.relay_turned for each in stretches)
     rows = [_cells(stretch, stretches[0])[: len(headers)] for stretch in stretches]
     return TextTable("Between changes", headers, rows)

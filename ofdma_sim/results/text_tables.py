@@ -15,7 +15,7 @@ Column = Sequence[str]
 """A heading, and the cells below it."""
 
 _MAX_ROWS = 200
-_PAGE_CHARACTERS = 140  # what fits a window of 1,200 pixels in the report's font
+_PAGE_CHARACTERS = 150  # what fits a window of 1,200 pixels in the report's font
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _LATEX = str.maketrans(
     {character: f"\\{character}" for character in "&%$#_{}"}

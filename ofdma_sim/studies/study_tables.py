@@ -21,7 +21,7 @@ def study_tables(summary: Summary, scenario: Scenario) -> list[TextTable]:
     keys, names = _keys(summary), _main_figures(summary, scenario)
     title = (
         f"{summary['scenario']}: means over {len(summary['seeds'])} seeds, with 95% intervals"
-        + warmup_note(scenario)
+        + warmup_note(scenario) * ("warmup_blocks" not in keys)
     )
     paired = f"Differences from {summary['controllers'][0]}, paired by seed"
     failure_keys = (*keys, "seed", "error")
@@ -46,7 +46,7 @@ def latex_table(
     for name in names:
         check_figure(name, summary)
     keys = _keys(summary)
-    headers = [*map(key_label, keys), *(label_of(name, scenario) for name in names)]
+    headers = [*map(key_label, keys), *(label_of(name, scenario, keys) for name in names)]
     return as_latex(TextTable("", headers, _rows(summary, names, differences)), len(keys))
 
 

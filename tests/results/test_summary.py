@@ -99,3 +99,42 @@ def test_many_changes_make_no_table():
     events = [event(ms, user__0__weight=ms) for ms in range(1, 9)]
     assert "Between changes" in tables(run(blocks=8, events=events[:7]))
     assert "Between changes" not in tables(run(blocks=9, events=events))
+
+
+def starved(**keys):
+    loaded = scenario(blocks=40, traffic__model="constant", **keys)
+    return ofdma.simulate(loaded, lambda _: ofdma.Allocation.idle(32)).summary
+
+
+@pytest.mark.parametrize(
+    ("keys", "share"),
+    [
+        # A batch is dropped as its fifth frame ends, so the last four are still queued.
+        ({"traffic__deadline_ms": 5}, 36 / 40),
+        ({"traffic__deadline_ms": 5, "warmup_blocks": 30}, 6 / 10),
+        ({"traffic__deadline_ms": 20, "warmup_blocks": 30}, 0),
+        ({"traffic__buffer_bytes": 1000, "traffic__rate_mbps": 1, "warmup_blocks": 30}, 1),
+        ({"warmup_blocks": 30, "events": [event(35, user__0__active=False)]}, 1),
+    ],
+)
+def test_the_share_dropped_is_of_the_bits_that_arrived_after_the_warm_up(keys, share):
+    assert starved(**keys)["users"][0]["drop_share"] == pytest.approx(share)
+
+
+def test_a_user_who_joins_late_has_both_throughputs():
+    result = run(blocks=40, user__0__active=False, events=[event(30, user__0__active=True)])
+    late, steady = result.summary["users"][:2]
+    bits = result.users.query("user == 0").delivered_bits.sum()
+    assert bits > 0 and (late["present_share"], steady["present_share"]) == (0.25, 1)
+    assert late["throughput_mbps"] == pytest.approx(bits / 40e3)
+    assert late["throughput_present_mbps"] == pytest.approx(bits / 10e3)
+    mbps = np.array([user["throughput_present_mbps"] for user in result.summary["users"]])
+    assert result.summary["jain_fairness"] == pytest.approx(mbps.mean() ** 2 / (mbps**2).mean())
+    assert tables(result)["Users"].headers[1:3] == ("Mbit/s, whole run", "Mbit/s while present")
+    assert "Mbit/s while present" not in tables(run(blocks=2))["Users"].headers
+
+
+def test_resource_blocks_are_called_so():
+    result = run(blocks=1, system__subcarriers_per_unit=12)
+    assert "32 resource blocks" in run_tables(result)[0].title
+    assert "Share of resource blocks relayed" in labels(result)

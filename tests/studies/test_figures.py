@@ -128,3 +128,15 @@ def test_no_interval_reaches_a_delay_under_one_frame():
     assert comparison.table.mean_delay_ms_ci95[0] > comparison.table.mean_delay_ms[0]
     ax = ofdma.plots.comparison_bars(comparison, "mean_delay_ms")
     assert ax.collections[0].get_segments()[0][0, 0] == pytest.approx(2)
+
+
+def test_the_interval_of_the_delay_cost_may_reach_a_penalty_under_one_frame():
+    cheap = scenario("bursty-traffic", blocks=2, traffic__drop_penalty_ms=0.25)
+    assert ofdma.compare(cheap, "direct", 1).summary["least"]["delay_cost_ms"] == 0.25
+
+
+def test_headings_follow_the_keys_that_a_sweep_varies(here):
+    vary = {"warmup_blocks": [0, 2], "system.power_dbm": [30]}
+    sweep = ofdma.sweep({"blocks": 3, "warmup_blocks": 1}, vary, seeds=1, out="out", workers=1)
+    assert "warm-up left out" not in sweep._repr_html_()
+    assert "Energy per bit (J)" in sweep.to_latex("energy_per_bit")
