@@ -53,7 +53,7 @@ def test_only_values_that_span_a_wide_range_get_a_logarithmic_axis(swept):
 
 def test_many_users_are_a_median_and_bands_of_those_present():
     keys = {"users__count": 12, "warmup_blocks": 20, "events": [event(30, user__0__active=False)]}
-    result = run("bursty-traffic", blocks=60, traffic__model="constant", **keys)
+    result = run(blocks=60, traffic__model="constant", controller="max-weight", **keys)
     present = result.users[result.users.active]
     ax = plots.queues_over_time(result)
     queues = present.groupby("block").queued_bits
