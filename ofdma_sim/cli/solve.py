@@ -71,6 +71,7 @@ def solve(
 
     import numpy as np
 
+    from ..solvers.batch import solve_batch
     from ..traces.files import load_trace
     from ..traces.trace import channels_of
 
@@ -78,19 +79,13 @@ def solve(
         context.with_resource(claimed_file(out, overwrite))
     trace = load_trace(file, axes)
     options: dict[str, Any] = powers | {
-        "weights": [1.0] * trace.users
-        if weights is None
-        else _per_user("--weights", weights, trace.users),
-        "max_rates": None
-        if max_rates is None
-        else _per_user("--max-rates", max_rates, trace.users),
+        "weights": _per_user("--weights", weights, trace.users) or [1.0] * trace.users,
+        "max_rates": _per_user("--max-rates", max_rates, trace.users),
         "rates": _rates(rates),
         "protocol": protocol.casefold(),
         "method": method.casefold(),
         "tolerance": tolerance,
     }
-
-    from ..solvers.batch import solve_batch
 
     solutions, at_once, peak = [], max(1, _GAINS_AT_ONCE // channels_of(trace)[0].size), 0.0
     with progress_bar(file.name) as update:
@@ -164,7 +159,9 @@ def _noise(physical: bool, bandwidth_khz: float | None, figure_db: float | None)
     return noise_w(bandwidth_khz * 1e3, figure_db)
 
 
-def _per_user(flag: str, text: str, users: int) -> list[float]:
+def _per_user(flag: str, text: str | None, users: int) -> list[float] | None:
+    if text is None:
+        return None
     try:
         numbers = [*map(float, text.strip("[]").split(","))]
     except ValueError:
@@ -207,7 +204,7 @@ def _save(solutions: list[Any], path: Path) -> None:
     import numpy as np
     import pandas as pd
 
-    from ..results.small_tables import write_frame
+    from ..results.text_tables import write_frame
 
     blocks = [_columns(solution) for solution in solutions]
     per_block = {

@@ -13,8 +13,7 @@ import pandas as pd
 from ..parallel.workers import Workers
 from ..plots.figures import save_figure
 from ..results.run import Progress
-from ..results.small_tables import write_frame
-from ..results.text_tables import TextTable
+from ..results.text_tables import TextTable, write_frame
 from ..scenario.load import load_scenario
 from ..simulation.engine import Simulation
 from ..solvers.solve import solve
@@ -81,12 +80,11 @@ def reproduce(
         overwrite=overwrite,
         progress=lambda done, _: progress(len(jobs) + done, total),
     )
-    if errors := [
-        entry["error"] for entry in data + positions.summary["failures"] if "error" in entry
-    ]:
+    outcomes = [*data.values(), *positions.summary["failures"]]
+    if errors := [entry["error"] for entry in outcomes if "error" in entry]:
         raise SimulationError(f"{len(errors)} runs failed. The first: {errors[0]}")
 
-    gaps = pd.DataFrame([row for entry in data for row in entry["rows"]])
+    gaps = pd.DataFrame([row for entry in data.values() for row in entry["rows"]])
     claims = check_claims(gaps, positions.runs)
     write_frame(gaps, folder / "gaps.parquet")
     write_frame(pd.DataFrame(claims), folder / "claims.csv")

@@ -1,7 +1,6 @@
 """One run, kept in memory or streamed to a folder."""
 
-from contextlib import ExitStack, closing, nullcontext
-from functools import partial
+from contextlib import ExitStack, closing
 from os import PathLike
 from pathlib import Path
 
@@ -12,10 +11,10 @@ from ..support.interrupts import deferred_interrupt, termination_as_interrupt
 from ..support.plugins import Code, anchored
 from ..traces.writer import TraceWriter
 from .metrics import against_bound
-from .result import Result, stored_tables
+from .result import Result, stored_tables, write_run_texts
 from .run import Progress, Run
 from .store import Folder, new_folder
-from .tables import InMemory, OnDisk
+from .tables import Recorder
 
 
 def simulate(
@@ -64,22 +63,21 @@ def simulate(
             size = scenario.users.count, scenario.system.subcarriers, scenario.blocks
             run.export(stack.enter_context(TraceWriter(path, *size)).append)
         bound_ms = delay_bound_ms(scenario, progress) if hindsight else None
-        memory = InMemory()
-        with nullcontext(memory) if draft is None else closing(OnDisk(draft)) as records:
-            run.play(records.append, progress)
+        with closing(Recorder(draft)) as recorder:
+            run.play(recorder.append, progress)
             saving.enter_context(deferred_interrupt())
-        summary = run.summary()
+        summary, details = run.summary(), run.details()
         if hindsight and not run.stopped_by:  # the bound is for the whole run
             summary |= against_bound(summary, bound_ms)
-        result_with = partial(Result, scenario, summary, run.details())
         if draft is None:
-            result = result_with(memory.tables())
+            tables = recorder.in_memory()
         elif not summary["blocks"]:  # nothing to keep, so an earlier result stays
-            result = result_with(stored_tables(draft, lazily=False))
+            tables = stored_tables(draft, lazily=False)
         else:
-            result_with({})._write_texts(draft)
-            stack.close()
-            result = result_with(stored_tables(draft.parent, lazily=True))
+            write_run_texts(draft, scenario, summary, details)
+            stack.close()  # which moves the draft in
+            tables = stored_tables(draft.parent, lazily=True)
+        result = Result(scenario, summary, details, tables)
         if run.stopped_by is not None:
             run.stopped_by.result = result  # type: ignore[union-attr]
             raise run.stopped_by

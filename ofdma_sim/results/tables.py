@@ -39,27 +39,25 @@ class TableFile:
 Stored: TypeAlias = pa.Table | TableFile
 
 
-class InMemory:
-    def __init__(self) -> None:
-        self._parts: defaultdict[str, list[pa.Table]] = defaultdict(list)
+class Recorder:
+    """Takes the tables part by part: into the files of a folder, or without one into memory."""
 
-    def append(self, name: str, columns: Columns) -> None:
-        self._parts[name].append(_to_arrow(columns))
-
-    def tables(self) -> dict[str, Stored]:
-        return {name: pa.concat_tables(parts) for name, parts in self._parts.items()}
-
-
-class OnDisk:
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path | None) -> None:
         self._folder = folder
+        self._parts: defaultdict[str, list[pa.Table]] = defaultdict(list)
         self._writers: dict[str, pq.ParquetWriter] = {}
 
     def append(self, name: str, columns: Columns) -> None:
         part = _to_arrow(columns)
+        if self._folder is None:
+            self._parts[name].append(part)
+            return
         if name not in self._writers:
             self._writers[name] = pq.ParquetWriter(self._folder / f"{name}.parquet", part.schema)
         self._writers[name].write_table(part)
+
+    def in_memory(self) -> dict[str, Stored]:
+        return {name: pa.concat_tables(parts) for name, parts in self._parts.items()}
 
     def close(self) -> None:
         for writer in self._writers.values():

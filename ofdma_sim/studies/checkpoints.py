@@ -4,7 +4,7 @@ import json
 import math
 import shutil
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import closing, suppress
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -40,7 +40,7 @@ class Checkpoints:
 
     Args:
         differences: in what a stored description rules out going on.
-        unnamed: from a stored description, the names of release 0.1.0's numbered jobs.
+        unnamed: from a stored description, the names of the first release's numbered jobs.
     """
 
     def __init__(
@@ -53,11 +53,16 @@ class Checkpoints:
     ) -> None:
         self.folder = folder
         self._records: dict[str, Record] = {}
-        self._numbers: dict[str, int] = {}
+        self._files: dict[str, Path] = {}
+        files = (folder / _POINTS / f"{number}.json" for number in count())
+        self._unused_files = (file for file in files if not file.exists())
         if not (folder / STUDY).is_file() and store.has_content(folder):
             raise InputError(f"{folder} holds something else. Choose a new or empty folder.")
         if overwrite or not any(folder.glob(f"{_POINTS}/[!.]*")):
-            self._clear()
+            for name in (SUMMARY, SCENARIO, *store.OURS):
+                (folder / name).unlink(missing_ok=True)
+            if (folder / _POINTS).exists():
+                shutil.rmtree(folder / _POINTS)
             versions = {"format_version": store.FORMAT_VERSION, "package_version": __version__}
             self._write(self.folder / STUDY, versions | description)
             return
@@ -71,8 +76,8 @@ class Checkpoints:
 
     def complete(
         self, jobs: Sequence[KeptJob], workers: Workers, progress: Progress | None
-    ) -> list[Record]:
-        """Every job's data, running those that have none yet. A failure is not kept."""
+    ) -> dict[int, Record]:
+        """Every job's data by its number, running those that have none. A failure is not kept."""
         for job in jobs:
             self._check_inputs(job)
         outdated = self._outdated(jobs, workers)
@@ -81,62 +86,50 @@ class Checkpoints:
             for n, job in enumerate(jobs)
             if (data := self._records.get(job.name, {}).get("data"))
             and job.has_all(data)
-            and n not in outdated
+            and not (job.group in outdated and self._is_theirs(job))
         }
-        missing = {n: job.run for n, job in enumerate(jobs) if n not in done}
-        self._number([jobs[n].name for n in missing])
         report = progress or (lambda done, total: None)
-        report(len(done), len(jobs))
-        with closing(workers.run(missing)) as finished:
-            for n, data in finished:
-                if "error" not in data:
-                    self._keep(jobs[n], data)
-                done[n] = data
-                report(len(done), len(jobs))
-        return [done[n] for n in range(len(jobs))]
 
-    def _number(self, names: Sequence[str]) -> None:
-        taken = set(self._numbers.values())
-        unused = (number for number in count() if number not in taken)
-        self._numbers |= {name: next(unused) for name in names if name not in self._numbers}
+        def receive(n: int, data: Record) -> None:
+            if "error" not in data:
+                self._keep(jobs[n], data)
+            done[n] = data
+            report(len(done), len(jobs))
+
+        report(len(done), len(jobs))
+        workers.run({n: job.run for n, job in enumerate(jobs) if n not in done}, receive)
+        return dict(sorted(done.items()))
 
     def _check_inputs(self, job: KeptJob) -> None:
-        record = self._records.get(job.name, {})
-        if record.get("version") == __version__:
-            then = record.get("made_from", {})
-            if changed := [
-                name for name, now in job.made_from.items() if then.get(name, now) != now
-            ]:
-                raise self._refusal(changed[0])
+        then = self._records.get(job.name, {}).get("made_from", {})
+        for name, now in job.made_from.items():
+            if then.get(name, now) != now and not self._is_theirs(job):
+                raise self._refusal(name)
 
-    def _outdated(self, jobs: Sequence[KeptJob], workers: Workers) -> set[int]:
-        """The jobs that another release finished, and for which this one gives other figures.
+    def _outdated(self, jobs: Sequence[KeptJob], workers: Workers) -> set[str]:
+        """The groups for which another release gave other figures than this one does.
 
         Its digests cannot be compared with ours, so one job of each group is repeated.
         """
 
-        def agreement() -> dict[str, bool]:
-            records = ((job.group, self._records.get(job.name, {})) for job in jobs)
-            verdicts = [
-                (record["agrees"], group) for group, record in records if "agrees" in record
-            ]
-            return {group: agrees for agrees, group in sorted(verdicts, reverse=True)}
+        def repeated(agrees: bool) -> set[str]:
+            ours = (job for job in jobs if job.name in self._records and not self._is_theirs(job))
+            return {job.group for job in ours if self._records[job.name].get("agrees") is agrees}
 
-        theirs = {n: job for n, job in enumerate(jobs) if self._is_theirs(job)}
-        known = agreement()
-        samples = {job.group: n for n, job in theirs.items() if job.group not in known}
-        with closing(workers.run({n: jobs[n].run for n in samples.values()})) as finished:
-            for n, data in finished:
-                if "error" in data:
-                    raise SimulationError(f"A finished run failed when repeated: {data['error']}")
-                self._keep(jobs[n], data)
-        known = agreement()
-        if not all(known[job.group] for job in theirs.values()):
+        def receive(n: int, data: Record) -> None:
+            if "error" in data:
+                raise SimulationError(f"A finished run failed when repeated: {data['error']}")
+            self._keep(jobs[n], data)
+
+        samples = {job.group: n for n, job in enumerate(jobs) if self._is_theirs(job)}
+        known = repeated(True) | repeated(False)
+        workers.run({n: jobs[n].run for group, n in samples.items() if group not in known}, receive)
+        if outdated := repeated(False) & samples.keys():
             warn(
                 f"{self.folder} holds runs of an earlier release, for which this one gives other "
                 "figures. They are made again; the earlier figures stay in its folder points."
             )
-        return {n for n, job in theirs.items() if self._is_theirs(job) and not known[job.group]}
+        return outdated
 
     def _is_theirs(self, job: KeptJob) -> bool:
         return job.name in self._records and self._records[job.name].get("version") != __version__
@@ -157,15 +150,16 @@ class Checkpoints:
         else:
             record = _merged(earlier, record)
         self._records[job.name] = record
-        self._write(self.folder / _POINTS / f"{self._numbers[job.name]}.json", record)
+        self._files[job.name] = self._files.get(job.name) or next(self._unused_files)
+        self._write(self._files[job.name], record)
 
     def _read(self, unnamed: Sequence[str]) -> None:
         for path in (self.folder / _POINTS).glob("[0-9]*.json"):
             with suppress(InputError, ValueError, LookupError):  # a damaged one is run again
-                record, number = read_json(path), int(path.stem)
-                name = str(record["task"]) if "task" in record else unnamed[number]
+                record = read_json(path)
+                name = str(record["task"]) if "task" in record else unnamed[int(path.stem)]
                 if isinstance(record["data"], dict):
-                    self._records[name], self._numbers[name] = record, number
+                    self._records[name], self._files[name] = record, path
 
     def _write(self, path: Path, content: Record) -> None:
         try:
@@ -182,12 +176,6 @@ class Checkpoints:
             f"{self.folder} was made by a different study; it differs in {difference}. Choose "
             "another folder, or pass --overwrite (overwrite=True in Python) to start over."
         )
-
-    def _clear(self) -> None:
-        for name in (SUMMARY, SCENARIO, *store.OURS):
-            (self.folder / name).unlink(missing_ok=True)
-        if (self.folder / _POINTS).exists():
-            shutil.rmtree(self.folder / _POINTS)
 
 
 def _changed_figures(then: Record, now: Record) -> list[str]:

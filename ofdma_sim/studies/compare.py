@@ -1,7 +1,7 @@
 """Controllers side by side, on the same channels and arrivals."""
 
 import shutil
-from contextlib import closing
+from typing import Any
 
 from ..parallel.workers import Workers
 from ..results.run import Progress
@@ -57,14 +57,15 @@ def compare(
 
 
 def _in_memory(design: Design, progress: Progress | None) -> Comparison:
-    jobs = {number: entry.job for number, entry in enumerate(design.entries)}
-    data = [{"error": "Interrupted."}] * len(jobs)
+    data: dict[int, dict[str, Any]] = {}
+
+    def receive(number: int, figures: dict[str, Any]) -> None:
+        data[number] = figures
+        if progress:
+            progress(len(data), len(design.entries))
+
     try:
-        with closing(design.workers.run(jobs)) as finished:
-            for done, (number, figures) in enumerate(finished, 1):
-                data[number] = figures
-                if progress:
-                    progress(done, len(jobs))
+        design.workers.run({n: entry.job for n, entry in enumerate(design.entries)}, receive)
     except KeyboardInterrupt as stop:
         stop.result = design.study(data)  # type: ignore[attr-defined]
         raise

@@ -28,8 +28,8 @@ from .study import study_of
 Controllers = Code | Sequence[Code] | Mapping[str, Code]
 Metrics = Controllers
 Seeds = int | Sequence[int]
-Data = Sequence[Mapping[str, Any]]
-"""What each entry's job gave."""
+Data = Mapping[int, Mapping[str, Any]]
+"""What the entries' jobs gave, by their number."""
 
 _OTHER_COLUMNS = "controller", "seed", "seeds", "error"
 
@@ -94,7 +94,7 @@ class Design:
 
     def _tables(self, data: Data) -> tuple[pd.DataFrame, pd.DataFrame]:
         """A row per run, with the cause if it failed, and a row per run and user."""
-        finished = list(zip(self.entries, data, strict=True))
+        finished = [(e, data.get(n, {"error": "Interrupted."})) for n, e in enumerate(self.entries)]
         bounds = {(e.point.name, e.seed): found for e, found in finished if e.controller is None}
         labels, figures, users = [], [], list[dict[str, Any]]()
         for entry, found in finished[: len(finished) - len(bounds)]:
@@ -113,7 +113,7 @@ class Design:
         users_table = pd.DataFrame(users, columns=[*labels[0], "user", *by_user])
         return runs, users_table.astype(dict.fromkeys(by_user, float))
 
-    def _blank_incomplete(self, runs: pd.DataFrame, figures: Data) -> None:
+    def _blank_incomplete(self, runs: pd.DataFrame, figures: Sequence[Mapping[str, Any]]) -> None:
         """A figure that an earlier release did not keep must not be a mean over fewer seeds."""
         lacking = pd.DataFrame(
             [[name not in found and "error" not in found for name in FIGURES] for found in figures],

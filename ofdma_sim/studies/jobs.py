@@ -24,7 +24,7 @@ from ..scenario.replay import trace_of
 from ..scenario.schema import Scenario
 from ..support.errors import InputError, held_warnings
 from ..support.plugins import Code, blamed, find, folded_name, is_reference
-from ..traces.trace import Trace, digest_of
+from ..traces.trace import digest_of
 from .fingerprint import digest, fingerprint, is_users_module
 from .idle_keys import noting_idle_keys
 
@@ -84,18 +84,18 @@ class Loader:
         self._code: dict[tuple[str, Any], Any] = {}
         self._fingerprints: dict[int, str] = {}
         self._trace_digests: dict[Any, str] = {}
-        self.traces: dict[Any, Trace] = {}
+        self.traces: dict[Any, Any] = {}
         """Those that jobs hold, to be sent to each worker once."""
 
     def portable(self, scenario: Scenario) -> Scenario:
         """The scenario with callables in place of references to code."""
         loaded = rewrite_code(as_data(scenario), lambda kind, _, code: self.load(kind, code))
         scenario = Scenario.model_validate(loaded)
-        given, source = scenario.channel.trace, _source_of_trace(scenario)
+        given = scenario.channel.trace
         if given is None or (isinstance(given, str) and not self._remote):
             return scenario
-        if source not in self.traces:
-            self.traces[source] = _trace_of(scenario)
+        if (source := (given, scenario.channel.trace_axes)) not in self.traces:
+            self.traces[source] = trace_of(scenario)
         return with_trace(scenario, self.traces[source])
 
     def load(self, kind: str, code: Code) -> Code:
@@ -131,17 +131,8 @@ class Loader:
         return digest("".join(digests))
 
     def trace_digest(self, scenario: Scenario) -> str:
-        source = _source_of_trace(scenario)
-        if scenario.channel.trace is not None and source not in self._trace_digests:
-            self._trace_digests[source] = digest_of(self.traces.get(source) or _trace_of(scenario))
-        return self._trace_digests.get(source, "")
-
-
-def _source_of_trace(scenario: Scenario) -> tuple[Any, str | None]:
-    return scenario.channel.trace, scenario.channel.trace_axes
-
-
-def _trace_of(scenario: Scenario) -> Trace:
-    trace = trace_of(scenario)
-    assert trace is not None
-    return trace
+        source = scenario.channel.trace, scenario.channel.trace_axes
+        if source not in self._trace_digests:
+            trace = self.traces.get(source) or trace_of(scenario)
+            self._trace_digests[source] = "" if trace is None else digest_of(trace)
+        return self._trace_digests[source]

@@ -8,9 +8,8 @@ from typing import Any
 import pandas as pd
 
 from ..results import store
-from ..results.small_tables import write_frame
 from ..results.tables import read_table
-from ..results.text_tables import as_html
+from ..results.text_tables import as_html, write_frame
 from ..scenario.schema import Scenario
 from .statistics import DIFFERENCE, INTERVAL, means_with_intervals, with_differences
 from .study_tables import latex_table, study_tables

@@ -23,7 +23,7 @@ from .study import write_study
 
 _VARIED = "the varied keys"
 _CODE = "the code of a controller, script or model"
-# Release 0.1.0 stored these instead, and numbered the runs in their order.
+# The first release stored these instead, and numbered the runs in their order.
 _VALUES, _SEEDS = "the varied values", "the seeds"
 
 
