@@ -49,8 +49,10 @@ def cell_map(result: Result, ax: Axes | None = None) -> Axes:
         present, colour = active[:, user] > 0, user_colour(user)
         xs, ys = x[present, user], y[present, user]
         ax.plot(xs, ys, "." if scattered else "-", color=colour, markersize=1, alpha=0.6)
-        style = line_style(user, marked=True) | {"label": f"user {user}"}
-        style.update(linestyle="", markersize=7, markeredgecolor="white", zorder=3)
+        style = line_style(user, marked=True)
+        style.update(
+            label=f"user {user}", linestyle="", markersize=7, markeredgecolor="white", zorder=3
+        )
         if many:
             style.update(marker="o", label=None if place else "users")
         ax.plot(xs[-1], ys[-1], **style)

@@ -20,6 +20,7 @@ from ..support.errors import InputError, suggest, warn
 from .style import (
     BOUND,
     DASHES,
+    FAINT,
     INK,
     is_wide,
     legend_below,
@@ -172,7 +173,7 @@ def _curve_styles(keys: list[str], curves: list[Any]) -> tuple[list[dict[str, An
     dashes = dict(zip(distinct(few), DASHES, strict=False))
     return [marks[curve[many]] | {"linestyle": dashes[curve[few]]} for curve in curves], [
         *(entry(keys[many], v, style | {"linestyle": ""}) for v, style in marks.items()),
-        *(entry(keys[few], v, {"color": INK, "linestyle": dash}) for v, dash in dashes.items()),
+        *(entry(keys[few], v, {"color": FAINT, "linestyle": dash}) for v, dash in dashes.items()),
     ]
 
 

@@ -105,8 +105,9 @@ def legend_below(ax: Axes, handles: Sequence[Any] | None = None) -> None:
     figure: Any = ax.figure
     label = ax.xaxis.get_tightbbox() or ax.bbox
     below = offset_copy(ax.transAxes, figure, y=(label.y0 - ax.bbox.y0) / figure.dpi)
-    style = _legend_style(ax) | {"columnspacing": 1, "borderaxespad": 0.1, "loc": "upper center"}
-    style |= {"handles": handles, "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
+    style = _legend_style(ax)
+    style.update(handles=handles, columnspacing=1, borderaxespad=0.1)
+    style.update(loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=below)
     columns = len(handles)
     while (size := ax.legend(ncols=columns, **style).get_window_extent()).width > ax.bbox.width:
         if not (columns := min(columns - 1, math.ceil(columns * ax.bbox.width / size.width))):
