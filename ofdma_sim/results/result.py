@@ -10,8 +10,17 @@ import pyarrow.parquet as pq
 from ..scenario.schema import Scenario
 from ..simulation.records import Columns
 from .run_tables import COLUMNS_READ, changes_table, summary_tables
-from .store import DETAILS, SUMMARY, Folder, as_json, new_folder, read_json, write_texts
-from .stored_scenario import read_scenario, write_scenario
+from .store import (
+    DETAILS,
+    SUMMARY,
+    Folder,
+    as_json,
+    new_folder,
+    read_json,
+    read_scenario,
+    write_scenario,
+    write_texts,
+)
 from .tables import Stored, TableFile, in_parts, read_table, whole
 from .text_tables import TextTable, as_html, shortened
 
@@ -90,9 +99,6 @@ class Result:
 
     def _repr_html_(self) -> str:
         return as_html(run_tables(self))
-
-    def _write_texts(self, folder: Path) -> None:
-        write_run_texts(folder, self.scenario, self.summary, self._details)
 
 
 def write_run_texts(

@@ -1,1 +1,0 @@
-from .store import read_scenario, write_scenario  # noqa: F401
