@@ -1,80 +1,208 @@
-"""Warnings about a scenario and about changes to it, each given once."""
+"""Warnings about a scenario, a run or a study, each given once.
 
-from collections.abc import Collection, Iterable
+Keys without effect are found here, from the `needs` that the schema declares. The rest is `doubts`.
+"""
 
-from ..support.errors import warn
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+from ..support.errors import held_warnings, subject_of, warn
 from .changes import is_changeable
 from .doubts import changing_doubts, doubts
-from .effects import IdleKeys, present_users, set_keys
+from .fields import Table, noted
+from .needs import Need, Situation
 from .replay import start_count
-from .schema import Scenario, Settings, traffic_of
+from .schema import (
+    Scenario,
+    Settings,
+    drop_penalty_ms,
+    mobility_of,
+    present_users,
+    propagation_of,
+    situation_of,
+    traffic_of,
+    user_of,
+)
 
 _MAX_NAMED_KEYS = 12
 
 
 class NoEffectWarning(UserWarning):
-    """A key was set that changes nothing."""
+    """`keys` were set and change nothing, all for one `reason`."""
+
+    def __init__(self, keys: Sequence[str], reason: str) -> None:
+        super().__init__(keys, reason)
+        self.keys, self.reason = keys, reason
+
+    def __str__(self) -> str:
+        first, *others = self.keys
+        named = ", ".join(others[:_MAX_NAMED_KEYS]) + ", ..." * (len(others) > _MAX_NAMED_KEYS)
+        return f"{first} has no effect: {self.reason}." + f" Nor has {named}." * bool(others)
 
 
 class Advice:
     """Gathers what there is to say as the settings change. `keys` are the overrides."""
 
     def __init__(self, scenario: Scenario, keys: Collection[str] = ()) -> None:
-        self._idle = IdleKeys()
-        whole = {key.rstrip(".0123456789") for key in keys}  # as of relay.position_m.0
-        self._idle.follow(
-            scenario, [*keys, *(key for key in set_keys(scenario) if key not in whole)]
-        )
-        self._sentences = dict.fromkeys(doubts(scenario), False)
         self._scripted = bool(scenario.scripts)
-        self._said: set[str] = set()
+        self._idle: dict[str, str] = {}  # why each key has had no effect since it was set
+        self._doubts = {subject_of(text): text for text in doubts(scenario)}  # one of a kind
+        self._settled: set[str] = set()  # keys that have had an effect, and what has been said
+        whole = {key.rstrip(".0123456789") for key in keys}  # as of relay.position_m.0
+        self._judge(scenario, [*keys, *(key for key in set_keys(scenario) if key not in whole)])
 
     def follow(self, settings: Settings, changed_keys: Collection[str]) -> None:
-        self._idle.follow(settings, changed_keys)
-        if any("mobility." in key or key.endswith(("_bytes", ".model")) for key in changed_keys):
-            self._sentences = dict.fromkeys(changing_doubts(settings), False) | self._sentences
+        self._judge(settings, changed_keys)
+        if any(part in key for key in changed_keys for part in ("mobility", "traffic", "position")):
+            for text in changing_doubts(situation_of(settings)):
+                self._doubts.setdefault(subject_of(text), text)
 
     def give(self, *, loading: bool, silently: bool = False) -> None:
         """While `loading`, it leaves out keys that a script may yet give an effect."""
-        by_reason: dict[str, list[str]] = {}
-        for key, reason in self._idle.reasons.items():
-            if key not in self._said and not (loading and self._scripted and _may_turn(key)):
-                by_reason.setdefault(reason, []).append(key)
-                self._said.add(key)
-        fresh = [sentence for sentence, said in self._sentences.items() if not said]
-        self._sentences = dict.fromkeys(self._sentences, True)
+        waits = loading and self._scripted
+        idle = {key: why for key, why in self._idle.items() if not (waits and _may_turn(key))}
+        fresh = [text for subject, text in self._doubts.items() if subject not in self._settled]
+        self._settled.update(idle, self._doubts)
+        self._idle = {key: why for key, why in self._idle.items() if key not in idle}
         if not silently:
-            for reason, keys in by_reason.items():
-                warn_of_no_effect(keys, reason)
-            for sentence in fresh:
-                warn(sentence)
+            warn_if_always_idle([idle])
+            for text in fresh:
+                warn(text)
+
+    def _judge(self, settings: Settings, new_keys: Collection[str]) -> None:
+        if keys := [key for key in (*self._idle, *new_keys) if key not in self._settled]:
+            now = situation_of(settings)
+            self._idle = {key: why for key in keys if (why := _why_idle(key, now))}
+            self._settled.update(key for key in keys if key not in self._idle)
 
 
-def warn_of_no_effect(keys: list[str], reason: str) -> None:
-    first, *others = keys
-    more = f" Nor has {_listed(others)}." if others else ""
-    warn(f"{first} has no effect: {reason}.{more}", NoEffectWarning)
+@contextmanager
+def noting_idle_keys() -> Iterator[dict[str, str]]:
+    """Yield a dict that ends up with the reason for each key. Other warnings pass."""
+    reasons: dict[str, str] = {}
+    try:
+        with held_warnings() as held:
+            yield reasons
+    finally:
+        for message, category in held:
+            if isinstance(message, NoEffectWarning):
+                reasons |= dict.fromkeys(message.keys, message.reason)
+            else:
+                warn(message, category)
+
+
+def warn_if_always_idle(reasons: Sequence[Mapping[str, str]]) -> None:
+    """Of the keys that have a reason at each of a study's points or runs."""
+    keys_by_reason: dict[str, list[str]] = {}
+    for key, reason in (reasons[0] if reasons else {}).items():
+        if all(key in others for others in reasons):
+            keys_by_reason.setdefault(reason, []).append(key)
+    for reason, keys in keys_by_reason.items():
+        warn(NoEffectWarning(keys, reason), NoEffectWarning)
+
+
+def advise_on_study(points: Sequence[Scenario], seeds: int) -> None:
+    """Warn of what only shows between a study's runs."""
+    if seeds > 1 and not all(map(seeds_can_differ, points)):
+        warn(
+            "the seeds cannot differ: each replays the same blocks of channel.trace, with the "
+            "same arrivals, so the intervals say nothing about the channel. Set "
+            'channel.trace_start = "random", and blocks to less than the trace holds.'
+        )
+    for user in sorted({user for point in points for user in present_users(point)}):
+        tables = (traffic_of(point, user) for point in points)
+        unset = (t for t in tables if t.drop_penalty_ms is None and t.model != "full-buffer")
+        if len(penalties := set(map(drop_penalty_ms, unset))) > 1:
+            return warn(
+                "traffic.drop_penalty_ms is unset, so it follows traffic.deadline_ms, from "
+                f"{min(penalties):g} to {max(penalties):g} ms, and the delay cost favours the "
+                "shortest deadline. Set it, to compare the points."
+            )
 
 
 def seeds_can_differ(scenario: Scenario) -> bool:
-    """Whether two seeds can give different channels, reports or arrivals."""
-    if scenario.channel.trace is None or start_count(scenario) > 1:
+    """Whether two seeds can give different channels, weights, reports or arrivals."""
+    if scenario.channel.trace is None or start_count(scenario) > 1 or scenario.scripts:
         return True
-    models = [traffic_of(scenario, user).model for user in present_users(scenario)]
-    models += [
+    users, (low, high) = present_users(scenario), scenario.users.weight_range
+    models = [traffic_of(scenario, user).model for user in users] + [
         model
         for event in scenario.events
         for key, model in event.set.items()
         if key.endswith("traffic.model")
     ]
-    random_traffic = any(model not in ("full-buffer", "constant") for model in models)
-    return random_traffic or scenario.csi.error_db is not None
+    return (
+        scenario.csi.error_db is not None
+        or any(model not in ("full-buffer", "constant") for model in models)
+        or (low < high and any(user_of(scenario, user).weight is None for user in users))
+    )
+
+
+def set_keys(table: Table, prefix: str = "", partial: bool = False) -> Iterator[str]:
+    """The keys that differ from their defaults: a saved scenario has all the others too."""
+    for name, field in type(table).model_fields.items():
+        if name not in table.model_fields_set:
+            continue
+        item = getattr(table, name)
+        if isinstance(item, Table):
+            yield from set_keys(item, f"{prefix}{name}.", partial or bool(noted(field, "partial")))
+        elif name == "user":
+            for index, user in item.items():
+                yield from set_keys(user, f"user.{index}.")
+        elif partial or item != field.default:
+            yield prefix + name
 
 
 def _may_turn(key: str) -> bool:
     return is_changeable(key) or key.startswith(("channel.sr.", "channel.ru.", "system.carrier"))
 
 
-def _listed(keys: Iterable[str]) -> str:
-    keys = list(keys)
-    return ", ".join(keys[:_MAX_NAMED_KEYS]) + ", ..." * (len(keys) > _MAX_NAMED_KEYS)
+def _why_idle(key: str, now: Situation) -> str | None:
+    """Why `key` has no effect, or None if it has one."""
+    if key == "relay.enabled":  # it is what the rest of its table needs
+        return None
+    parts, table, wanted = key.split("."), now.settings, list[Need]()
+    path: list[str] = []
+    while parts and (field := type(table).model_fields.get(parts[0])):
+        path.append(parts.pop(0))
+        wanted += noted(field, "needs") or ()
+        item = getattr(table, path[-1])
+        if path == ["user"] and parts:
+            item = user_of(table, int(parts[0]))
+            path.append(parts.pop(0))
+            if not item.active and parts != ["active"]:
+                return "that user is absent"
+        if item is None:  # it was unset, not set
+            return None
+        if not isinstance(item, Table):
+            break
+        table = item
+    else:
+        return None
+    tables = _as_applied(path, table, now)
+    for need in wanted:
+        if tables and not (tables := [table for table in tables if need.met(table, now)]):
+            return need.otherwise.format(now=now)
+    return None if tables else "each user or link that counts has a value of its own"
+
+
+def _as_applied(path: list[str], table: Table, now: Situation) -> list[Any]:
+    """The key's table as each user or link has it to which the key applies."""
+    settings, (*tables, name) = now.settings, path
+    merged = {"traffic": traffic_of, "mobility": mobility_of}
+    match tables:
+        case ["traffic" | "mobility" as kind]:
+            return [
+                merged[kind](settings, user)
+                for user in present_users(settings)
+                if name not in getattr(user_of(settings, user), kind).model_fields_set
+            ]
+        case ["user", user, kind]:
+            return [merged[kind](settings, int(user))]
+        case ["channel", link]:
+            return [propagation_of(settings, link)]
+        case ["channel"]:
+            own = {link: getattr(settings.channel, link).model_fields_set for link in now.links}
+            return [now.links[link] for link in now.links if name not in own[link]]
+    return [table]

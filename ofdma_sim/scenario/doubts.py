@@ -1,43 +1,108 @@
 """What is valid in a scenario, but at odds with physics or unlikely to be what was meant."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from ..channel.profiles import rms_delay_spread_s, taps_of
 from ..channel.propagation import close_in_loss_db
-from .effects import present_users, situation_of
+from ..model.links import rows_of
 from .needs import Situation
 from .replay import replayed
-from .schema import Scenario, Settings, mobility_of, traffic_of, unit_hz
+from .schema import (
+    TICKS_PER_MS,
+    Propagation,
+    Scenario,
+    mobility_of,
+    present_users,
+    situation_of,
+    ticks,
+    traffic_of,
+    unit_hz,
+    user_of,
+)
 
-_FAINT_DB = -40  # an SNR, with all power on the best subcarrier, at which next to nothing arrives
+_PHYSICAL_GAIN_DB = -30  # a gain below this looks like a path loss, and not like one over the noise
+_FAINT_SNR_DB = -10  # with all power on one subcarrier, this leaves a thousandth of a usual rate
+_TYPED_SNR_DB = 0.1  # how far a table at Shannon's limit may be rounded past it
 _SAMPLED_BLOCKS = 32
 
 
 def doubts(scenario: Scenario) -> Iterator[str]:
     """About a run as it starts."""
     now = situation_of(scenario)
-    last_ms = (scenario.blocks - 1) * scenario.system.block_ms
-    if late := sum(event.at_ms > last_ms for event in scenario.events):
-        end_ms = scenario.blocks * scenario.system.block_ms
-        yield f"the run ends at {end_ms:g} ms, before {late} of its events take effect."
+    yield from _of_timing(scenario, now)
     yield from _of_numerology(now)
-    yield from _of_channel_knowledge(now)
+    yield from _of_link(now)
     yield from _of_path_loss(now) if scenario.channel.trace is None else _of_trace(scenario, now)
-    yield from changing_doubts(scenario)
+    yield from changing_doubts(now)
 
 
-def changing_doubts(settings: Settings) -> Iterator[str]:
-    """Those that a change of mobility or traffic can raise."""
-    now = situation_of(settings)
-    if settings.channel.trace is None:
+def changing_doubts(now: Situation) -> Iterator[str]:
+    """Those that a change of places, mobility or traffic can raise."""
+    if now.settings.channel.trace is None:
+        yield from _of_places(now)
         yield from _of_movement(now)
-    for traffic in (traffic_of(settings, user) for user in present_users(settings)):
-        if traffic.model == "poisson" and traffic.packet_bytes > (traffic.buffer_bytes or np.inf):
+    yield from _of_traffic(now)
+
+
+def _rounded(key: str, ms: float, step_ms: float, why: str, up: bool = True) -> Iterator[str]:
+    """Of a time that counts in whole steps. `why` ends in the step's name."""
+    steps = -(-ticks(ms) // ticks(step_ms)) if up else ticks(ms) // ticks(step_ms)
+    if not math.isclose(steps * step_ms, ms, rel_tol=1e-5):
+        yield f"{key} = {ms:.12g} counts as {steps * step_ms:.12g}, as {why} of {step_ms:g} ms."
+
+
+def _of_timing(scenario: Scenario, now: Situation) -> Iterator[str]:
+    csi, block_ms, frame_ms = scenario.csi, scenario.system.block_ms, scenario.system.frame_ms
+    if late := sum(event.at_ms > (scenario.blocks - 1) * block_ms for event in scenario.events):
+        end_ms = scenario.blocks * block_ms
+        yield f"the run ends at {end_ms:g} ms, before {late} of its events take effect."
+    else:
+        for event in scenario.events:
+            yield from _rounded("an event's at_ms", event.at_ms, block_ms, "it waits for a block")
+    for key, ms, step_ms, why in (
+        ("csi.delay_ms", csi.delay_ms, block_ms, "the controller decides once in a block"),
+        ("control.latency_ms", scenario.control.latency_ms, frame_ms, "it waits for a frame"),
+    ):
+        yield from _rounded(key, ms, step_ms, why)
+    period, block = ticks(csi.period_ms), ticks(block_ms)
+    # Several noisy reports of each block are worth more than one.
+    if period % block and not now.perfect_csi and (block % period or csi.error_db is None):
+        shorter_ms = period // block * block / TICKS_PER_MS
+        yield (
+            f"csi.period_ms = {csi.period_ms:g} counts as {shorter_ms:g} and "
+            f"{shorter_ms + block_ms:g} in turn, as the channel changes and the controller decides "
+            f"once in a block of {block_ms:g} ms."
+        )
+
+
+def _of_traffic(now: Situation) -> Iterator[str]:
+    frame_ms = now.settings.system.frame_ms
+    for user in present_users(now.settings):
+        traffic = traffic_of(now.settings, user)
+        if traffic.deadline_ms and traffic.model != "full-buffer":
+            why = "bits are delivered once in a frame"
+            yield from _rounded("traffic.deadline_ms", traffic.deadline_ms, frame_ms, why, up=False)
+        cycle_ms, frame_bytes = traffic.on_ms + traffic.off_ms, 125 * traffic.rate_mbps * frame_ms
+        if traffic.model == "on-off" and min(traffic.on_ms, traffic.off_ms) < frame_ms:
+            forgetting = frame_ms * (1 / traffic.on_ms + 1 / traffic.off_ms)
+            stretch = forgetting / -math.expm1(-forgetting)
             yield (
-                f"traffic.packet_bytes = {traffic.packet_bytes} is over traffic.buffer_bytes = "
-                f"{traffic.buffer_bytes}, so a part of every packet is dropped."
+                f"traffic.on_ms = {traffic.on_ms:g} and traffic.off_ms = {traffic.off_ms:g} count "
+                f"as {traffic.on_ms * stretch:.3g} and {traffic.off_ms * stretch:.3g}, as bits "
+                f"arrive once in a frame of {frame_ms:g} ms."
+            )
+        key, at_once = {
+            "poisson": ("packet_bytes", traffic.packet_bytes),
+            "constant": ("rate_mbps", frame_bytes),
+            "on-off": ("rate_mbps", frame_bytes * cycle_ms / traffic.on_ms),
+        }.get(str(traffic.model), ("", 0))
+        if at_once > (traffic.buffer_bytes or math.inf) * (1 + 1e-9):
+            yield (
+                f"traffic.{key} brings {at_once:g} bytes at once, of which traffic.buffer_bytes = "
+                f"{traffic.buffer_bytes} are kept, however good the link."
             )
 
 
@@ -59,8 +124,13 @@ def _of_numerology(now: Situation) -> Iterator[str]:
             f"{bandwidth_hz / 1e9:.3g} GHz, wider than system.carrier_ghz = {system.carrier_ghz:g}."
         )
     prefix_s = (system.slot_ms / system.symbols_per_slot - symbol_ms) / 1000
-    for link in now.links.values():
-        if link.profile == "uniform" or link.model:
+    for link in (link for link in now.links.values() if not link.model):
+        if link.profile == "uniform":
+            if link.taps > max(system.subcarriers, Propagation.model_fields["taps"].default):
+                yield (
+                    f"channel.taps = {link.taps} counts as {system.subcarriers}, as "
+                    "system.subcarriers tell no more taps apart."
+                )
             continue
         spread_s = rms_delay_spread_s(
             taps_of(link.profile, 0, 0, link.delay_spread_ns, link.k_factor_db)
@@ -78,8 +148,16 @@ def _of_numerology(now: Situation) -> Iterator[str]:
             )
 
 
-def _of_channel_knowledge(now: Situation) -> Iterator[str]:
+def _of_link(now: Situation) -> Iterator[str]:
     settings, csi, link = now.settings, now.settings.csi, now.settings.link
+    pairs = [step for step in link.rates if isinstance(step, tuple)]
+    for efficiency, snr_db in pairs:
+        if 10 * math.log10(2**efficiency - 1) > snr_db + link.gap_db + _TYPED_SNR_DB:
+            limit = math.log2(1 + 10 ** ((snr_db + link.gap_db) / 10))
+            yield (
+                f"link.rates sends {efficiency:g} bits a symbol at {snr_db:g} dB, where Shannon's "
+                f"limit is {limit:.3g}. Each pair is [efficiency, snr_db], in that order."
+            )
     modelled, links = settings.channel.trace is None, now.links.values()
     frozen = modelled and all(each.doppler_hz == 0 for each in links)
     inexact = csi.error_db is not None or not (now.perfect_csi or frozen)
@@ -105,6 +183,22 @@ def _of_channel_knowledge(now: Situation) -> Iterator[str]:
             "each block is drawn anew, so after csi.delay_ms, csi.period_ms or control.latency_ms "
             "a report says little about it. For a channel that changes gradually, set "
             'channel.doppler_hz and users.redraw = "never".'
+        )
+
+
+def _of_places(now: Situation) -> Iterator[str]:
+    settings, least_m = now.settings, now.settings.channel.min_distance_m
+    relay = complex(*settings.relay.position_m)
+    spans = [("relay.position_m", abs(relay))] * now.relay_in_use
+    for user in present_users(settings):
+        if place := user_of(settings, user).position_m:
+            senders = [0, relay] if now.relay_in_use else [0]
+            spans += [(f"user.{user}.position_m", abs(complex(*place) - at)) for at in senders]
+    key, span_m = min(spans, key=lambda span: span[1], default=("", math.inf))
+    if span_m < least_m:
+        yield (
+            f"{key} makes a link of {span_m:.3g} m, which counts as channel.min_distance_m = "
+            f"{least_m:g}."
         )
 
 
@@ -157,32 +251,33 @@ def _of_path_loss(now: Situation) -> Iterator[str]:
                 f"channel.reference_loss_db = {loss_db:g} is far below the {free_space_db:.0f} dB "
                 "of free space at channel.reference_m. With power_dbm it is the physical loss."
             )
-    su = now.links["su"]
-    distance_m = max(
-        abs(complex(*now.settings.users.center_m)), now.settings.channel.min_distance_m
-    )
-    loss_db = 10 * su.path_loss_exponent * np.log10(distance_m / su.reference_m)
-    if su.reference_loss_db and _is_faint(-loss_db - su.reference_loss_db, now):
+    su, channel = now.links["su"], now.settings.channel
+    places = (user.position_m or now.settings.users.center_m for user in now.users)
+    distance_m = max(min((math.hypot(*p) for p in places), default=0), channel.min_distance_m)
+    loss_db = 10 * su.path_loss_exponent * math.log10(distance_m / su.reference_m)
+    if _is_faint(-(loss_db := loss_db + (su.reference_loss_db or 0)), now):
         yield (
-            f"channel.reference_loss_db = {su.reference_loss_db:g} leaves rates near zero, as "
-            "system.power_db is over the noise. For a physical path loss, set system.power_dbm."
+            f"channel.reference_m and reference_loss_db make a loss of {loss_db:.0f} dB to the "
+            "users, which leaves rates near zero, as system.power_db is over the noise. For a "
+            "physical path loss, set system.power_dbm."
         )
 
 
 def _of_trace(scenario: Scenario, now: Situation) -> Iterator[str]:
     channels = replayed(scenario)
-    peak = np.abs(channels[:: -(-len(channels) // _SAMPLED_BLOCKS)]).max()
-    peak_db = 20 * np.log10(peak) if peak else 0.0
-    if _is_faint(peak_db, now):
+    sample = np.abs(channels[:: -(-len(channels) // _SAMPLED_BLOCKS)])
+    sr, su, ru = (np.median(h[h > 0]) if h.any() else 0 for h in rows_of(sample).split(sample))
+    typical = max(su, min(sr, ru) * now.relay_in_use)  # of the better way to a user
+    if typical and _is_faint(typical_db := 20 * math.log10(typical), now):
         yield (
-            f"the gains of channel.trace are at most about {peak_db:.0f} dB, which leaves rates "
+            f"the gains of channel.trace are typically {typical_db:.0f} dB, which leaves rates "
             "near zero, as system.power_db is over the noise. For physical gains, as from a ray "
             "tracer, set system.power_dbm."
         )
-    if now.in_watts and peak > 1:
+    if now.in_watts and (peak := sample.max()) > 1:
         yield (
-            f"the gains of channel.trace reach {peak_db:.0f} dB, but with power_dbm they are "
-            "physical, and so below 0 dB. For gains over the noise, set system.power_db."
+            f"the gains of channel.trace reach {20 * math.log10(peak):.0f} dB, but with power_dbm "
+            "they are physical, and so below 0 dB. For gains over the noise, set system.power_db."
         )
     channel = scenario.channel
     if (
@@ -198,6 +293,6 @@ def _of_trace(scenario: Scenario, now: Situation) -> Iterator[str]:
 
 def _is_faint(gain_db: float, now: Situation) -> bool:
     """Whether the gain looks physical, while the power is over the noise."""
-    levels = (table.power_db for table in (now.settings.system, now.settings.source))
-    power_db = min((level for level in levels if level is not None), default=np.inf)
-    return max(gain_db, gain_db + power_db) < _FAINT_DB
+    gain_db += now.settings.source.antenna_gain_db + now.settings.users.antenna_gain_db
+    snr_db = gain_db + min(now.budget, now.source_limit)
+    return not now.in_watts and gain_db < _PHYSICAL_GAIN_DB and snr_db < _FAINT_SNR_DB

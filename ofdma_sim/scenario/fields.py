@@ -2,7 +2,7 @@
 
 import math
 from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, Self, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
 from pydantic import (
     AfterValidator,
@@ -20,6 +20,7 @@ from .needs import Need
 
 UNSET = "none"  # TOML has no null
 MAX_DISTANCE_M = 10**7
+SomeTable = TypeVar("SomeTable", bound="Table")
 
 
 def _not_boolean(value: object) -> object:
@@ -144,10 +145,12 @@ class Table(BaseModel):
             return folded
         return next((name for name in choices(field) if name.casefold() == folded), given)
 
-    def _given(self) -> dict[str, Any]:
-        """The keys that were set, as opposed to left at their defaults."""
-        return {name: getattr(self, name) for name in self.model_fields_set}
 
-    def _updated(self, differences: "Table") -> Self:
-        given = differences._given()
-        return self.model_copy(update=given) if given else self
+def given_keys(table: Table) -> dict[str, Any]:
+    """The keys that were set, as opposed to left at their defaults."""
+    return {name: getattr(table, name) for name in table.model_fields_set}
+
+
+def updated(table: SomeTable, differences: Table) -> SomeTable:
+    given = given_keys(differences)
+    return table.model_copy(update=given) if given else table

@@ -11,9 +11,8 @@ from ..support.errors import InputError, errors_about, suggest
 from ..support.limits import MAX_EVENTS, MAX_SCENARIO_BYTES
 from ..support.plugins import Code, anchored, import_file, is_reference
 from ..support.text import UNDECODABLE, decode
-from .code import rewrite_code
 from .fields import UNSET
-from .keys import flatten
+from .keys import flatten, rewrite_code
 from .merging import merged
 from .schema import FORMAT_VERSION
 

@@ -1,12 +1,17 @@
-"""Dotted keys such as `system.power_db`, over nested tables."""
+"""A scenario as plain data: nested tables, dotted keys such as `system.power_db`, and code."""
 
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from os import PathLike, fspath
 from typing import Any
 
 from ..support.errors import InputError
+from ..support.plugins import Code, name_of
+from ..traces.trace import Trace
+from .fields import UNSET, Table, noted
 
+TRACE_IN_MEMORY = "<Trace>"
+_EMPTY: tuple[Any, ...] = (None, [], {})
 _MAX_DEPTH = 32
 
 
@@ -38,3 +43,60 @@ def parse_value(text: str) -> Any:
         return tomllib.loads(f"value = {text}")["value"]
     except (ValueError, RecursionError):
         return text.strip()
+
+
+def as_data(item: Any, defaults: bool = False) -> Any:
+    """Tables as nested dicts: the keys that were set, and with `defaults` the others too."""
+    if isinstance(item, Table):
+        data = {
+            name: as_data(getattr(item, name), defaults and not noted(field, "partial"))
+            for name, field in type(item).model_fields.items()
+            if defaults or name in item.model_fields_set
+        }
+        given = item.model_fields_set
+        return {name: new for name, new in data.items() if name in given or new not in _EMPTY}
+    if isinstance(item, Mapping):
+        return {str(name): as_data(member, defaults) for name, member in item.items()}
+    if isinstance(item, list | tuple):
+        return [as_data(member, defaults) for member in item]
+    return item
+
+
+def storable(item: Any) -> Any:
+    """Plain data with only what TOML and JSON hold: code goes by its name."""
+    if isinstance(item, Mapping):
+        return {name: storable(member) for name, member in item.items()}
+    if isinstance(item, list | tuple):
+        return [storable(member) for member in item]
+    if item is None:
+        return UNSET
+    if isinstance(item, Trace):
+        return TRACE_IN_MEMORY
+    if callable(item):
+        return name_of(item)
+    return item if isinstance(item, str | int | float) else str(item)
+
+
+def rewrite_code(data: Any, visit: Callable[[str, str, Code], Code], key: str = "") -> Any:
+    """Plain data with each piece of code replaced by `visit(kind, key, code)`."""
+    if "options" in key.split("."):
+        return data
+    if isinstance(data, Mapping):
+        return {
+            name: rewrite_code(item, visit, f"{key}.{name}".lstrip("."))
+            for name, item in data.items()
+        }
+    if isinstance(data, list | tuple):
+        return [rewrite_code(item, visit, key) for item in data]
+    kind = _kind(key)
+    return visit(kind, key, data) if kind and (isinstance(data, str) or callable(data)) else data
+
+
+def _kind(key: str) -> str | None:
+    *tables, name = key.split(".")
+    if name == "model":
+        return next((kind for kind in ("traffic", "mobility") if kind in tables), "fading")
+    if key == "csi.predictor":
+        return "predictors"
+    kinds = {"controller": "controllers", "scripts": "scripts"}
+    return kinds.get(tables[0] if tables else name)

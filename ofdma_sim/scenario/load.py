@@ -8,16 +8,12 @@ from typing import Any
 from ..support.errors import InputError
 from ..support.limits import MAX_EVENTS
 from ..support.plugins import Code, find, folded_name, is_reference, locate
-from .advice import Advice, warn_of_no_effect
+from .advice import Advice, set_keys, warn_if_always_idle
 from .changes import played
-from .code import rewrite_code
-from .effects import set_keys
 from .fields import UNSET
 from .files import extended, find_scenario, located, read_scenario
-from .keys import flatten
+from .keys import as_data, flatten, rewrite_code
 from .merging import merged, without
-from .needs import MODELLED
-from .plain import as_data
 from .replay import replayed, trace_of
 from .rules import conflicts
 from .schema import Event, Scenario, settings_of
@@ -105,18 +101,14 @@ def _checked(label: str, data: dict[str, Any], overrides: Mapping[str, Any]) -> 
     if problems or advice is None:
         raise refusal(label, problems)
     advice.give(loading=True)
-    if displaced := _displaced_sizes(given, scenario, overrides):
-        warn_of_no_effect(displaced, MODELLED.otherwise)
-    return scenario
-
-
-def _displaced_sizes(given: Scenario, fitted: Scenario, overrides: Mapping[str, Any]) -> list[str]:
     sizes = {
-        "system.subcarriers": (given.system.subcarriers, fitted.system.subcarriers),
-        "users.count": (given.users.count, fitted.users.count),
+        "system.subcarriers": (given.system.subcarriers, scenario.system.subcarriers),
+        "users.count": (given.users.count, scenario.users.count),
     }
-    differing = [key for key, (asked, found) in sizes.items() if asked != found]
-    return [key for key in differing if key in overrides or key in set_keys(given)]
+    for key, (asked, found) in sizes.items():
+        if asked != found and (key in overrides or key in set_keys(given)):
+            warn_if_always_idle([{key: f"channel.trace sets it to {found}"}])
+    return scenario
 
 
 def _well_formed(events: Any) -> list[Event]:

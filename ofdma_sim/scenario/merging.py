@@ -6,7 +6,7 @@ from functools import reduce
 from typing import Any
 
 from ..support.errors import InputError
-from .fields import UNSET, Table
+from .fields import UNSET, Table, given_keys
 from .schema import Settings
 
 _ALTERNATIVES = {
@@ -42,7 +42,7 @@ def without(node: Any, path: Sequence[Any]) -> Any:
 
 def _opened(node: Any) -> dict[str, Any]:
     if isinstance(node, Table):
-        return node._given()
+        return given_keys(node)
     return {str(name): item for name, item in node.items()} if isinstance(node, Mapping) else {}
 
 

@@ -1,5 +1,6 @@
 """What must hold for a key to have an effect. The schema names these beside each key."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -19,12 +20,27 @@ class Situation(NamedTuple):
     relay_in_use: bool
     in_watts: bool
     perfect_csi: bool
+    budget: float
+    """In dB or dBm, like the two limits. Each is infinite where there is none."""
+    source_limit: float
+    relay_limit: float
+
+    @property
+    def within_limits(self) -> float:
+        """The most that the limits allow in the source's two slots and the relay's one."""
+        relay = 10 ** (self.relay_limit / 10) if self.relay_in_use else 0
+        return 10 * math.log10(2 * 10 ** (self.source_limit / 10) + relay)
+
+    @property
+    def power_key(self) -> str:
+        return "power_dbm" if self.in_watts else "power_db"
 
 
 class Need(NamedTuple):
     met: Callable[[Any, Situation], object]
     """Given the key's table as it applies to one user or link."""
     otherwise: str
+    """The reason, in which `{now}` is the situation."""
 
 
 def model_is(*names: str) -> Need:
@@ -48,6 +64,14 @@ def _free_space_loss(now: Situation) -> bool:
 
 
 IN_WATTS = Need(lambda _, now: now.in_watts, "a power in dB is over the noise already")
+BUDGET_BINDS = Need(
+    lambda _, now: now.budget < now.within_limits,
+    "the limits under [source] and [relay] allow only {now.within_limits:.4g} in all",
+)
+LIMIT_BINDS = Need(
+    lambda node, now: (node.power_dbm if now.in_watts else node.power_db) < now.budget,
+    'the shared budget system.{now.power_key} = {now.budget:g} binds first. Set that to "none"',
+)
 TRACED = Need(lambda _, now: now.settings.channel.trace is not None, "channel.trace is not set")
 MODELLED = Need(
     lambda _, now: now.settings.channel.trace is None, "channel.trace sets the channel and its size"

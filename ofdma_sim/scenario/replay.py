@@ -6,7 +6,7 @@ from pathlib import Path
 from ..support.arrays import Complexes
 from ..support.errors import InputError
 from ..traces.trace import Trace, channels_of
-from .plain import TRACE_IN_MEMORY
+from .keys import TRACE_IN_MEMORY
 from .schema import Scenario
 
 
@@ -25,7 +25,7 @@ def trace_of(scenario: Scenario) -> Trace | None:
 
 
 def replayed(scenario: Scenario) -> Complexes:
-    """The part that `channel.trace_blocks` picks, [T, 1 + 2U, K]. There must be a trace."""
+    """The part that `channel.trace_blocks` picks, [T, links, K]. There must be a trace."""
     trace = trace_of(scenario)
     assert trace is not None
     first, end = scenario.channel.trace_blocks or (0, trace.blocks)

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 
+from ..model.links import link_rows
 from ..model.protocols import PROTOCOLS
 from ..support.limits import MAX_DELAY_BLOCKS, MAX_TRACE_BYTES
+from .fields import given_keys
 from .keys import flatten
 from .schema import Mobility, Settings, Traffic, mobility_of, power_level, traffic_of
 
@@ -13,7 +15,7 @@ def conflicts(settings: Settings) -> Iterator[str]:
     yield from _of_power(settings)
     if users.weight_range[0] > users.weight_range[1]:
         yield f"users.weight_range = {list(users.weight_range)}: the lower end comes first."
-    report_bytes = 24 * (1 + 2 * users.count) * system.subcarriers
+    report_bytes = 24 * link_rows(users.count, system.subcarriers).size
     for key, delay_ms, most in (
         (
             "csi.delay_ms",
@@ -99,6 +101,6 @@ def _of_traffic(key: str, traffic: Traffic, frame_ms: float) -> Iterator[str]:
 
 def _without_model(key: str, table: Mobility | Traffic, example: str) -> Iterator[str]:
     """Keys that the default model would silently ignore."""
-    given = table._given()
+    given = given_keys(table)
     if "model" not in given and (names := sorted(flatten(given))):
         yield f'{key}.{names[0]} has no effect until {key}.model is set, such as "{example}".'

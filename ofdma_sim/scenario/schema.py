@@ -6,15 +6,27 @@ from typing import Any, Literal, Self
 import tomli_w
 from pydantic import InstanceOf, PrivateAttr, field_validator, model_validator
 
-from ..model.protocols import ProtocolName
+from ..model.protocols import PROTOCOLS, ProtocolName
 from ..model.rates import rate_table
 from ..support.limits import MAX_BLOCKS, MAX_SUBCARRIERS, MAX_USERS
 from ..support.plugins import Code
 from ..traces.trace import Trace
 from . import needs
-from .fields import POINT, UNSET, Index, Options, Point, Table, Weight, number, partial, value
-from .keys import flatten
-from .plain import as_data, storable
+from .fields import (
+    POINT,
+    UNSET,
+    Index,
+    Options,
+    Point,
+    Table,
+    Weight,
+    given_keys,
+    number,
+    partial,
+    updated,
+    value,
+)
+from .keys import as_data, flatten, storable
 
 FORMAT_VERSION = 1
 TICKS_PER_MS = 10**6
@@ -55,9 +67,15 @@ class System(Table):
         "dB",
         "Budget for both slots and transmitters, over one unit's noise power. With a limit under "
         "`[source]` or `[relay]`, there is none unless it is set.",
+        needs.BUDGET_BINDS,
     )
     power_dbm: float | None = number(
-        None, -100, 100, "dBm", "The same budget in physical units, instead of `power_db`."
+        None,
+        -100,
+        100,
+        "dBm",
+        "The same budget in physical units, instead of `power_db`.",
+        needs.BUDGET_BINDS,
     )
     noise_figure_db: float = number(
         7, 0, 50, "dB", "Of every receiver, with `power_dbm`.", needs.IN_WATTS
@@ -145,7 +163,12 @@ class Traffic(Table):
         None, 1, 10**12, "bytes", "Bits past it are dropped.", needs.QUEUED
     )
     deadline_ms: float | None = number(
-        None, 0.001, 10**9, "ms", "Later bits are dropped.", needs.QUEUED
+        None,
+        0.001,
+        10**9,
+        "ms",
+        "Later bits are dropped. It is rounded down to frames.",
+        needs.QUEUED,
     )
     drop_penalty_ms: float | None = number(
         None,
@@ -161,10 +184,20 @@ class Traffic(Table):
 
 class Transmitter(Table):
     power_db: float | None = number(
-        None, -100, 200, "dB", "Its limit in each slot, over one unit's noise power."
+        None,
+        -100,
+        200,
+        "dB",
+        "Its limit in each slot, over one unit's noise power.",
+        needs.LIMIT_BINDS,
     )
     power_dbm: float | None = number(
-        None, -100, 100, "dBm", "The same limit in physical units, instead of `power_db`."
+        None,
+        -100,
+        100,
+        "dBm",
+        "The same limit in physical units, instead of `power_db`.",
+        needs.LIMIT_BINDS,
     )
     antenna_gain_db: float = number(0, -50, 50, "dBi", "On each of its links.")
 
@@ -325,7 +358,13 @@ class Channel(Propagation):
 
 
 class Csi(Table):
-    delay_ms: float = number(0, 0, 10**7, "ms", "From measuring a channel to knowing it.")
+    delay_ms: float = number(
+        0,
+        0,
+        10**7,
+        "ms",
+        "From measuring a channel to knowing it. For the controller it is rounded up to blocks.",
+    )
     period_ms: float = number(
         0, 0, 10**9, "ms", "Between measurements; 0 is every block.", needs.IMPERFECT_CSI
     )
@@ -343,7 +382,9 @@ class Csi(Table):
 
 
 class Control(Table):
-    latency_ms: float = number(0, 0, 10**7, "ms", "From a decision to its taking force.")
+    latency_ms: float = number(
+        0, 0, 10**7, "ms", "From a decision to its taking force, rounded up to frames."
+    )
     average_blocks: float = number(100, 1, 10**9, "", "Memory of the observed average rates.")
     tolerance: float | None = number(
         None, 1e-9, 0.5, "", "A proven gap at which every solve may stop, the bound's too."
@@ -422,7 +463,7 @@ class Scheduler(Table):
 
 
 class Event(Table):
-    at_ms: float = number(..., 0, 10**12, "ms", "When.")
+    at_ms: float = number(..., 0, 10**12, "ms", "When, rounded up to blocks.")
     set: dict[str, Any] = value(..., "New values.", 'a table like { "relay.enabled" = false }')
 
     @field_validator("set")
@@ -501,15 +542,15 @@ def user_of(settings: Settings, index: int) -> User:
 
 
 def traffic_of(settings: Settings, index: int) -> Traffic:
-    return settings.traffic._updated(user_of(settings, index).traffic)
+    return updated(settings.traffic, user_of(settings, index).traffic)
 
 
 def mobility_of(settings: Settings, index: int) -> Mobility:
-    return settings.mobility._updated(user_of(settings, index).mobility)
+    return updated(settings.mobility, user_of(settings, index).mobility)
 
 
 def propagation_of(settings: Settings, link: str) -> Propagation:
-    return settings.channel._updated(getattr(settings.channel, link))
+    return updated(settings.channel, getattr(settings.channel, link))
 
 
 def drop_penalty_ms(traffic: Traffic) -> float:
@@ -542,9 +583,32 @@ def has_perfect_csi(settings: Settings) -> bool:
     return every_block and ticks(csi.delay_ms) == 0 and csi.error_db is None
 
 
+def present_users(settings: Settings) -> list[int]:
+    """Those with a table of their own, and one for all the rest."""
+    plain = (user for user in range(settings.users.count) if user not in settings.user)
+    own = [index for index, user in settings.user.items() if user.active]
+    return own + [user for user, _ in zip(plain, range(1), strict=False)]
+
+
+def situation_of(settings: Settings) -> needs.Situation:
+    relay_in_use = settings.relay.enabled and PROTOCOLS[settings.system.protocol].relays
+    users, links = present_users(settings), ("sr", "su", "ru") if relay_in_use else ("su",)
+    levels = map(power_level, (settings.system, settings.source, settings.relay))
+    return needs.Situation(
+        settings,
+        [user_of(settings, user) for user in users],
+        [mobility_of(settings, user) for user in users] + [settings.relay.mobility] * relay_in_use,
+        {link: propagation_of(settings, link) for link in links},
+        relay_in_use,
+        in_watts(settings),
+        has_perfect_csi(settings),
+        *(math.inf if level is None else level for level in levels),
+    )
+
+
 def settings_of(scenario: Scenario) -> Settings:
     tables = {
-        name: table for name, table in scenario._given().items() if name in Settings.model_fields
+        name: table for name, table in given_keys(scenario).items() if name in Settings.model_fields
     }
     # As if it were set, so that a limit which an event brings does not displace it.
     system = scenario.system.model_copy(update={"power_db": scenario.system.power_db})

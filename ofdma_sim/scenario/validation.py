@@ -3,22 +3,22 @@
 import reprlib
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
-from typing import Any, TypeVar
+from typing import Any
 
 from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
 from ..support.errors import InputError, suggest
-from .fields import Table, choices, expected, table_in
+from .fields import SomeTable, Table, choices, expected, table_in
 from .merging import without
 from .schema import Scenario
-
-T = TypeVar("T", bound=Table)
 
 _MAX_SHOWN = 50
 
 
-def validated(table: type[T], data: Mapping[str, Any]) -> tuple[T | None, list[str]]:
+def validated(
+    table: type[SomeTable], data: Mapping[str, Any]
+) -> tuple[SomeTable | None, list[str]]:
     """The table and its faults. Faulty keys fall to their defaults, so checks can go on."""
     try:
         return table.model_validate(data), []

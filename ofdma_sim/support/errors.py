@@ -69,22 +69,22 @@ def describe(error: BaseException) -> str:
 class Caution(NamedTuple):
     """The arguments of one call of `warn`."""
 
-    text: str
+    message: str | Warning
     category: type[Warning]
 
-    @property
-    def subject(self) -> str:
-        """Alike for warnings that differ only in the values that they quote."""
-        return _NUMBER.sub("", self.text)
+
+def subject_of(message: str | Warning) -> str:
+    """Alike for warnings that differ only in the values that they quote."""
+    return _NUMBER.sub("", str(message))
 
 
 # Not `warnings.catch_warnings`, which is unsafe in threads, such as those of a Dask worker.
 _listener: ContextVar[Callable[[Caution], object] | None] = ContextVar("listener", default=None)
 
 
-def warn(text: str, category: type[Warning] = UserWarning) -> None:
+def warn(message: str | Warning, category: type[Warning] = UserWarning) -> None:
     """Warn of input that is valid but unlikely to be meant, at the caller's own line if any."""
-    (_listener.get() or _issue)(Caution(text, category))
+    (_listener.get() or _issue)(Caution(message, category))
 
 
 def _issue(caution: Caution) -> None:
@@ -112,8 +112,8 @@ def _each_subject_once(pass_on: Callable[[Caution], object]) -> Iterator[None]:
     subjects: set[str] = set()
 
     def listen(caution: Caution) -> None:
-        if caution.subject not in subjects:
-            subjects.add(caution.subject)
+        if (subject := subject_of(caution.message)) not in subjects:
+            subjects.add(subject)
             pass_on(caution)
 
     token = _listener.set(listen)

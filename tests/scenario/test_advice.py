@@ -1,5 +1,6 @@
 """Input that is valid but does not do what it seems to: each gets a warning that names the keys."""
 
+import re
 import warnings
 
 import numpy as np
@@ -7,17 +8,24 @@ import pytest
 from running import event
 
 import ofdma_sim as ofdma
+from ofdma_envs.tasks import TASKS
 from ofdma_sim.scenario.advice import NoEffectWarning, seeds_can_differ
 from ofdma_sim.scenario.files import ready_scenarios
+from ofdma_sim.simulation.traffic import on_off
 
 DOPPLER = {"channel.doppler_hz": 5}
 SR = {"channel.sr.doppler_hz": 0}
+LATE = DOPPLER | {"link.backoff_db": 3}
+QUEUED = {"traffic.model": "poisson", "traffic.rate_mbps": 1}
 LINE = {"mobility.model": "line"}
 
 
 def trace(amplitude=1.0, blocks=10):
     h = amplitude * np.exp(1j * np.arange(blocks * 12.0)).reshape(blocks, 3, 4)
     return ofdma.Trace(h[:, 0], h[:, 1:2], h[:, 2:])
+
+
+STRONG_RELAY_LINK = ofdma.Trace(np.ones(4), np.full((1, 4), 1e-3), np.full((1, 4), 1e-3))
 
 
 def said(work):
@@ -54,6 +62,9 @@ IDLE = [
     ("channel.reference_m", 5, {"system.power_dbm": 30}, {}),
     ("users.weight_range", [1, 5], {"users.count": 1, "user.0.weight": 1}, {}),
     ("users.radius_m", 5, {"users.count": 1, "user.0.position_m": [900, 0]}, {}),
+    ("source.power_db", 20, {"system.power_db": 20}, {"system.power_db": 40}),
+    ("relay.power_dbm", 0, {"system.power_dbm": -5}, {"system.power_dbm": 40}),
+    ("system.power_db", 15, {"source.power_db": 10, "relay.power_db": 10}, {}),
     ("csi.period_ms", 0.5, {}, {"csi.error_db": -3, "system.frames_per_block": 2}),
 ]
 
@@ -87,9 +98,23 @@ DOUBTFUL = [
     ({"csi.delay_ms": 1, "mobility.model": "line"} | SR, "csi.delay_ms.*link.backoff_db"),
     ({"control.latency_ms": 1}, "drawn anew"),
     ({"channel.trace": trace(1e-6)}, "system.power_dbm"),
+    ({"channel.trace": trace(2e-6**0.5)}, "typically -57 dB.*system.power_dbm"),
+    ({"channel.trace": STRONG_RELAY_LINK}, "typically -60 dB"),
+    ({"channel.reference_m": 1}, "loss of 75 dB.*system.power_dbm"),
+    ({"link.rates": [[2, 1], [6, 1.5], [10, 2.5], [20, 5]]}, "20 bits.*5 dB.*limit is 2.06"),
+    (
+        {"extends": "paper", "source.power_db": 40, "relay.power_db": 30},
+        "source.power_db has no effect.*system.power_db = 20 binds.*relay.power_db",
+    ),
+    ({"system.power_db": 5, "events": [event(3, relay__power_db=9)]}, "relay.power_db.*= 5 binds"),
+    ({"csi.period_ms": 2.5} | LATE, "period_ms = 2.5 counts as 2 and 3"),
+    (QUEUED | {"events": [event(1, user__2__traffic__deadline_ms=1.5)]}, "1.5 counts as 1,"),
+    ({"traffic": {"model": "constant", "buffer_bytes": 20}}, "rate_mbps brings 25 bytes"),
+    ({"channel.taps": 40}, "taps = 40 counts as 32"),
+    ({"user.0.position_m": [503, 4]}, "user.0.position_m makes a link of 5 m.*= 10"),
     ({"channel.trace": trace(30), "system.power_dbm": 30}, "set system.power_db"),
     ({"channel.trace": trace(), "channel.trace_start": "random"}, "trace_start"),
-    ({"channel.trace": trace(), "system.subcarriers": 64}, "system.subcarriers has no effect"),
+    ({"channel.trace": trace(), "system.subcarriers": 64}, "subcarriers has no effect.*to 4"),
     ({"channel.reference_loss_db": 128}, "system.power_dbm"),
     ({"channel.reference_loss_db": 0, "system.power_dbm": 30}, "free space"),
     ({"traffic": {"model": "poisson", "buffer_bytes": 100}}, "packet_bytes"),
@@ -100,8 +125,65 @@ DOUBTFUL = [
 
 @pytest.mark.parametrize(("keys", "message"), DOUBTFUL, ids=[row[1] for row in DOUBTFUL])
 def test_doubtful_keys_warn(keys, message):
-    with pytest.warns(UserWarning, match=message):
-        ofdma.load_scenario(keys)
+    assert any(re.search(message, text) for text in said(lambda: ofdma.load_scenario(keys)))
+
+
+FRAMES = {"system.frames_per_block": 10}
+# Other keys, the key, its value, and the value that counts.
+ROUNDED = [
+    (LATE, "csi.delay_ms", 1.2, 2),
+    (LATE | FRAMES, "control.latency_ms", 2.5, 3),
+    (QUEUED | {"traffic.drop_penalty_ms": 9}, "traffic.deadline_ms", 2.9, 2),
+    ({"events": [event(0, system__power_db=3)]} | FRAMES, "events.0.at_ms", 12, 20),
+]
+
+
+@pytest.mark.parametrize(("others", "key", "value", "counted"), ROUNDED)
+def test_a_rounded_time_gives_the_run_of_the_value_that_it_is_said_to_count_as(
+    others, key, value, counted
+):
+    keys = {"blocks": 20} | others
+    with pytest.warns(UserWarning, match=f"{key.split('.')[-1]} = {value} counts as {counted},"):
+        rounded = ofdma.load_scenario(keys, {key: value})
+    assert ofdma.simulate(rounded).users.equals(ofdma.simulate(keys | {key: counted}).users)
+
+
+def test_the_controller_sees_a_report_as_late_as_it_is_said_to():
+    with pytest.warns(UserWarning, match="csi.delay_ms = 0.01 counts as 10,"):
+        run = ofdma.Simulation(LATE | FRAMES | {"csi.delay_ms": 0.01})
+    run.step(ofdma.Allocation.idle(32))
+    assert run.observation.csi_age_ms == 10
+
+
+def test_short_bursts_last_as_long_as_they_are_said_to():
+    with pytest.warns(UserWarning, match="on_ms = 0.5 .* count as 1.36 and 5.45"):
+        scenario = ofdma.load_scenario({"traffic": {"model": "on-off", "on_ms": 0.5, "off_ms": 2}})
+    on = np.fromiter(on_off(np.random.default_rng(0), 1e-3, scenario.traffic), float, 50_000) > 0
+    bursts = (on[1:] & ~on[:-1]).sum()
+    assert [on.sum() / bursts, (~on).sum() / bursts] == pytest.approx([1.36, 5.45], rel=0.03)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"link.rates": [[1, 0], [2, 4.7]]},  # Shannon's 4.77 dB, as someone might round it
+        {"link.rates": [[2, 2]], "link.gap_db": 3},
+        {"system.slot_ms": 0.7, "csi.delay_ms": 4.2, "control.latency_ms": 9.8} | LATE,
+        {"channel.trace": ofdma.Trace(np.ones(4), np.full((1, 4), 1e-5), np.ones((1, 4)))},
+        {"system.power_db": "none", "source.power_db": 40, "relay.power_db": 30},
+        {"system.power_db": -30},
+    ],
+)
+def test_keys_that_only_come_near_a_doubt_do_not_warn(keys):
+    assert said(lambda: ofdma.load_scenario({}, keys)) == []
+
+
+@pytest.mark.parametrize("task", TASKS.values(), ids=TASKS)
+def test_no_episode_of_a_task_warns(task):
+    episodes = [(split, n) for split, count in task.episodes.items() for n in range(count)]
+    assert (
+        said(lambda: [ofdma.load_scenario(task.episode(*e), {"seed": 0}) for e in episodes]) == []
+    )
 
 
 @pytest.mark.parametrize("name", ready_scenarios())
@@ -128,13 +210,15 @@ def test_a_key_that_a_script_sets_in_vain_warns_once():
 
     with pytest.warns(NoEffectWarning, match="traffic.on_ms") as caught:
         ofdma.simulate({"blocks": 5, "traffic.model": "poisson", "scripts": [script]})
-    assert len(caught) == 1
+    assert [warning.message.keys for warning in caught] == [["traffic.on_ms"]]
 
 
-def test_seeds_differ_on_a_trace_only_with_a_random_start_or_random_traffic():
+def test_seeds_differ_on_a_trace_only_with_a_random_start_traffic_or_weights():
     def differ(**keys):
-        return seeds_can_differ(ofdma.load_scenario({"blocks": 5, "channel.trace": trace()} | keys))
+        fixed = {"blocks": 5, "channel.trace": trace(), "users.weight_range": [1, 1]}
+        return seeds_can_differ(ofdma.load_scenario(fixed, keys))
 
     assert not differ()
+    assert differ(users={"weight_range": [1, 2]})
     assert differ(channel={"trace_start": "random"})
     assert differ(traffic={"model": "poisson"})

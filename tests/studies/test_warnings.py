@@ -74,3 +74,10 @@ def test_seeds_that_cannot_differ_get_a_warning(warned, here):
     assert not warned(replay, {"channel.trace_start": ["random"]}, seeds=2)
     (warning,) = warned(replay, {"system.power_db": [1, 2]}, seeds=2)
     assert 'channel.trace_start = "random"' in str(warning.message)
+    assert not warned(replay, {"users.weight_range": [[1, 2]]}, seeds=2)
+
+
+def test_a_value_that_counts_as_another_warns_once_for_all_points(warned):
+    late = {"blocks": 2, "channel.doppler_hz": 5, "link.backoff_db": 3}
+    (warning,) = warned(late, {"csi.period_ms": [2, 2.5, 3.5, 10.25]})
+    assert "2.5 counts as 2 and 3" in str(warning.message)
