@@ -10,6 +10,7 @@ import numpy as np
 
 from ..support.arrays import Complexes, Floats
 from ..support.jit import kernel
+from .history import mean_power
 from .reception import power_of
 
 _MEMORY = 200  # reports
@@ -47,9 +48,7 @@ def _drop_empty_delays(
 ) -> None:
     delays = taps.shape[1]
     for link in range(len(taps)):
-        power = 0.0
-        for delay in range(delays):
-            power += power_of(taps[link, delay]) / delays
+        power = mean_power(taps[link])
         if not power > 0:
             samples[link] = 0.0
             continue

@@ -9,9 +9,10 @@ target error rate at far less cost than a margin on every SNR would.
 """
 
 import math
+from typing import Any
 
 from ..model.allocation import PARTNER, RELAY, SLOT1, SLOT2, SOURCE_SLOT1, SOURCE_SLOT2, USER_SLOT1
-from ..model.gains import SR, SU
+from ..model.links import rows_of
 from ..support.arrays import Complexes, Floats, Ints
 from ..support.jit import kernel, subkernel
 from .reception import power_of
@@ -21,8 +22,17 @@ _SURE = 8.0  # deviations
 _NEWTON_STEPS = 6
 
 
+def choose_goodput_rates(channel: Complexes, variance: Floats, *choice: Any) -> None:
+    """As `choose_rates`. A back-off below 0 dB raises the SNRs that the choice is made for."""
+    rows = rows_of(channel)
+    _choose(rows.sr, rows.su, rows.ru, channel, variance, *choice)
+
+
 @kernel
-def choose_goodput_rates(
+def _choose(
+    sr: int,
+    first_su: int,
+    first_ru: int,
     channel: Complexes,
     variance: Floats,
     indices: Ints,
@@ -33,15 +43,13 @@ def choose_goodput_rates(
     needed: Floats,
     rates: Floats,
 ) -> None:
-    """As `choose_rates`. A back-off below 0 dB raises the SNRs that the choice is made for."""
-    users = len(margins)
     for slot in range(SLOT2 + 1):
         for k in range(channel.shape[1]):
             user, partner = indices[USER_SLOT1 + slot, k], indices[PARTNER, k]
             needed[slot, k] = rates[slot, k] = 0.0
             if user < 0 or not powers[SOURCE_SLOT1 + slot, k] > 0:
                 continue
-            su, ru = SU + user, SU + users + user
+            su, ru = first_su + user, first_ru + user
             margin, price = max(margins[user], 1.0), max(1 / margins[user] - 1, 0.0)
             first = powers[SOURCE_SLOT1 + slot, k] * margin
             known, unknown = first * power_of(channel[su, k]), first * variance[su, k]
@@ -55,7 +63,7 @@ def choose_goodput_rates(
                 beam += math.sqrt(relay * power_of(channel[ru, partner]))
                 error = source * variance[su, partner] + relay * variance[ru, partner]
                 known, unknown = _combined(known, unknown, beam * beam, error)
-                at_relay = _amplitude(first * power_of(channel[SR, k]), first * variance[SR, k])
+                at_relay = _amplitude(first * power_of(channel[sr, k]), first * variance[sr, k])
             at_user = _amplitude(known, unknown)
             if at_user[0] > 0 and at_relay[0] > 0:
                 if len(snrs):

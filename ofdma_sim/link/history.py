@@ -3,11 +3,14 @@
 import numpy as np
 
 from ..support.arrays import Complexes, Floats, Ints
-from ..support.jit import kernel
+from ..support.jit import kernel, subkernel
 from .reception import power_of
 
-_LEVEL_MEMORY = 30  # reports
-_MOST_ABOVE, _MOST_BELOW = 10.0, 4.0  # the level stays so near the last report, to follow blockage
+LEVEL_MEMORY = 30  # reports
+# To follow blockage, the level stays within these factors above and below the last report's power.
+_RANGE = 10.0, 4.0
+_FLAT_RANGE = 1000.0, 10.0  # a flat link fades deeply, which is no blockage
+_FLAT_SPREAD = 0.1  # the gains' variance over their squared mean, which is 1 for many taps
 
 
 class History:
@@ -43,11 +46,26 @@ class History:
 @kernel
 def _follow_level(report: Complexes, level: Floats, unbroken: Ints) -> None:
     for link in range(len(report)):
-        mean = 0.0
-        for k in range(report.shape[1]):
-            mean += power_of(report[link, k]) / report.shape[1]
+        mean = mean_power(report[link])
         unbroken[link] = unbroken[link] + 1 if mean > 0 else 0
-        memory = unbroken[link] if unbroken[link] < _LEVEL_MEMORY else _LEVEL_MEMORY
-        moved = level[link] + (mean - level[link]) / memory if mean > 0 else 0.0
-        moved = moved if moved < _MOST_ABOVE * mean else _MOST_ABOVE * mean
-        level[link] = moved if moved > mean / _MOST_BELOW else mean / _MOST_BELOW
+        moved = level[link] + (mean - level[link]) / min(max(unbroken[link], 1), LEVEL_MEMORY)
+        above, below = _FLAT_RANGE if is_flat(report[link]) else _RANGE
+        level[link] = max(min(moved, above * mean), mean / below)
+
+
+@subkernel
+def is_flat(response: Complexes) -> bool:
+    """Whether a link's subcarriers fade together, as on one tap."""
+    mean, spread = mean_power(response), 0.0
+    for k in range(len(response)):
+        spread += (power_of(response[k]) / mean - 1) ** 2
+    return spread < _FLAT_SPREAD * len(response)
+
+
+@subkernel
+def mean_power(response: Complexes) -> float:
+    """Of one link, over its subcarriers."""
+    total = 0.0
+    for k in range(len(response)):
+        total += power_of(response[k])
+    return total / len(response)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..support.arrays import Complexes, Floats, Ints
 from ..support.jit import kernel, subkernel
-from .history import History
+from .history import History, mean_power
 from .reception import power_of
 
 TAPS = 12
@@ -149,10 +149,7 @@ def _shift_in(ring: Complexes, newest: int, link: int, ahead: int, products: Com
             with_first += older[k].conjugate() * first[k]
             with_target += target[k].conjugate() * older[k]
         products[i, 0], products[taps, i] = with_first, with_target
-    power = 0.0
-    for k in range(len(target)):
-        power += power_of(target[k])
-    products[taps, taps] = power
+    products[taps, taps] = mean_power(target) * len(target)
 
 
 @subkernel
@@ -208,16 +205,13 @@ def _predict(
     for link in range(len(level)):
         if unbroken[link] < weights.shape[1] or not error[link] * level[link] < variance[link]:
             continue
-        power = 0.0
         for k in range(len(filtered)):
             filtered[k] = 0j
         for tap in range(weights.shape[1]):
             weight, report = weights[link, tap], ring[newest - tap, link]
             for k in range(len(filtered)):
                 filtered[k] += weight * report[k]
-        for k in range(len(filtered)):
-            power += power_of(filtered[k]) / len(filtered)
-        if power < _MOST_GROWTH * level[link]:
+        if mean_power(filtered) < _MOST_GROWTH * level[link]:
             variance[link] = error[link] * level[link]
             for k in range(len(filtered)):
                 channel[link, k] = filtered[k]

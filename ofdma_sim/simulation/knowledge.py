@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..link.prediction import is_blind, shrunk_report
+from ..link.prediction import Predictor, shrunk_report
 from ..link.reception import power_of
 from ..model.checks import LARGEST
-from ..model.gains import Gains, wrap_gains
+from ..model.gains import Gains, links_of, wrap_gains
+from ..model.links import link_rows
 from ..scenario.schema import Scenario, block_ticks, has_perfect_csi
 from ..support.arrays import Complexes, Floats, sealed
 from ..support.errors import InputError
@@ -37,7 +38,7 @@ class Belief(NamedTuple):
 class Knowledge:
     def __init__(self, scenario: Scenario) -> None:
         csi, self._block_ticks = scenario.csi, block_ticks(scenario.system)
-        nothing = np.zeros((1 + 2 * scenario.users.count, scenario.system.subcarriers))
+        nothing = np.zeros(link_rows(scenario.users.count, scenario.system.subcarriers).shape)
         self._no_error = sealed(nothing)
         self.report = Report(sealed(nothing.astype(complex)), wrap_gains(self._no_error), 0)
         self._as_reported = Belief(self.report.channel, self._no_error, self.report.gains)
@@ -52,14 +53,17 @@ class Knowledge:
         self._unread: list[tuple[int, Complexes]] = []
         self._beliefs: dict[int, Belief] = {}  # by block, from the reports so far
         self._heard = False
-        self._variance, self._gains = np.empty((2, *nothing.shape))
+        self._built_in: Predictor | None = None
         if self._learns:
             rng, block_s = stream(scenario.seed, Purpose.PREDICTOR), scenario.system.block_ms / 1000
             with blamed("Predictor", self._predictor):
                 self._predict = find("predictors", self._predictor)(rng, block_s, csi)
+            self._built_in = self._predict if isinstance(self._predict, Predictor) else None
 
     def hear_pilots(self, gains: Gains) -> None:
         """At the start of each block, with its true gains."""
+        if self._built_in:
+            self._built_in.hear_pilots(links_of(gains))
 
     def receive(self, report: Report) -> None:
         self.report = report
@@ -87,20 +91,23 @@ class Knowledge:
 
     def _new_belief(self, block: int) -> Belief:
         reports, self._unread, report = self._unread, [], self.report
-        channel, variance = self._predict(reports, block)
+        channel, error = self._predict(reports, block)
         channel, shape = np.asarray(channel, complex), report.channel.shape
         if channel.shape != shape:
             raise InputError(f"it must return a channel of shape {shape}, not {channel.shape}.")
-        channel, self._variance[:] = sealed(channel), variance
+        channel, variance, gains = sealed(channel), np.empty(shape), np.empty(shape)
+        variance[:] = error
         # A capture's gains may outlast its phases. A back-off then does best on the plain report.
-        if not self.predicts or (not self.for_goodput and is_blind(self._predict)):
-            _add_distance(channel, report.channel, self._variance)
-            return Belief(report.channel, sealed(self._variance), report.gains)
-        if not _expected_gains(channel, self._variance, self._gains):
+        if not self.predicts or (
+            not self.for_goodput and self._built_in and self._built_in.is_blind
+        ):
+            _add_distance(channel, report.channel, variance)
+            return Belief(report.channel, sealed(variance), report.gains)
+        if not _expected_gains(channel, variance, gains):
             raise InputError(
                 "it must return a finite channel, and a finite variance of at least 0."
             )
-        return Belief(channel, sealed(self._variance), wrap_gains(sealed(self._gains)), True)
+        return Belief(channel, sealed(variance), wrap_gains(sealed(gains)), True)
 
 
 @kernel
