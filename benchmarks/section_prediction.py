@@ -2,37 +2,58 @@
 
 import tempfile
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
 from measure import duration, interleaved, table
+from scipy import stats
 from scipy.linalg import toeplitz
 from scipy.special import j0
 
 import ofdma_sim as ofdma
 
-SEEDS, TUNING_SEEDS = 20, [1000, 1001, 1002]
-VARIANTS = {"csi.predictor": ["none", "wiener"], "link.adaptation": ["backoff", "goodput"]}
-NAMES = "neither", "goodput", "prediction", "both"
-BOTH = {"csi.predictor": "wiener", "link.adaptation": "goodput"}
+SEEDS, TUNING_SEEDS = range(10), (1000, 1001)
+TUNING_BLOCKS, STEPS_DB = 2000, (0.1, 0.3, 1, 3)
+PREDICTION, GOODPUT = {"csi.predictor": "wiener"}, {"link.adaptation": "goodput"}
+BOTH = PREDICTION | GOODPUT
+VARIANTS = {"neither": {}, "goodput": GOODPUT, "prediction": PREDICTION, "both": BOTH}
 FIGURE = Path(__file__).parents[1] / "docs" / "late-csi.png"
 
 
-def swept(scenario: ofdma.Scenario, vary: dict, seeds: int | list[int]) -> ofdma.Sweep:
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-        return ofdma.sweep(scenario, vary, seeds=seeds, out=folder, workers=1)
+def runs(scenario: ofdma.Scenario, keys: dict, seeds: Iterable[int]) -> list[ofdma.Result]:
+    with warnings.catch_warnings(action="ignore"):
+        return [ofdma.simulate(ofdma.load_scenario(scenario, keys | {"seed": s})) for s in seeds]
 
 
-def shares(sweep: ofdma.Sweep) -> list[str]:
-    rows = sweep.table.itertuples()
-    return [f"{row.share_of_bound:.3f} ± {row.share_of_bound_ci95:.3f}" for row in rows]
+def share(scenario: ofdma.Scenario, keys: dict, seeds: Iterable[int]) -> tuple[float, float]:
+    """Of the bound, and half of its 95% interval."""
+    shares = [result.summary["share_of_bound"] for result in runs(scenario, keys, seeds)]
+    return np.mean(shares), stats.sem(shares) * stats.t.ppf(0.975, len(shares) - 1)
+
+
+def tuned(scenario: ofdma.Scenario, keys: dict) -> dict:
+    """The keys, with an outer loop that starts where it settles, and has the best step."""
+    short = ofdma.load_scenario(scenario, keys | {"blocks": min(scenario.blocks, TUNING_BLOCKS)})
+    results = runs(short, {"link.step_db": 1, "link.backoff_db": 4}, TUNING_SEEDS)
+    sent = pd.concat(result.users for result in results).query(f"block >= {short.blocks // 2}")
+    settled = np.average(sent.backoff_db, weights=sent.codewords)
+    loops = [{"link.backoff_db": max(round(settled, 1), 0), "link.step_db": s} for s in STEPS_DB]
+    return keys | max(loops, key=lambda loop: share(short, loop, TUNING_SEEDS)[0])
+
+
+def tuned_share(scenario: ofdma.Scenario, keys: dict) -> str:
+    keys = tuned(scenario, keys)
+    mean, margin = share(scenario, keys, SEEDS)
+    return f"{mean:.3f} ± {margin:.3f} ({keys['link.backoff_db']:g}, {keys['link.step_db']:g} dB)"
 
 
 def best_fixed_backoff(scenario: ofdma.Scenario) -> str:
-    fixed = ofdma.load_scenario(scenario, {"link.target_error_rate": "none", "link.backoff_db": 1})
-    tried = swept(fixed, {"link.backoff_db": [0.5, 1, 2, 3, 4, 6]}, TUNING_SEEDS).table
-    best = float(tried["link.backoff_db"][tried.share_of_bound.idxmax()])
-    return f"{shares(swept(fixed, {'link.backoff_db': [best]}, SEEDS))[0]} ({best:g} dB)"
+    tried = [{"link.target_error_rate": "none", "link.backoff_db": db} for db in (1, 2, 3, 4, 6)]
+    best = max(tried, key=lambda keys: share(scenario, keys, TUNING_SEEDS)[0])
+    return f"{share(scenario, best, SEEDS)[0]:.3f} ({best['link.backoff_db']:g} dB)"
 
 
 def gaussian_fading(rng, frequencies_hz, block_s, settings):
@@ -63,13 +84,17 @@ def against_the_formula(keys: dict) -> tuple[str, str]:
 
 
 def draw() -> None:
-    vary = {"csi.delay_ms": [0, 2, 4, 6, 8, 12, 16], **VARIANTS}
-    sweep = swept(ofdma.load_scenario("stale-csi", {"blocks": 2000}), vary, 5)
-    ax = ofdma.plots.sweep_curves(sweep, "share_of_bound")
-    ax.set_ylim(0, 1)
-    ax.legend(ax.get_legend_handles_labels()[0], NAMES, frameon=False)
-    ax.figure.set_size_inches(6, 3.6)
-    ax.figure.savefig(FIGURE, dpi=120)
+    figure, delays_ms = Figure(figsize=(6, 3.6), layout="constrained"), (0, 2, 4, 8, 12, 16)
+    ax = figure.subplots()
+    late = [
+        ofdma.load_scenario("stale-csi", {"blocks": 1000, "csi.delay_ms": d}) for d in delays_ms
+    ]
+    for (name, keys), marker in zip(VARIANTS.items(), "os^D", strict=True):
+        means, margins = np.transpose([share(each, tuned(each, keys), SEEDS[:5]) for each in late])
+        ax.errorbar(delays_ms, means, margins, marker=marker, capsize=2, label=name)
+    ax.set(xlabel="delay of the reports (ms)", ylabel="share of the bound", ylim=(0, 1))
+    ax.legend(frameon=False, loc="lower left")
+    figure.savefig(FIGURE, dpi=120)
 
 
 def run() -> str:
@@ -78,10 +103,14 @@ def run() -> str:
         "stale-csi": ofdma.load_scenario("stale-csi"),
         "stale-csi, filtered noise": ofdma.load_scenario("stale-csi", noise),
         "stale-csi, EVA": ofdma.load_scenario("stale-csi", {"channel.profile": "EVA"}),
+        "stale-csi, every 50 ms": ofdma.load_scenario("stale-csi", {"csi.period_ms": 50}),
         "vehicular": ofdma.load_scenario("vehicular"),
         "vehicular, error of -20 dB": ofdma.load_scenario("vehicular", {"csi.error_db": -20}),
     }
-    rows = [(name, *shares(swept(each, VARIANTS, SEEDS))) for name, each in scenarios.items()]
+    rows = [
+        (name, *(tuned_share(each, keys) for keys in VARIANTS.values()))
+        for name, each in scenarios.items()
+    ]
     times = []
     for name in ("stale-csi", "vehicular"):
         pair = [ofdma.load_scenario(name, {"blocks": 2000, **keys}) for keys in ({}, BOTH)]
@@ -91,7 +120,7 @@ def run() -> str:
     draw()
     return "\n\n".join(
         [
-            table(("scenario", *NAMES), rows),
+            table(("scenario", *VARIANTS), rows),
             f"The best fixed back-off on stale-csi: {best_fixed_backoff(scenarios['stale-csi'])}",
             table(("channel", "error", "Wiener formula"), errors),
             table(("a block of", "neither", "both", "ratio"), times),

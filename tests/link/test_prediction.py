@@ -1,5 +1,8 @@
 """The predictors, against the Wiener formula, on channels that are not the simulator's own."""
 
+import copy
+import pickle
+
 import numpy as np
 import pytest
 from running import event, observations, run, scenario
@@ -9,7 +12,9 @@ from scipy.special import j0
 import ofdma_sim as ofdma
 from ofdma_sim.link.prediction import shrunk_report, wiener
 from ofdma_sim.link.wiener import TAPS
-from ofdma_sim.scenario.schema import Csi
+from ofdma_sim.model.gains import wrap_gains
+from ofdma_sim.scenario.schema import Csi, block_ticks
+from ofdma_sim.simulation.knowledge import Knowledge, Report
 
 
 def gaussian(rng, *shape):
@@ -66,13 +71,63 @@ def test_on_the_simulators_rays_it_is_too(here):
     assert error == pytest.approx(wiener_error(0.03, 4, noise, period=2), rel=0.2)
 
 
-# A flat channel's deep fades upset the fit now and then, which raises its mean error by half.
-@pytest.mark.parametrize(("taps", "average"), [(1, np.median), (4, np.mean), (16, np.mean)])
-def test_only_the_noise_at_the_channels_own_delays_counts(taps, average):
+@pytest.mark.parametrize("taps", [1, 4, 16])
+def test_only_the_noise_at_the_channels_own_delays_counts(taps):
     channel = np.fft.fft(filtered_noise(np.random.default_rng(3), 0.03)[..., :taps], 16) / taps**0.5
-    true, claimed = average(errors(wiener, channel, 4, -15, relative=True)[300:], axis=0)
+    true, claimed = errors(wiener, channel, 4, -15, relative=True)[300:].mean(axis=0)
     assert true == pytest.approx(wiener_error(0.03, 4, 10**-1.5 * taps / 16), rel=0.2)
     assert claimed == pytest.approx(true, rel=0.2)
+
+
+@pytest.mark.parametrize("predictor", [wiener, shrunk_report])
+@pytest.mark.parametrize(("cycles", "period"), [(0.03, 50), (0.1, 20), (0.01, 100)])
+def test_between_sparse_reports_the_variance_follows_the_jakes_correlation(
+    predictor, cycles, period
+):
+    channel = filtered_noise(np.random.default_rng(6), cycles, 1000)
+    predict, claimed = predictor(None, 1e-3, Csi(period_ms=period)), []
+    for block, now in enumerate(channel):
+        predict.hear_pilots(np.abs(now) ** 2)
+        claimed.append(predict([] if block % period else [(block, now)], block)[1].mean())
+    by_age = np.reshape(claimed, (-1, period))[4:].mean(axis=0)
+    assert by_age == pytest.approx(1 - j0(2 * np.pi * cycles * np.arange(period)) ** 2, rel=0.25)
+
+
+def test_pilots_count_only_once_their_report_has_arrived():
+    channel = filtered_noise(np.random.default_rng(7), 0.01, 60)
+    answers = []
+    for later in (channel[41:], 9 * channel[:19]):
+        predict = wiener(None, 1e-3, Csi(period_ms=20, delay_ms=19))
+        for now in (*channel[:41], *later):
+            predict.hear_pilots(np.abs(now) ** 2)
+        answers.append(predict([(block, channel[block]) for block in (0, 20, 40)], 59))
+    assert all(np.array_equal(one, two) for one, two in zip(*answers, strict=True))
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda item: pickle.loads(pickle.dumps(item))])
+@pytest.mark.parametrize("predictor", ["none", "wiener"])
+@pytest.mark.parametrize("period", [2, 5])
+def test_a_copy_of_what_the_source_knows_goes_on_bit_for_bit(clone, predictor, period):
+    loaded = scenario(
+        "predicted-csi", users__count=1, csi__predictor=predictor, csi__period_ms=period
+    )
+    channel = np.fft.fft(filtered_noise(np.random.default_rng(8), 0.02, 200, 3, 4), 32)
+    gains = [wrap_gains(np.abs(now) ** 2) for now in channel]
+
+    def beliefs(knowledge, blocks):
+        for block in blocks:
+            knowledge.hear_pilots(gains[block])
+            if (then := block - 4) >= 0 and then % period == 0:
+                knowledge.receive(
+                    Report(channel[then], gains[then], then * block_ticks(loaded.system))
+                )
+            belief = knowledge.belief(block)
+            yield belief.channel.tobytes(), belief.variance.tobytes()
+
+    original = Knowledge(loaded)
+    before, twin = list(beliefs(original, range(111))), clone(original)
+    after = list(beliefs(original, range(111, 200)))
+    assert list(beliefs(twin, range(111, 200))) == after and after[-1] != before[-1]
 
 
 @pytest.mark.parametrize("predictor", [wiener, shrunk_report])
