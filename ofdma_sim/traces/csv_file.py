@@ -10,7 +10,7 @@ from ..support.limits import MAX_TRACE_BYTES
 from .axes import axis_named
 from .csv_indices import row_of_each_cell
 from .csv_numbers import NumberReader
-from .csv_table import Table
+from .csv_table import CsvTable
 from .format import AXES, VERSION_NAME, Place, check_version, refuse_where
 from .names import NAMING, Meaning, find_channels, fold, meaning_of, to_amplitudes
 from .trace import Trace, trace_of_links
@@ -25,7 +25,7 @@ _LAYOUT = (
 
 def read_csv(file: BinaryIO, warnings: list[str]) -> Trace:
     """Rows may come in any order. What the user should know is added to `warnings`."""
-    table = Table(file, _header_likeness, f"{_LAYOUT} {NAMING}")
+    table = CsvTable(file, _header_likeness, f"{_LAYOUT} {NAMING}")
     if VERSION_NAME in table.first_row:
         check_version(table.first_row[VERSION_NAME])
     meanings = find_channels(table.header)
@@ -78,7 +78,7 @@ def _index_columns(header: list[str]) -> dict[str, str]:
 
 
 def _read_columns(
-    table: Table, index_names: dict[str, str], meanings: dict[str, Meaning]
+    table: CsvTable, index_names: dict[str, str], meanings: dict[str, Meaning]
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Each row's line number, and the columns by name."""
     in_db = [name for name, meaning in meanings.items() if meaning.kind == "db"]

@@ -23,7 +23,7 @@ _NOT_DATA = re.compile(r"\s*($|#(?![A-Z/]{3})|\x1a)")
 _NUMBER = re.compile(r'[\s"(+-]*(\d[\d.,eEij +-]*+|[iI]nf)[\s")]*')
 
 
-class Table:
+class CsvTable:
     """A table below its header, which is the first line whose cells `likeness` scores highest.
 
     `expected` describes the header, for when there is none.

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..model.links import link_rows
 from ..support.errors import InputError
 from ..support.limits import MAX_SUBCARRIERS, MAX_TRACE_BYTES, MAX_USERS
 
-LINKS = ("sr", "su", "ru")
 AXES = ("block", "user", "subcarrier")
 AXES_NAME = "axes"
 VERSION = 1
@@ -16,11 +16,6 @@ SHAPES = "h_sr must be [block, subcarrier], and h_su and h_ru [block, user, subc
 
 Place = Callable[[tuple[int, ...]], str]
 """Words for where the entry at an index came from, such as "h_su[3, 0, 7]" or "line 9: h_su"."""
-
-
-def link_rows(users: int) -> dict[str, int | slice]:
-    """Where sr, su and ru lie along the middle axis of a [T, 1 + 2U, K] array."""
-    return {"sr": 0, "su": slice(1, 1 + users), "ru": slice(1 + users, None)}
 
 
 def complex_of(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
@@ -72,7 +67,7 @@ def check_size(blocks: int, users: int, subcarriers: int) -> None:
             f"The channels have {sizes}. "
             f"The limits are {MAX_USERS:,} users and {MAX_SUBCARRIERS:,} subcarriers."
         )
-    most = MAX_TRACE_BYTES // (16 * (1 + 2 * users) * subcarriers)
+    most = MAX_TRACE_BYTES // (16 * link_rows(users, subcarriers).size)
     if blocks > most:
         raise InputError(
             f"The channels have {sizes}. The limit is {MAX_TRACE_BYTES / 2**30:g} GiB once "

@@ -1,10 +1,12 @@
 """The variables of an HDF5 file: a plain one, or MATLAB's v7.3, which reverses every array."""
 
+import io
 import math
+import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import PurePosixPath
-from typing import TYPE_CHECKING, BinaryIO
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import numpy as np
 
@@ -12,7 +14,6 @@ from ..support.errors import InputError
 from ..support.limits import MAX_TRACE_BYTES
 from .arrays import Variable, unreadable
 from .format import AXES_NAME, VERSION_NAME, complex_of
-from .hdf5_heap import HeapCheckedFile
 from .mat5 import text_of
 from .names import link_of
 
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
 _MATLAB_CLASSES = ("double", "single", "int", "uint", "char")
 _COMPLEX_FIELDS = (("real", "imag"), ("re", "im"))  # h5py itself converts ("r", "i")
 _MAX_TEXT_BYTES = 4096  # room for `axes`
+_HEAP_MARK = b"GCOL\x01"
+_HEADER = struct.Struct("<H6xQ")  # of an object, its number and size; the heap's own is as long
 
 
 @contextmanager
@@ -36,7 +39,7 @@ def hdf5_variables(
             "An HDF5 or MATLAB v7.3 file needs h5py. Install it with pip install 'ofdma-sim[mat]', "
             "or save the file with np.savez or MATLAB's option -v7."
         ) from None
-    with h5py.File(HeapCheckedFile(file), "r") as root:
+    with h5py.File(_HeapCheckedFile(file), "r") as root:
         datasets = _datasets(root)
         matlab = matlab_header or any("MATLAB_class" in own.attrs for own in datasets.values())
         group = root if matlab else root[_channel_group(datasets)]
@@ -152,3 +155,39 @@ def _matlab_array(name: str, dataset: "h5py.Dataset") -> Variable:
 
     shape = (0, 0) if "MATLAB_empty" in dataset.attrs else stored.shape[::-1]
     return stored._replace(shape=shape, read=read)
+
+
+class _HeapCheckedFile(io.RawIOBase):
+    """A file to hand to h5py, guarded against damage that makes the HDF5 library loop for ever.
+
+    Strings of variable length lie in heaps. The library steps through a heap by the sizes of its
+    objects, and never ends if a step is zero. So each heap is checked as the library reads it.
+    """
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._file = file
+
+    def seek(self, offset: int, whence: int = io.SEEK_SET) -> int:
+        return self._file.seek(offset, whence)
+
+    def readinto(self, buffer: Any) -> int:
+        start = self._file.tell()
+        if self._file.read(len(_HEAP_MARK)) == _HEAP_MARK:
+            self._check_heap(start)
+        self._file.seek(start)
+        return self._file.readinto(buffer)  # type: ignore[attr-defined]
+
+    def _check_heap(self, start: int) -> None:
+        end = start + self._header_at(start)[1]
+        position = start + _HEADER.size
+        while position + _HEADER.size <= end:
+            number, size = self._header_at(position)
+            # Object 0 is the free space, whose size includes its header.
+            step = _HEADER.size + size + -size % 8 if number else size
+            if not _HEADER.size <= step <= end - position:
+                raise ValueError(f"the text at byte {position} has an impossible length")
+            position += step
+
+    def _header_at(self, position: int) -> tuple[int, ...]:
+        self._file.seek(position)
+        return _HEADER.unpack(self._file.read(_HEADER.size))

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..model.links import KINDS
 from ..support.errors import InputError
-from .format import LINKS, Place, check_amplitudes, complex_of, refuse_where
+from .format import Place, check_amplitudes, complex_of, refuse_where
 
 # What is left of a name without its link, case and punctuation.
 _GAIN = "(g|gains?|powergains?|snr)"
@@ -45,7 +46,7 @@ def fold(name: str) -> str:
 def meaning_of(name: str) -> Meaning | None:
     """None for a name that is not a channel's."""
     folded = fold(name)
-    for link in LINKS:
+    for link in KINDS:
         before, found, after = folded.partition(link)
         for kind, pattern in _KINDS.items():
             if found and re.fullmatch(pattern, before + after):
@@ -67,7 +68,7 @@ def find_channels(names: Iterable[str], hint: str = "") -> dict[str, Meaning]:
     names = list(names)
     found = [(name, meaning) for name in names if (meaning := meaning_of(name))]
     has_relay = any(meaning.link != "su" for _, meaning in found)
-    for link in LINKS if has_relay else ["su"]:
+    for link in KINDS if has_relay else ["su"]:
         own = [name for name, meaning in found if meaning.link == link]
         kinds = sorted(meaning.kind for _, meaning in found if meaning.link == link)
         if not own:
@@ -86,7 +87,7 @@ def to_amplitudes(
 ) -> dict[str, np.ndarray]:
     """Each link's amplitudes, in the shape of its values. All three arguments are keyed by name."""
     complex_kinds = {meanings[name].kind for name in values if np.iscomplexobj(values[name])}
-    parts: dict[str, dict[str, np.ndarray]] = {link: {} for link in LINKS}
+    parts: dict[str, dict[str, np.ndarray]] = {link: {} for link in KINDS}
     for name, (link, kind) in meanings.items():
         array, place = values[name], places[name]
         bad = ~np.isfinite(array)

@@ -9,9 +9,10 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ..model.links import link_rows
 from ..support.atomic import check_writable
 from ..support.errors import InputError, warn
-from .format import SHAPES, check_amplitudes, check_size, in_words, index_in, link_rows
+from .format import SHAPES, check_amplitudes, check_size, in_words, index_in
 from .writer import TraceWriter
 
 
@@ -37,7 +38,8 @@ class Trace:
         arrays = {name: _numbers(name, h) for name, h in given.items() if h is not None}
         blocks, users, subcarriers = _sizes({name: h.shape for name, h in arrays.items()})
         check_size(blocks, users, subcarriers)
-        self._links = np.zeros((blocks, 1 + 2 * users, subcarriers), np.complex128)
+        self._rows = link_rows(users, subcarriers)
+        self._links = np.zeros((blocks, *self._rows.shape), np.complex128)
         for name, array in arrays.items():
             check_amplitudes(array, index_in(name))
             link = getattr(self, name)
@@ -50,20 +52,17 @@ class Trace:
     @property
     def h_sr(self) -> NDArray[np.complex128]:
         """Source to relay, [T, K]."""
-        return self._link("sr")
+        return self._links[:, self._rows.where("sr")]
 
     @property
     def h_su(self) -> NDArray[np.complex128]:
         """Source to user, [T, U, K]."""
-        return self._link("su")
+        return self._links[:, self._rows.where("su")]
 
     @property
     def h_ru(self) -> NDArray[np.complex128]:
         """Relay to user, [T, U, K]."""
-        return self._link("ru")
-
-    def _link(self, name: str) -> NDArray[np.complex128]:
-        return self._links[:, link_rows(self.users)[name]]
+        return self._links[:, self._rows.where("ru")]
 
     @property
     def blocks(self) -> int:
@@ -73,12 +72,12 @@ class Trace:
     @property
     def users(self) -> int:
         """U, the number of users."""
-        return self._links.shape[1] // 2
+        return self._rows.users
 
     @property
     def subcarriers(self) -> int:
         """K, the number of subcarriers."""
-        return self._links.shape[2]
+        return self._rows.subcarriers
 
     def block(self, index: int) -> "Trace":
         """The trace of that block alone. A negative index counts from the end."""
@@ -172,7 +171,7 @@ def _no_relay(*sizes: int) -> str:
 
 
 def channels_of(trace: Trace) -> NDArray[np.complex128]:
-    """Its own read-only [T, 1 + 2U, K] array, with the rows sr, su and ru."""
+    """Its own read-only [T, links, K] array, laid out as `LinkRows` says."""
     return trace._links
 
 

@@ -11,10 +11,11 @@ from zipfile import ZipFile
 import numpy as np
 from numpy.lib import format as npy
 
+from ..model.links import KINDS, link_rows
 from ..support.atomic import atomic_file
 from ..support.errors import InputError
 from ..support.limits import MAX_TRACE_BYTES
-from .format import AXES, AXES_NAME, LINKS, VERSION, VERSION_NAME, check_size, link_rows
+from .format import AXES, AXES_NAME, VERSION, VERSION_NAME, check_size
 
 _NOTES = {AXES_NAME: ",".join(AXES), VERSION_NAME: VERSION}
 _CHUNK_BYTES = 2**20
@@ -32,9 +33,8 @@ class TraceWriter:
         self, path: str | os.PathLike[str], users: int, subcarriers: int, blocks: int = 1
     ) -> None:
         self._path = Path(path).expanduser()
-        self._users, self._subcarriers = users, subcarriers
-        self._block_shape = (1 + 2 * users, subcarriers)
-        self._block_bytes = 16 * (1 + 2 * users) * subcarriers
+        self._rows = link_rows(users, subcarriers)
+        self._block_bytes = 16 * self._rows.size
         writers = {".npz": self._write_npz, ".mat": self._write_mat, ".csv": self._write_csv}
         suffix = self._path.suffix.lower()
         if suffix not in writers:
@@ -55,9 +55,9 @@ class TraceWriter:
             raise self._refusal(f"{error.strerror}: {self._path.parent}") from None
 
     def append(self, links: np.ndarray) -> None:
-        """Add blocks [n, 1 + 2U, K], whose rows are sr, the U rows of su and the U rows of ru."""
-        if links.shape[1:] != self._block_shape:
-            raise ValueError(f"Blocks of shape {self._block_shape} expected, not {links.shape[1:]}")
+        """Add blocks [n, links, K], laid out as `LinkRows` says."""
+        if links.shape[1:] != self._rows.shape:
+            raise ValueError(f"Blocks of shape {self._rows.shape} expected, not {links.shape[1:]}")
         try:
             self._spool.write(np.ascontiguousarray(links, np.complex128).data)
         except OSError as error:
@@ -85,12 +85,13 @@ class TraceWriter:
         self._spool.seek(0)
         for start in range(0, blocks, step):
             data = self._spool.read(min(step, blocks - start) * self._block_bytes)
-            yield np.frombuffer(data, np.complex128).reshape(-1, *self._block_shape)
+            yield np.frombuffer(data, np.complex128).reshape(-1, *self._rows.shape)
 
     def _write_npz(self, path: Path, blocks: int) -> None:
         with ZipFile(path, "w") as archive:
-            for link, rows in link_rows(self._users).items():
-                shape = (blocks, *np.empty(self._block_shape)[rows].shape)
+            for link in KINDS:
+                rows = self._rows.where(link)
+                shape = (blocks, *np.empty(self._rows.shape)[rows].shape)
                 header = {"descr": np.dtype(complex).str, "fortran_order": False, "shape": shape}
                 with archive.open(f"h_{link}.npy", "w", force_zip64=True) as member:
                     npy.write_array_header_1_0(member, header)
@@ -104,21 +105,20 @@ class TraceWriter:
         from scipy.io import savemat
 
         (links,) = self._chunks(blocks, step=blocks)
-        rows = link_rows(self._users).items()
+        arrays = {f"h_{link}": links[:, self._rows.where(link)] for link in KINDS}
         # The notes come first, so that a file cut short cannot lose only them.
-        savemat(path, _NOTES | {f"h_{link}": links[:, row] for link, row in rows}, appendmat=False)
+        savemat(path, _NOTES | arrays, appendmat=False)
 
     def _write_csv(self, path: Path, blocks: int) -> None:
-        sr, su, ru = link_rows(self._users).values()
         with path.open("w", newline="", encoding="utf-8") as file:
             table = csv.writer(file, lineterminator="\n")
-            parts = [f"h_{link}_{part}" for link in LINKS for part in ("re", "im")]
+            parts = [f"h_{link}_{part}" for link in KINDS for part in ("re", "im")]
             table.writerow([*AXES, *parts, VERSION_NAME])
             start = 0
             for chunk in self._chunks(blocks):
-                block, user, subcarrier = np.indices(chunk[:, su].shape)
-                links = (chunk[:, sr, None], chunk[:, su], chunk[:, ru])
-                values = (part for h in links for part in (h.real, h.imag))
+                sr, su, ru = self._rows.split(chunk)
+                block, user, subcarrier = np.indices(su.shape)
+                values = (part for h in (sr[:, None], su, ru) for part in (h.real, h.imag))
                 columns = np.broadcast_arrays(block + start, user, subcarrier, *values, VERSION)
                 table.writerows(zip(*(column.ravel().tolist() for column in columns), strict=True))
                 start += len(chunk)
