@@ -9,14 +9,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..link.adaptation import checked_backoff
 from ..link.goodput import discount_gains
-from ..model.allocation import RELAY, Allocation, indices_of, powers_of, wrap_allocation
+from ..model.allocation import Allocation, indices_of, powers_of, wrap_allocation
+from ..model.constraints import Constraints, checked_constraints
 from ..model.gains import Gains, links_of, wrap_gains
 from ..model.protocols import ProtocolName
 from ..model.rates import Rates
 from ..scenario.schema import Scheduler
 from ..solvers.solution import Solution
-from ..solvers.solve import solve_with_margins
-from ..solvers.water_fill import fill
+from ..solvers.solve import solve_within
+from ..solvers.water_fill import fill_within
 from ..support.arrays import Complexes, Floats, Ints
 
 _NOT_GIVEN: Any = None  # in an observation that a program has made for itself
@@ -95,7 +96,7 @@ class Observation:
         cache = vars(self)
         if (solution := cache.get("_optimum")) is None:
             solution = cache["_optimum"] = solve_observed(self, self.weights)
-            if not self.discounts_error and _margins(self) is None:
+            if not self.discounts_error and _margins(self, constraints_of(self)) is None:
                 cache["_bound"] = solution.bound  # apart, as a controller may change its solution
         return solution
 
@@ -139,6 +140,11 @@ def new_observation(fields: dict[str, Any]) -> Observation:
     return observation
 
 
+def constraints_of(observation: Observation) -> Constraints:
+    """The protocol, budget, limits and table. A run's own observations come with them."""
+    return vars(observation).get("_constraints") or _constraints(observation)
+
+
 def solve_observed(
     observation: Observation,
     weights: ArrayLike,
@@ -149,40 +155,33 @@ def solve_observed(
     protocol: ProtocolName | None = None,
 ) -> Solution:
     """`Observation.optimum` for other weights, caps, power or protocol."""
+    if protocol or power_share != 1:
+        constraints = _constraints(observation, protocol, power_share)
+    else:
+        constraints = constraints_of(observation)
+    margins = _margins(observation, constraints, backoff_db)
+    if max_rates is not None or margins is not None:
+        constraints = constraints.for_users(len(observation.weights), max_rates, margins)
     gains = _discounted(observation) if observation.discounts_error else observation.gains
-    source_limit, relay_limit = observation.source_limit, observation.relay_limit
-    solution = solve_with_margins(
-        gains,
-        weights,
-        shared_budget(observation.power * power_share, source_limit, relay_limit),
-        protocol or observation.protocol,
-        margins=_margins(observation, backoff_db),
-        source_limit=source_limit,
-        relay_limit=relay_limit,
-        rates=observation.rates if _has_table(observation) else None,
-        max_rates=max_rates,
-        tolerance=observation.tolerance,
-    )
-    _spend_the_rest(observation, solution.allocation, power_share)
+    solution = solve_within(gains, weights, constraints, observation.tolerance)
+    if constraints.table:
+        _spend_the_rest(observation, constraints, solution.allocation)
     return solution
 
 
 def fill_observed(observation: Observation, indices: Ints) -> Allocation:
     """The powers that water-filling gives these pairs and users, for the rates in force."""
-    source_limit, relay_limit = observation.source_limit, observation.relay_limit
-    table = _has_table(observation)
-    allocation = fill(
-        _discounted(observation) if table and observation.discounts_error else observation.gains,
+    gains, weights, constraints = (
+        observation.gains,
         observation.weights,
-        shared_budget(observation.power, source_limit, relay_limit),
-        observation.protocol,
-        indices,
-        source_limit=source_limit,
-        relay_limit=relay_limit,
-        rates=observation.rates if table else None,
-        margins=_margins(observation) if table else None,
+        constraints_of(observation),
     )
-    _spend_the_rest(observation, allocation)
+    if not constraints.table:
+        return fill_within(gains, weights, constraints, indices)
+    gains = _discounted(observation) if observation.discounts_error else gains
+    constraints = constraints.for_users(len(weights), None, _margins(observation, constraints))
+    allocation = fill_within(gains, weights, constraints, indices)
+    _spend_the_rest(observation, constraints, allocation)
     return allocation
 
 
@@ -191,20 +190,10 @@ def within_limits(observation: Observation, allocation: Allocation) -> Allocatio
     if observation.source_limit is None and observation.relay_limit is None:
         return allocation
     powers = powers_of(allocation).copy()
-    for row, spent in enumerate(powers.sum(axis=1)):
-        limit = observation.relay_limit if row == RELAY else observation.source_limit
-        if limit is not None and spent > limit:
-            powers[row] *= limit / spent
+    for row, limit in zip(powers, constraints_of(observation).limits, strict=True):
+        if (spent := row.sum()) > limit:
+            row *= limit / spent
     return wrap_allocation(indices_of(allocation).copy(), powers)
-
-
-def shared_budget(
-    power: float, source_limit: float | None, relay_limit: float | None
-) -> float | None:
-    """`power` for the solver: None where the limits allow no more anyway."""
-    if source_limit is None or relay_limit is None or power < 2 * source_limit + relay_limit:
-        return power
-    return None
 
 
 def ideal_bound(observation: Observation) -> float | None:
@@ -212,29 +201,33 @@ def ideal_bound(observation: Observation) -> float | None:
     return vars(observation).get("_bound")
 
 
-def _has_table(observation: Observation) -> bool:
-    return not isinstance(observation.rates, str) or observation.rates != "shannon"
+def _constraints(
+    observation: Observation, protocol: ProtocolName | None = None, power_share: float = 1.0
+) -> Constraints:
+    protocol, power = protocol or observation.protocol, observation.power * power_share
+    limits = observation.source_limit, observation.relay_limit
+    return checked_constraints(protocol, power, *limits, observation.rates)
 
 
-def _margins(observation: Observation, backoff_db: ArrayLike | None = None) -> Floats | None:
+def _margins(
+    observation: Observation, constraints: Constraints, backoff_db: ArrayLike | None = None
+) -> Floats | None:
     """The factors on the users' SNRs. Unasked, the back-off counts with a table or a predictor."""
-    if backoff_db is None and (observation.discounts_error or _has_table(observation)):
+    if backoff_db is None and (observation.discounts_error or constraints.table):
         backoff_db = observation.backoff_db
     if backoff_db is None or observation.adaptation != "backoff" or not np.any(backoff_db):
         return None
     return 10 ** (-checked_backoff(backoff_db, len(observation.weights)) / 10)
 
 
-def _spend_the_rest(observation: Observation, allocation: Allocation, share: float = 1.0) -> None:
+def _spend_the_rest(
+    observation: Observation, constraints: Constraints, allocation: Allocation
+) -> None:
     """On an uncertain channel, power that buys no higher step of a table becomes a margin."""
-    if not (_has_table(observation) and np.any(observation.error_variance)):
-        return
-    powers = powers_of(allocation)
-    spent = powers.sum(axis=1)
-    for row in np.flatnonzero(spent):
-        limit = observation.relay_limit if row == RELAY else observation.source_limit
-        room = min(share * observation.power / spent.sum(), (limit or np.inf) / spent[row])
-        powers[row] *= max(room, 1.0)
+    if np.any(observation.error_variance) and (total := allocation.total_power):
+        for row, limit in zip(powers_of(allocation), constraints.limits, strict=True):
+            if spent := row.sum():
+                row *= max(min(constraints.power / total, limit / spent), 1.0)
 
 
 def _discounted(observation: Observation) -> Gains:

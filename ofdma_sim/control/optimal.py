@@ -3,8 +3,12 @@
 from dataclasses import replace
 
 from ..model.allocation import Allocation
+from ..model.feasibility import violation
+from ..model.gains import links_of
+from ..model.links import rows_of
+from ..model.protocols import PROTOCOLS, ProtocolName
 from ..solvers.solve import solve
-from .observation import Observation, solve_observed, within_limits
+from .observation import Observation, constraints_of, solve_observed, within_limits
 
 
 def optimal(observation: Observation) -> Allocation:
@@ -25,14 +29,24 @@ def bisection(observation: Observation) -> Allocation:
 
 def bp1(observation: Observation) -> Allocation:
     """The optimum without beamforming."""
-    return solve_observed(observation, observation.weights, protocol="bp1").allocation
+    return _optimum_under("bp1", observation)
 
 
 def bp2(observation: Observation) -> Allocation:
     """The optimum without beamforming, each subcarrier paired only with itself."""
-    return solve_observed(observation, observation.weights, protocol="bp2").allocation
+    return _optimum_under("bp2", observation)
 
 
 def direct(observation: Observation) -> Allocation:
     """The optimum without the relay."""
-    return solve_observed(observation, observation.weights, protocol="direct").allocation
+    return _optimum_under("direct", observation)
+
+
+def _optimum_under(protocol: ProtocolName, observation: Observation) -> Allocation:
+    """Where the scenario's protocol forbids that allocation, it keeps to both."""
+    allocation = solve_observed(observation, observation.weights, protocol=protocol).allocation
+    if not violation(allocation, rows_of(links_of(observation.gains)), constraints_of(observation)):
+        return allocation
+    if not PROTOCOLS[protocol].relays:
+        observation = replace(observation, relay_limit=0.0)
+    return solve_observed(observation, observation.weights).allocation

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..model.links import link_rows
 from ..scenario.effects import present_users
 from ..scenario.load import ScenarioLike, load_scenario, with_seed
 from ..scenario.schema import Scenario, ticks, traffic_of
@@ -102,12 +103,12 @@ def check_boundable(scenario: Scenario) -> None:
 
 def _check_keys(scenario: Scenario) -> None:
     users, system = scenario.users.count, scenario.system
-    if (cells := scenario.blocks * system.frames_per_block * users) > MAX_FRAMES_TIMES_USERS:
+    if (entries := scenario.blocks * system.frames_per_block * users) > MAX_FRAMES_TIMES_USERS:
         raise InputError(
-            f"frames times users are {cells:,}, over the limit of "
+            f"frames times users are {entries:,}, over the limit of "
             f"{MAX_FRAMES_TIMES_USERS:,}. Lower blocks."
         )
-    if (gains := scenario.blocks * (1 + 2 * users) * system.subcarriers) > MAX_GAINS:
+    if (gains := scenario.blocks * link_rows(users, system.subcarriers).size) > MAX_GAINS:
         raise InputError(
             f"the run has {gains:,} gains, over the limit of {MAX_GAINS:,}. Lower blocks."
         )

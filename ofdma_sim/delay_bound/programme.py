@@ -91,23 +91,23 @@ class _Programme:
     def __init__(self, window: Window) -> None:
         self._starts, self._shape = window.starts, window.arrivals.shape
         self._unit = window.arrivals.mean() or 1.0  # of bits, for the solver's tolerances
-        users, cells, periods = self._shape[1], window.arrivals.size, len(window.periods)
+        users, entries, periods = self._shape[1], window.arrivals.size, len(window.periods)
         self._highs = highs = highspy.Highs()
         highs.setOptionValue("output_flag", False)
         highs.setOptionValue("presolve", "off")
         arrivals = window.arrivals.ravel() / self._unit
         lower = np.append(arrivals, np.full(periods, -np.inf))
-        upper = np.append(np.full(cells, np.inf), np.ones(periods))
+        upper = np.append(np.full(entries, np.inf), np.ones(periods))
         no_index = np.zeros(0, np.int32)
-        highs.addRows(cells + periods, lower, upper, 0, no_index, no_index, np.zeros(0))
+        highs.addRows(entries + periods, lower, upper, 0, no_index, no_index, np.zeros(0))
 
-        waiting = np.ones(cells)
+        waiting = np.ones(entries)
         waiting[-users:] += window.frames_after
-        in_own_row = sparse.eye_array(cells + periods, cells)
+        in_own_row = sparse.eye_array(entries + periods, entries)
         in_next_frame = sparse.vstack(
             [
-                sparse.eye_array(cells + users, cells, k=-users).tocsr()[:cells],
-                sparse.csr_array((periods, cells)),
+                sparse.eye_array(entries + users, entries, k=-users).tocsr()[:entries],
+                sparse.csr_array((periods, entries)),
             ]
         )
         self._add(waiting, window.most_queued.ravel() / self._unit, in_own_row - in_next_frame)
@@ -123,10 +123,8 @@ class _Programme:
         column = column_of[period_of[frame]]
         rows = np.append(frame[:, None] * users + np.arange(users), frames * users + periods)
         columns = np.append(np.repeat(column, users), np.arange(len(periods)))
-        entries = np.append(np.minimum(rates[column] / self._unit, 1e9), np.ones(len(periods)))
-        matrix = sparse.coo_array(
-            (entries, (rows, columns)), (frames * users + count, len(periods))
-        )
+        values = np.append(np.minimum(rates[column] / self._unit, 1e9), np.ones(len(periods)))
+        matrix = sparse.coo_array((values, (rows, columns)), (frames * users + count, len(periods)))
         self._add(np.zeros(len(periods)), np.full(len(periods), np.inf), matrix)
 
     def solve(self) -> tuple[Floats, Floats, Floats, Floats]:
@@ -134,16 +132,18 @@ class _Programme:
         self._highs.run()
         if (status := self._highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
             raise SimulationError(f"The hindsight programme was not solved: {status.name}.")
-        solution, cells = self._highs.getSolution(), self._shape[0] * self._shape[1]
+        solution, entries = self._highs.getSolution(), self._shape[0] * self._shape[1]
         duals = np.array(solution.row_dual)
-        prices = np.where(duals[:cells] > 10 * _NO_PRICE, duals[:cells], 0.0).reshape(self._shape)
-        queued, dropped = self._unit * np.reshape(
-            solution.col_value[: 2 * cells], (2, *self._shape)
+        prices = np.where(duals[:entries] > 10 * _NO_PRICE, duals[:entries], 0.0).reshape(
+            self._shape
         )
-        return prices, -self._unit * duals[cells:], queued, dropped
+        queued, dropped = self._unit * np.reshape(
+            solution.col_value[: 2 * entries], (2, *self._shape)
+        )
+        return prices, -self._unit * duals[entries:], queued, dropped
 
     def _add(self, costs: Floats, upper: Floats, matrix: "sparse.sparray") -> None:
         columns = matrix.tocsc()
         columns.eliminate_zeros()
-        entries = columns.nnz, columns.indptr[:-1], columns.indices, columns.data
-        self._highs.addCols(len(costs), costs, np.zeros(len(costs)), upper, *entries)
+        values = columns.nnz, columns.indptr[:-1], columns.indices, columns.data
+        self._highs.addCols(len(costs), costs, np.zeros(len(costs)), upper, *values)

@@ -3,12 +3,12 @@
 import math
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from ..model.allocation import SLOT2, USER_SLOT1
+from ..model.allocation import PARTNER, SLOT1, SLOT2, USER_SLOT1
 from ..model.checks import real_array
-from ..model.rates import RateTable
-from ..model.score import codeword_snr
+from ..model.links import LinkRows
+from ..model.score import codeword_snrs
 from ..support.arrays import Floats, Ints
 from ..support.errors import InputError
 from ..support.jit import kernel, subkernel
@@ -18,42 +18,27 @@ BACKOFF_RANGE_DB = -10.0, 40.0
 
 _PATIENCE_FRAMES = 50
 _RECOVERY_DB = 0.1  # a frame
-_NO_STEPS = np.empty(0)
-_NO_STEPS.setflags(write=False)  # as a table's are, so that kernels meet one type
 
 
-class LinkAdaptation:
-    """Chooses rates, with a back-off for each user."""
+class Backoff:
+    """Each user's back-off, and the outer loop that moves it."""
 
-    def __init__(self, table: RateTable | None, users: int, backoff_db: float) -> None:
-        self.steps = (table.snrs, table.efficiencies) if table else (_NO_STEPS, _NO_STEPS)
-        self.backoff_db, self.margins = np.empty(users), np.empty(users)
-        self._unserved_frames = np.zeros(users)
-        self.set_backoff(backoff_db)
+    def __init__(self, users: int, start_db: float, least_db: float) -> None:
+        self.db = np.full(users, start_db)
+        self.margins = 10 ** (-self.db / 10)
+        """The same as factors on the SNR."""
+        self._least_db, self._unserved_frames = least_db, np.zeros(users)
 
-    def set_backoff(self, backoff_db: Floats | float) -> None:
-        self.backoff_db[:] = backoff_db
-        self.margins[:] = 10 ** (-self.backoff_db / 10)
+    def set(self, backoff_db: Floats) -> None:
+        self.db[:] = backoff_db
+        self.margins[:] = 10 ** (-self.db / 10)
 
     def learn(
-        self,
-        counts: Floats,
-        waiting: NDArray[np.bool_],
-        step_db: float,
-        target: float,
-        least_db: float,
+        self, counts: Floats, at_top: Floats, backlog: Floats, step_db: float, target: float
     ) -> None:
-        """The outer loop, after a frame. `step_db` is for one codeword."""
-        _learn(
-            counts,
-            waiting,
-            step_db,
-            target,
-            least_db,
-            self._unserved_frames,
-            self.backoff_db,
-            self.margins,
-        )
+        """After a frame. `step_db` is for one codeword, and `at_top` is from `count_at_top`."""
+        loop = step_db, target, self._least_db
+        _learn(counts, at_top, backlog, *loop, self._unserved_frames, self.db, self.margins)
 
 
 def checked_backoff(backoff_db: ArrayLike, users: int) -> Floats:
@@ -67,9 +52,28 @@ def checked_backoff(backoff_db: ArrayLike, users: int) -> Floats:
 
 
 @kernel
+def count_at_top(indices: Ints, rates: Floats, bits: Floats, top: float, at_top: Floats) -> None:
+    """By user, the codewords for which a lower back-off could buy nothing.
+
+    They are those at a table's `top` step, provided that no subcarrier is left to be used.
+    """
+    unused = bits.size
+    for user in range(len(at_top)):
+        at_top[user] = 0.0
+    for slot in range(SLOT2 + 1):
+        for k in range(bits.shape[1]):
+            if bits[slot, k] > 0:
+                unused -= 2 if slot == SLOT1 and indices[PARTNER, k] >= 0 else 1
+                at_top[indices[USER_SLOT1 + slot, k]] += rates[slot, k] >= top
+    for user in range(len(at_top)):
+        at_top[user] *= unused == 0
+
+
+@kernel
 def _learn(
     counts: Floats,
-    waiting: NDArray[np.bool_],
+    at_top: Floats,
+    backlog: Floats,
     step_db: float,
     target: float,
     least_db: float,
@@ -79,14 +83,14 @@ def _learn(
 ) -> None:
     """Move each back-off by its failures over the target, which so tend to zero in the mean.
 
-    One that has long kept its user from sending sinks too, as no success could then lower it.
+    That of a user who has long waited in vain sinks too, as no success could then lower it.
     """
     for user in range(len(backoff_db)):
-        sent, moved = counts[CODEWORDS, user], backoff_db[user]
+        sent, moved, waiting = counts[CODEWORDS, user], backoff_db[user], backlog[user] > 0
         floor = least_db if least_db < moved else moved  # a controller may have gone below it
-        moved += step_db * (counts[FAILED, user] - target * sent)
-        unserved_frames[user] = 0.0 if sent else unserved_frames[user] + waiting[user]
-        if waiting[user] and unserved_frames[user] > _PATIENCE_FRAMES and moved > 0:
+        moved += step_db * (counts[FAILED, user] - target * (sent - at_top[user]))
+        unserved_frames[user] = 0.0 if sent else unserved_frames[user] + waiting
+        if waiting and unserved_frames[user] > _PATIENCE_FRAMES and moved > 0:
             moved = moved - _RECOVERY_DB if moved > _RECOVERY_DB else 0.0
         moved = moved if moved > floor else floor
         backoff_db[user] = moved if moved < BACKOFF_RANGE_DB[1] else BACKOFF_RANGE_DB[1]
@@ -96,6 +100,7 @@ def _learn(
 @kernel
 def choose_rates(
     known_gains: Floats,
+    rows: LinkRows,
     indices: Ints,
     powers: Floats,
     margins: Floats,
@@ -105,7 +110,7 @@ def choose_rates(
     rates: Floats,
 ) -> None:
     """Give each codeword the highest efficiency that its SNR meets after its user's back-off."""
-    expected_snr = codeword_snr(known_gains, indices, powers)
+    expected_snr = codeword_snrs(known_gains, rows, indices, powers)
     for slot in range(SLOT2 + 1):
         for k in range(expected_snr.shape[1]):
             user = indices[USER_SLOT1 + slot, k]

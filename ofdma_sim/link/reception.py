@@ -1,14 +1,12 @@
-"""From an allocation to bits: what the relay and the users decode on the true channel.
+"""The stages on the true channel: the SNR of each codeword, and then its decoding.
 
-A channel is complex [1 + 2U, K] over the noise amplitude, in rows sr, su, ru. `needed` and `rates`
-are [slot, K]: the codeword that starts on first-slot k, and the direct one in the second slot.
+Channels are complex amplitudes over that of the noise. The other arrays are those of a `Frame`.
 """
 
 import math
 
 from ..model.allocation import PARTNER, RELAY, SLOT1, SLOT2, SOURCE_SLOT1, SOURCE_SLOT2, USER_SLOT1
-from ..model.checks import LARGEST
-from ..model.gains import SR, SU
+from ..model.links import LinkRows
 from ..support.arrays import Complexes, Floats, Ints
 from ..support.jit import kernel, subkernel
 
@@ -17,82 +15,95 @@ DELIVERED, CODEWORDS, FAILED = range(3)  # the rows of a frame's counts, by user
 _ROUNDING = 1 - 1e-9  # a rate chosen on the true channel must not fail by a last digit
 
 
-@subkernel
-def send_frame(
-    channel: Complexes,
-    known: Complexes,
+@kernel
+def listen_and_forward(
+    from_source: Floats,
     indices: Ints,
     powers: Floats,
     needed: Floats,
-    rates: Floats,
-    symbols: int,
-    relay_must_decode: bool,
-    left: Floats,
-    counts: Floats,
-) -> tuple[float, float, int, int]:
-    """Send both slots, taking each user's bits from `left`, and set `counts`.
+    snr: Floats,
+    forwarded: Floats,
+) -> float:
+    """The relay hears slot 1 with the gains `from_source` [K], and forwards what it decodes.
 
-    Codewords are filled in order, each with up to symbols · rate bits; an empty one is not sent.
-    The relay forwards a pair only if it decoded the first slot. Unless `relay_must_decode`, the
-    user may still do so from what the source sent.
-
-    Returns:
-        The power of the source and of the relay, the pairs, and those that delivered bits.
+    Sets its `snr` [K] in slot 1 and the powers `forwarded` [K] in slot 2, and returns their sum.
     """
-    users, source_power, relay_power, pairs, carrying = len(left), 0.0, 0.0, 0, 0
-    for user in range(users):
-        counts[DELIVERED, user] = counts[CODEWORDS, user] = counts[FAILED, user] = 0.0
-    for slot in range(SLOT2 + 1):
-        for k in range(channel.shape[1]):
-            user, power = indices[USER_SLOT1 + slot, k], powers[SOURCE_SLOT1 + slot, k]
-            partner = indices[PARTNER, k] if slot == SLOT1 else -1
-            pairs += partner >= 0
-            room = symbols * rates[slot, k]
-            if not (room > 0 and left[user] > 0):
-                continue
-            bits = room if room < left[user] else left[user]
-            left[user] -= bits
-            threshold = needed[slot, k] * _ROUNDING
-            snr = power_of(channel[SU + user, k]) * power
-            source_power += power
-            if partner >= 0:
-                forwards = power_of(channel[SR, k]) * power >= threshold
-                repeat, forwarded = powers[SOURCE_SLOT2, partner], forwards * powers[RELAY, partner]
-                su, ru = (SU + user, partner), (SU + users + user, partner)
-                beam = _steered(channel[su], known[su], repeat) + _steered(
-                    channel[ru], known[ru], forwarded
-                )
-                # Maximum-ratio combining adds the slots' SNRs.
-                snr = snr + power_of(beam) if forwards or not relay_must_decode else 0.0
-                source_power, relay_power = source_power + repeat, relay_power + forwarded
-            counts[CODEWORDS, user] += 1
-            if snr >= threshold:
-                counts[DELIVERED, user] += bits
-                carrying += partner >= 0
-            else:
-                counts[FAILED, user] += 1
-    return source_power, relay_power, pairs, carrying
+    for k in range(len(snr)):
+        snr[k], forwarded[k] = from_source[k] * powers[SOURCE_SLOT1, k], 0.0
+    total = 0.0
+    for k in range(len(snr)):
+        partner = indices[PARTNER, k]
+        if partner >= 0 and snr[k] >= needed[SLOT1, k] * _ROUNDING:
+            forwarded[partner] = powers[RELAY, partner]
+            total += forwarded[partner]
+    return total
 
 
 @kernel
-def scale_links(unscaled: Complexes, factors: Floats, channel: Complexes, gains: Floats) -> bool:
-    """Set channel = unscaled · its link's factor, and gains = |channel|². Are all in range?"""
-    in_range = True
-    for link in range(channel.shape[0]):
-        factor = factors[link]
-        for k in range(channel.shape[1]):
-            scaled = complex(unscaled[link, k].real * factor, unscaled[link, k].imag * factor)
-            gain = power_of(scaled)
-            channel[link, k], gains[link, k] = scaled, gain
-            in_range &= gain <= LARGEST
-    return in_range
+def combine_slots(
+    rows: LinkRows,
+    channel: Complexes,
+    expected: Complexes,
+    indices: Ints,
+    powers: Floats,
+    forwarded: Floats,
+    at_relay: Floats,
+    relay_must_decode: bool,
+    snr: Floats,
+) -> None:
+    """Set the SNR [slot, K] of each codeword at its user.
+
+    A pair's second slot adds the amplitudes of source and relay, each turned by the phase that it
+    expects, and maximum-ratio combining then adds the slots' SNRs:
+
+        |h_su[k]|²·p1 + |√p2·h_su[l]·exp(-j∠ĥ_su[l]) + √pr·h_ru[l]·exp(-j∠ĥ_ru[l])|²
+
+    Where `relay_must_decode`, a pair's SNR is at most that `at_relay`.
+    """
+    for slot in range(SLOT2 + 1):
+        for k in range(rows.subcarriers):
+            user, power = indices[USER_SLOT1 + slot, k], powers[SOURCE_SLOT1 + slot, k]
+            snr[slot, k] = power_of(channel[rows.su + user, k]) * power if power > 0 else 0.0
+    for k in range(rows.subcarriers):
+        partner, user = indices[PARTNER, k], indices[USER_SLOT1, k]
+        if partner >= 0:
+            su, ru = (rows.su + user, partner), (rows.ru + user, partner)
+            beam = _steered(channel[su], expected[su], powers[SOURCE_SLOT2, partner])
+            beam += _steered(channel[ru], expected[ru], forwarded[partner])
+            snr[SLOT1, k] += power_of(beam)
+            snr[SLOT2, partner] = 0.0
+            if relay_must_decode and at_relay[k] < snr[SLOT1, k]:
+                snr[SLOT1, k] = at_relay[k]
+
+
+@kernel
+def decode_codewords(
+    indices: Ints, snr: Floats, needed: Floats, bits: Floats, counts: Floats
+) -> int:
+    """Ideal codes: a codeword arrives if its SNR is what its rate needs.
+
+    Sets `counts`, and returns the number of pairs that delivered bits.
+    """
+    carrying = 0
+    for user in range(counts.shape[1]):
+        counts[DELIVERED, user] = counts[CODEWORDS, user] = counts[FAILED, user] = 0.0
+    for slot in range(SLOT2 + 1):
+        for k in range(bits.shape[1]):
+            user = indices[USER_SLOT1 + slot, k]
+            if bits[slot, k] > 0:
+                counts[CODEWORDS, user] += 1
+                if snr[slot, k] >= needed[slot, k] * _ROUNDING:
+                    counts[DELIVERED, user] += bits[slot, k]
+                    carrying += slot == SLOT1 and indices[PARTNER, k] >= 0
+                else:
+                    counts[FAILED, user] += 1
+    return carrying
 
 
 @subkernel
-def _steered(true: complex, known: complex, power: float) -> complex:
-    """The amplitude that arrives, √p · h · exp(-j ∠known)."""
-    size = math.sqrt(power_of(known))
-    turn = complex(known.real / size, -known.imag / size) if size else complex(1.0, 0.0)
+def _steered(true: complex, expected: complex, power: float) -> complex:
+    size = math.sqrt(power_of(expected))
+    turn = complex(expected.real / size, -expected.imag / size) if size else complex(1.0, 0.0)
     return true * turn * math.sqrt(power)
 
 

@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 from scipy.signal import oaconvolve
 
 from ..model.allocation import Allocation, check_is_allocation
-from ..model.feasibility import broken_rule
-from ..model.protocols import WIDEST
+from ..model.constraints import Constraints
+from ..model.feasibility import violation
+from ..model.links import link_rows
 from ..support.errors import InputError
 from ..traces.trace import Trace
 
@@ -169,7 +170,7 @@ def _check_frame(allocation: Allocation, channel: Trace, known: Trace) -> None:
             raise InputError(f"{name} has {trace.blocks} blocks. Pick one with {name}.block(n).")
     if known.h_su.shape != channel.h_su.shape:
         raise InputError(f"known is a {known}, which does not match channel, a {channel}.")
-    if rule := broken_rule(allocation, channel.subcarriers, channel.users, np.inf, WIDEST):
+    if rule := violation(allocation, link_rows(channel.users, channel.subcarriers), Constraints()):
         raise InputError(rule)
 
 

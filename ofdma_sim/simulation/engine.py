@@ -1,38 +1,38 @@
 """The one simulator: it runs to the next decision, offers an observation, takes an allocation."""
 
+import pickle
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NoReturn
 
 import numpy as np
-import simpy
 
+from .. import __version__
 from ..control.observation import (
     Decision,
     Observation,
     ideal_bound,
-    new_observation,
 )
 from ..link.adaptation import checked_backoff
-from ..model.allocation import Allocation, indices_of, powers_of, wrap_allocation
+from ..model.allocation import Allocation
 from ..scenario.load import ScenarioLike, load_scenario, with_seed
-from ..scenario.schema import TICKS_PER_MS, Settings, ticks, traffic_of
+from ..scenario.schema import block_ticks, ticks
 from ..solvers.solution import Solution
-from ..support.arrays import Complexes, Floats, sealed
+from ..support.arrays import Complexes, Floats
 from ..support.errors import InputError, SimulationError, describe
-from .cell import Cell, Grant
-from .clock import Moment, Phase
-from .csi import report_channels
-from .frames import send_frames
-from .outcome import Outcome
+from .cell import Cell
+from .clock import Phase
+from .copies import as_bytes, copy_of
+from .observer import Observer
+from .outcome import TALLY_ROWS, Outcome
 from .queue import Queue
-from .scripting import Live, advise_on_scripts, play_events, play_script
-from .streams import Purpose, stream
-from .users import User, run_users
+from .scripting import Scripts
+from .source import Grant
 
 
 class Simulation:
     """One run, a block at a time: read `observation`, call `step`, until `finished`.
+
+    Between two steps, `copy.deepcopy` and `pickle` give a run that goes on exactly as this one.
 
     Args:
         scenario: anything `load_scenario` takes.
@@ -44,31 +44,15 @@ class Simulation:
         self, scenario: ScenarioLike = "paper", seed: int | None = None, *, bound: bool = True
     ) -> None:
         self.scenario = scenario = with_seed(load_scenario(scenario), seed)
-        self._bound = bound
-        self._cell = cell = Cell(scenario)
-        self._live = Live(cell)
-        self._users = [User(cell, index) for index in range(cell.users)]
-        self._rng = stream(cell.seed, Purpose.CONTROLLER)
+        self._bound, self._cell = bound, Cell(scenario)
+        self._scripts = Scripts(self._cell)
+        self._observer = Observer(self._cell)
+        self._block_ticks = block_ticks(scenario.system)
         self._latency = ticks(scenario.control.latency_ms)
-        frames_late = -(-self._latency // (2 * cell.slot_ticks))  # a decision waits for a frame
-        self._blocks_ahead = frames_late // scenario.system.frames_per_block
-        # Steps chosen by a back-off alone must be planned on the very gains that choose them.
-        self._on_steps = scenario.link.rates != "shannon" and not cell.knowledge.for_goodput
         self._observation: Observation | None = None
-        self._standing: tuple[Settings | None, dict[str, Any]] = None, {}
-        self._no_codewords = sealed(np.zeros(cell.users))
         self._decided: Allocation | None = None
         self._block, self._stopped = 0, False
-        self._processes = [
-            play_events(cell, self._live),
-            *(play_script(script, self._live) for script in scenario.scripts),
-            cell.turn_blocks(),
-            *([] if cell.knowledge.perfect else [report_channels(cell)]),
-            send_frames(cell),
-            run_users(cell, self._users),
-        ]
-        for process in self._processes:
-            simpy.Process(cell.clock, process)
+        self._processes = [*self._scripts.start(), *self._cell.start()]
 
     @property
     def finished(self) -> bool:
@@ -79,8 +63,13 @@ class Simulation:
     def observation(self) -> Observation:
         """For the decision that is due. After the last block: for the one that would follow."""
         if self._observation is None:
-            self._run_through(self._block * self._cell.block_ticks, Phase.CONTROLLER)
-            self._observation = self._observe()
+            tick = self._block * self._block_ticks
+            self._run_through(tick, Phase.CONTROLLER)
+            self._cell.source.enforce_grants(tick)
+            try:
+                self._observation = self._observer.observe()
+            except InputError as error:
+                self._stop(error)
         return self._observation
 
     def step(self, allocation: Allocation | Decision) -> Outcome:
@@ -92,29 +81,18 @@ class Simulation:
         """
         if self.finished:
             raise SimulationError(f"The run has ended after its {self._block} blocks.")
-        cell, observation = self._cell, self.observation
+        cell, observation, tick = self._cell, self.observation, self._block * self._block_ticks
         self._decided, backoff_db = self._checked(allocation)
-        grant = Grant(self._decided, cell.true.settings)
-        if self._latency:
-            # A copy, as the controller may reuse its arrays before this one has had its time.
-            kept = wrap_allocation(
-                indices_of(self._decided).copy(), powers_of(self._decided).copy()
-            )
-            arrival = Moment(
-                cell.clock, self._block * cell.block_ticks + self._latency, Phase.CONTROLLER
-            )
-            arrival.callbacks.append(
-                partial(self._enforce, grant._replace(allocation=kept), backoff_db)
-            )
-        else:
-            self._enforce(grant, backoff_db)
-        self._run_through((self._block + 1) * cell.block_ticks - 1, Phase.DELIVERY)
+        # A copy, as the controller may reuse its arrays before this one has had its time.
+        kept = self._decided.replace() if self._latency else self._decided
+        cell.source.accept(Grant(tick + self._latency, kept, backoff_db, cell.world.true.settings))
+        self._run_through(tick + self._block_ticks - 1, Phase.FEEDBACK)
         outcome = cell.end_block()
         if self._bound:
             outcome.wsr_bound = self._bound_for(outcome, observation)
         self._block, self._observation = self._block + 1, None
         if self.finished:
-            advise_on_scripts(self._live)
+            self._scripts.advise()
         return outcome
 
     def close(self) -> None:
@@ -122,18 +100,28 @@ class Simulation:
         self._stopped = True
         for process in self._processes:
             process.close()
-        self._cell.close()
+        vars(self._cell).clear()
 
-    def __reduce__(self) -> NoReturn:
-        raise TypeError(
-            "A running Simulation cannot be copied or pickled, as SimPy processes cannot. "
-            "Start another with the same scenario and seed, and repeat the steps."
-        )
+    def __deepcopy__(self, memo: dict[int, object]) -> "Simulation":
+        return _resumed(copy_of(self._state()))
 
-    def _enforce(self, grant: Grant, backoff_db: Floats | None, _: object = None) -> None:
-        self._cell.grant = grant
-        if backoff_db is not None:
-            self._cell.adaptation.set_backoff(backoff_db)
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _unpickled, (__version__, as_bytes(self._state()))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._processes = [*self._scripts.start(), *self._cell.start()]
+
+    def _state(self) -> dict[str, Any]:
+        """All but the processes, which remember nothing between two steps."""
+        if self._stopped:
+            raise TypeError("This run has stopped, and cannot be copied or pickled.")
+        if self._scripts.running:
+            raise TypeError(
+                f"A run cannot be copied or pickled while {self._scripts.running[0]} is running. "
+                "Timed events can be copied."
+            )
+        return {name: item for name, item in vars(self).items() if name != "_processes"}
 
     def _run_through(self, tick: int, phase: int) -> None:
         if self._stopped:
@@ -142,58 +130,6 @@ class Simulation:
             self._cell.clock.run_through(tick, phase)
         except Exception as error:
             self._stop(error.__cause__ or error)  # SimPy raises a copy, caused by the original
-
-    def _observe(self) -> Observation:
-        cell, true, last = self._cell, self._cell.true, self._cell.ended
-        now, report = self._block * cell.block_ticks, cell.knowledge.report
-        try:
-            belief = cell.knowledge.belief(self._block + self._blocks_ahead)
-        except InputError as error:
-            self._stop(error)
-        if self._standing[0] is not true.settings:
-            self._standing = true.settings, self._standing_fields()
-        return new_observation(
-            {
-                **self._standing[1],
-                "block": self._block,
-                "time_ms": now / TICKS_PER_MS,
-                "gains": belief.gains,
-                "channel": belief.channel,
-                "error_variance": belief.variance,
-                "discounts_error": belief.predicted and not self._on_steps,
-                "report": report.channel,
-                "csi_age_ms": (now - report.measured) / TICKS_PER_MS,
-                "weights": true.weights,
-                "queue_bits": cell.backlog.copy(),
-                "waited_ms": cell.waited_ms.copy(),
-                "average_rate": cell.average_rate.copy(),
-                "backoff_db": cell.adaptation.backoff_db.copy(),
-                "codewords": last.codewords if last else self._no_codewords,
-                "failed_codewords": last.failed_codewords if last else self._no_codewords,
-            }
-        )
-
-    def _standing_fields(self) -> dict[str, Any]:
-        """Those of an observation that change only with the settings."""
-        cell, true = self._cell, self._cell.true
-        settings, system, link = true.settings, true.settings.system, true.settings.link
-        deadlines = [traffic_of(settings, user).deadline_ms or np.inf for user in range(cell.users)]
-        return {
-            "power": true.power.total,
-            "source_limit": true.power.source_limit,
-            "relay_limit": true.power.relay_limit,
-            "protocol": system.protocol,
-            "rates": link.rates,
-            "adaptation": "goodput" if cell.knowledge.for_goodput else "backoff",
-            "active": true.active,
-            "deadline_ms": sealed(np.array(deadlines, float)),
-            "block_bits": cell.block_bits,
-            "frame_ms": system.frame_ms,
-            "frames_per_block": system.frames_per_block,
-            "scheduler": settings.scheduler,
-            "rng": self._rng,
-            "tolerance": settings.control.tolerance,
-        }
 
     def _checked(self, answer: Any) -> tuple[Allocation, Floats | None]:
         """The allocation, and the back-off if the controller set one."""
@@ -204,11 +140,11 @@ class Simulation:
                 f"Block {self._block}: the controller returned {type(allocation).__name__}, "
                 f"not an Allocation.{hint}"
             )
-        if rule := self._cell.true.broken_rule(allocation):
+        if rule := self._cell.world.true.violation(allocation):
             raise SimulationError(f"Block {self._block}: the allocation is infeasible: {rule}")
         try:
             return allocation, None if backoff_db is None else checked_backoff(
-                backoff_db, self._cell.users
+                backoff_db, self.scenario.users.count
             )
         except InputError as error:
             raise SimulationError(f"Block {self._block}: {error}") from None
@@ -219,7 +155,7 @@ class Simulation:
         raise SimulationError(f"Block {self._block}: {text}") from cause
 
     def _bound_for(self, outcome: Outcome, observation: Observation) -> float:
-        true = self._cell.true
+        true = self._cell.world.true
         bound = ideal_bound(observation) if observation.gains is true.gains else None
         if bound is None:
             try:
@@ -230,26 +166,58 @@ class Simulation:
         return outcome.wsr if bound < outcome.wsr < bound * (1 + 1e-8) else bound
 
 
+def _resumed(state: dict[str, Any]) -> Simulation:
+    simulation = object.__new__(Simulation)
+    simulation.__setstate__(state)
+    return simulation
+
+
+def _unpickled(version: str, state: bytes) -> Simulation:
+    if version != __version__:
+        raise InputError(
+            f"This Simulation was pickled by ofdma-sim {version}, and this is {__version__}. "
+            "A run goes on only under the version that began it."
+        )
+    return _resumed(pickle.loads(state))
+
+
 # What the folders above need of a run, and programs do not.
 
 
-def export_channels(simulation: Simulation, write: Callable[[Complexes], None]) -> None:
-    """Have `write` called with the run's channels, some blocks [n, 1 + 2U, K] at a time."""
-    simulation._cell.world.export = write
+def cell_of(simulation: Simulation) -> Cell:
+    return simulation._cell
 
 
-def block_under_way(simulation: Simulation) -> Outcome:
-    return simulation._cell.outcome
+def scripts_of(simulation: Simulation) -> Scripts:
+    return simulation._scripts
 
 
 def last_decision(simulation: Simulation) -> Allocation | None:
     return simulation._decided
 
 
+def export_channels(simulation: Simulation, write: Callable[[Complexes], None]) -> None:
+    cell_of(simulation).world.export = write
+
+
+def block_under_way(simulation: Simulation) -> Outcome:
+    """As yet without bits."""
+    true = cell_of(simulation).world.true
+    tally = np.zeros((TALLY_ROWS, true.gains.users))
+    return Outcome(
+        true.block,
+        true.weights,
+        true.power,
+        true.active,
+        true.places,
+        tally,
+        true.settings.relay.enabled,
+    )
+
+
 def changes_of(simulation: Simulation) -> list[tuple[float, dict[str, Any]]]:
-    """What events and scripts have set so far, each with its time in ms."""
-    return simulation._live._log
+    return scripts_of(simulation).log
 
 
 def queues_of(simulation: Simulation) -> list[Queue]:
-    return [user.queue for user in simulation._users]
+    return [buffer.queue for buffer in cell_of(simulation).users.buffers]

@@ -5,12 +5,13 @@ import numpy as np
 from ..channel.fading import TappedDelayLine, steering
 from ..channel.profiles import taps_of
 from ..channel.propagation import LIGHT_MPS, Shadowing, close_in_loss_db
+from ..model.links import KINDS, LinkRows
 from ..scenario.schema import Propagation, Settings, System, in_watts, propagation_of, unit_hz
-from ..support.arrays import Complexes, Floats
+from ..support.arrays import Complexes, Floats, sealed
 from ..support.errors import InputError, warn
 from ..support.plugins import blamed, find
 from .layout import Tracks
-from .streams import Purpose, link_streams, stream
+from .streams import Purpose, link_streams, links_in, stream
 
 _COHERENCE_CYCLES = 0.423  # the usual coherence time is this over the Doppler frequency
 
@@ -38,24 +39,21 @@ class _OwnFading:
 
 
 class Links:
-    """Channels [blocks, 1 + 2U, K] in rows sr, su, ru, before blockage and noise."""
+    """Channels [blocks, links, K], before blockage and noise."""
 
-    def __init__(self, settings: Settings, seed: int) -> None:
+    def __init__(self, settings: Settings, seed: int, rows: LinkRows) -> None:
         self._system, self._channel = settings.system, settings.channel
-        self._in_watts, users = in_watts(settings), settings.users.count
-        self._links: list[Propagation] = []
-        self._fading: list[TappedDelayLine | _OwnFading] = []
-        rngs = iter(link_streams(seed, Purpose.FADING, users))
-        for name, rows in (("sr", 1), ("su", users), ("ru", users)):
-            link = propagation_of(settings, name)
-            response = self._steering(link)
-            self._links += [link] * rows
-            self._fading += [
-                _OwnFading(rng, self._system, link)
-                if link.model
-                else TappedDelayLine(rng, response)
-                for _, rng in zip(range(rows), rngs, strict=False)
-            ]
+        self._in_watts, self._rows = in_watts(settings), rows
+        kinds = [kind for kind, _ in links_in(rows)]
+        by_kind = {kind: propagation_of(settings, kind) for kind in KINDS}
+        responses = {kind: self._steering(link) for kind, link in by_kind.items()}
+        self._links = [by_kind[kind] for kind in kinds]
+        self._fading: list[TappedDelayLine | _OwnFading] = [
+            _OwnFading(rng, self._system, by_kind[kind])
+            if by_kind[kind].model
+            else TappedDelayLine(rng, responses[kind])
+            for kind, rng in zip(kinds, link_streams(seed, Purpose.FADING, rows), strict=True)
+        ]
         self._exponent, self._reference_m, self._loss_db, self._shadowing_db = np.transpose(
             [
                 (link.path_loss_exponent, link.reference_m, self._loss(link), link.shadowing_db)
@@ -74,7 +72,7 @@ class Links:
         channel = np.empty((blocks, len(self._links), self._system.subcarriers), complex)
         self._before = tracks, mobile, [getattr(fading, "state", None) for fading in self._fading]
         # Rounded, so that a steady speed is steady to the last digit.
-        ends_hz = np.array(_link_ends(tracks.speeds_mps)) * (
+        ends_hz = np.array(self._ends(tracks.speeds_mps)) * (
             self._system.carrier_ghz * 1e9 / LIGHT_MPS
         )
         faster_hz, slower_hz = ends_hz.max(axis=0).round(4), ends_hz.min(axis=0).round(4)
@@ -108,7 +106,7 @@ class Links:
         self.advance(Tracks._make(values[:used] for values in tracks), mobile)
 
     def _amplitudes(self, tracks: Tracks) -> Floats:
-        senders, receivers = _link_ends(tracks.places)
+        senders, receivers = self._ends(tracks.places)
         distance_m = np.maximum(np.abs(receivers - senders), self._channel.min_distance_m)
         loss_db = self._loss_db + 10 * self._exponent * np.log10(distance_m / self._reference_m)
         if self._shadowing:
@@ -116,10 +114,18 @@ class Links:
             loss_db += self._shadowing_db * self._shadowing(senders[:moved], receivers[:moved])
         return 10 ** (-loss_db / 20)
 
+    def _ends(self, by_node: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """A value per node [blocks, 1 + U] at each link's sender and receiver; the source has 0."""
+        rows, relay, users = self._rows, by_node[:, :1], by_node[:, 1:]
+        senders, receivers = np.zeros((2, len(by_node), len(self._links)), by_node.dtype)
+        receivers[:, [rows.sr]] = senders[:, rows.where("ru")] = relay
+        receivers[:, rows.where("su")] = receivers[:, rows.where("ru")] = users
+        return senders, receivers
+
     def _steering(self, link: Propagation) -> Floats:
         sample_s = 1 / (self._system.subcarriers * unit_hz(self._system))
         taps = taps_of(link.profile, link.taps, sample_s, link.delay_spread_ns, link.k_factor_db)
-        return steering(taps, _frequencies_hz(self._system))
+        return sealed(steering(taps, _frequencies_hz(self._system)))
 
     def _loss(self, link: Propagation) -> float:
         if link.reference_loss_db is not None or not self._in_watts:
@@ -142,11 +148,3 @@ class Links:
 
 def _frequencies_hz(system: System) -> Floats:
     return np.arange(system.subcarriers, dtype=float) * unit_hz(system)
-
-
-def _link_ends(by_node: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A value per node [blocks, 1 + U] at each link's sender and receiver; the source has 0."""
-    receivers = np.concatenate([by_node, by_node[:, 1:]], axis=1)
-    senders = np.zeros_like(receivers)
-    senders[:, by_node.shape[1] :] = by_node[:, :1]
-    return senders, receivers

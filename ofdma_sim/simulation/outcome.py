@@ -7,25 +7,31 @@ from numpy.typing import NDArray
 
 from ..channel.propagation import Places
 from ..link.reception import CODEWORDS, DELIVERED, FAILED
+from ..scenario.schema import System
 from ..support.arrays import Floats
-from ..support.jit import kernel
 
-# Rows of a block's tally, after those that `send_frame` counts.
-ARRIVED, DROPPED, QUEUED, WAITED, BACKOFF, OFFERED, DELAY_COST, OFFERED_DROPPED = range(3, 11)
-TALLY_ROWS = 11
+# Rows of a block's tally, after those of a frame's counts.
+ARRIVED, DROPPED, QUEUED, WAITED, BACKOFF, OFFERED, DELAY_COST, OFFERED_DROPPED, SERVED = range(
+    3, 12
+)
+TALLY_ROWS = 12
 
 
-@kernel
-def close_block(
-    tally: Floats, weights: Floats, block_bits: int, average_rate: Floats, memory: float
-) -> float:
-    """Move each average 1 / memory of the way to the block's rate, and return the WSR."""
-    wsr = 0.0
-    for user in range(weights.size):
-        rate = tally[DELIVERED, user] / block_bits
-        average_rate[user] += (rate - average_rate[user]) / memory
-        wsr += weights[user] * rate
-    return wsr
+class EnergyMeter:
+    """Of one transmitter, with the whole of the frame under way."""
+
+    def __init__(self, system: System) -> None:
+        self._slot_s = system.frame_ms / 2000
+        self.total = self._in_block = 0.0
+
+    def add(self, power: float) -> None:
+        """For a frame, with the power summed over its slots."""
+        self.total += power * self._slot_s
+        self._in_block += power * self._slot_s
+
+    def close_block(self) -> float:
+        spent, self._in_block = self._in_block, 0.0
+        return spent
 
 
 @dataclass(slots=True, eq=False)

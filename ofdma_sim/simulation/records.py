@@ -55,8 +55,8 @@ def _counted(row: int, unit: str, meaning: str, dtype: type = float) -> Column:
 
 
 def _mean_delay_ms(blocks: _Blocks) -> NDArray:
-    waited, delivered = blocks.tally[:, rows.WAITED], blocks.tally[:, rows.DELIVERED]
-    return np.divide(waited, delivered, np.full_like(waited, np.nan), where=waited > 0)
+    waited, served = blocks.tally[:, rows.WAITED], blocks.tally[:, rows.SERVED]
+    return np.divide(waited, served, np.full_like(waited, np.nan), where=waited > 0)
 
 
 # After `block`, and in `users` also `user`, which both count from 0.

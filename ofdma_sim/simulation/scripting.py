@@ -3,7 +3,7 @@
 import inspect
 import math
 from collections.abc import Generator, Mapping
-from contextlib import closing
+from contextlib import ExitStack, closing
 from copy import copy
 from functools import partial
 from typing import Any
@@ -19,8 +19,8 @@ from ..scenario.schema import Settings, ticks
 from ..support.arrays import Floats
 from ..support.errors import InputError
 from ..support.plugins import Code, blamed, find, name_of
-from .cell import Cell, Process
-from .clock import Moment, Phase
+from .cell import Cell
+from .clock import Moment, Phase, Process
 from .outcome import Outcome
 from .streams import Purpose, stream
 
@@ -34,19 +34,11 @@ class Live:
     is under way.
     """
 
-    def __init__(self, cell: Cell) -> None:
-        self._cell = cell
-        self._log: list[tuple[float, dict[str, Any]]] = []
-        self._read_of_control: str | None = None  # the last thing read that a controller sways
-        self._advice: Advice | None = None
-        self._waits, self._counted_ms = 0, 0
-        if cell.scenario.scripts:
-            self._advice = Advice(cell.scenario)
-            self._advice.give(loading=True, silently=True)  # `load_scenario` has
-            vars(cell.clock).update(process=self._start_process, timeout=self._timeout)
+    def __init__(self, scripts: "Scripts", cell: Cell) -> None:
+        self._scripts, self._cell = scripts, cell
         self.env: simpy.Environment = cell.clock
         """For SimPy's own means, such as `env.process`. Its time is in nanoseconds."""
-        self.rng: np.random.Generator = stream(cell.seed, Purpose.SCRIPT)
+        self.rng: np.random.Generator = stream(cell.scenario.seed, Purpose.SCRIPT)
         """The scripts' own random stream, from the run's seed."""
 
     def wait(self, ms: float) -> simpy.Event:
@@ -57,10 +49,7 @@ class Live:
 
     def set(self, changes: Mapping[str, Any]) -> None:
         """Change scenario keys as an event does, from the next block to start."""
-        dotted = flatten(changes)
-        self._change(dotted)
-        if self._advice:
-            self._advice.follow(self.settings, dotted)
+        self._scripts.change(flatten(changes))
 
     @property
     def now_ms(self) -> float:
@@ -75,7 +64,7 @@ class Live:
     @property
     def gains(self) -> Gains:
         """The true gains; zero before the first block."""
-        return getattr(self._cell, "true", self._cell.knowledge.report).gains
+        return getattr(self._cell.world, "true", self._cell.knowledge.report).gains
 
     @property
     def outcome(self) -> Outcome | None:
@@ -85,27 +74,27 @@ class Live:
     @property
     def queue_bits(self) -> Floats:
         """By user; infinite for a full buffer."""
-        return self._swayed("queue_bits").backlog.copy()
+        return self._swayed("queue_bits").users.backlog.copy()
 
     @property
     def source_energy(self) -> float:
         """Spent so far: in joules with `power_dbm`, otherwise in noise powers times a second."""
-        return self._swayed("source_energy").source_energy
+        return self._swayed("source_energy").source.energy.total
 
     @property
     def relay_energy(self) -> float:
         """Radiated so far, in the unit of `source_energy`."""
-        return self._swayed("relay_energy").relay_energy
+        return self._swayed("relay_energy").relay.energy.total
 
     @property
     def relay_power(self) -> float:
         """Radiated in the second slot of the latest frame; 0 if it forwarded nothing."""
-        return self._swayed("relay_power").relay_power
+        return self._swayed("relay_power").relay.power
 
     @property
     def relay_pairs(self) -> int:
         """The pairs that the allocation of the latest frame gave to the relay."""
-        return self._swayed("relay_pairs").relay_pairs
+        return self._swayed("relay_pairs").source.relay_pairs
 
     @property
     def relay_position_m(self) -> Floats:
@@ -119,39 +108,93 @@ class Live:
 
     def _swayed(self, name: str) -> Cell:
         """The cell, for a read of something that depends on the controller."""
-        self._read_of_control = name
+        self._scripts.read_of_control = name
         return self._cell
 
     def _positions_m(self) -> Floats:
-        places = getattr(self._cell, "true", self._cell.world.layout).places
+        places = self._cell.world.places
         return np.column_stack([places.real, places.imag])
 
-    def _change(self, dotted: dict[str, Any]) -> None:
-        settings, problems = changed(self.settings, dotted)
+
+class Scripts:
+    """Plays a scenario's timed events and scripts, and keeps a log of their changes."""
+
+    def __init__(self, cell: Cell) -> None:
+        self._cell = cell
+        self.log: list[tuple[float, dict[str, Any]]] = []
+        """What has been set so far, each with its time in ms."""
+        self.read_of_control: str | None = None
+        """The last thing that a script read and that a controller sways."""
+        self.running: list[str] = []
+        """The scripts, and the processes of theirs, that have started and not ended."""
+        self._unstarted, self._events_played = list(cell.scenario.scripts), 0
+        self._waits, self._counted_ms = 0, 0
+        self._advice: Advice | None = None
+        if cell.scenario.scripts:
+            self._advice = Advice(cell.scenario)
+            self._advice.give(loading=True, silently=True)  # `load_scenario` has
+
+    def start(self) -> list[Process]:
+        """Start the processes from where the clock stands."""
+        processes = [self._play_events()]
+        if self._unstarted:
+            live = Live(self, self._cell)
+            vars(self._cell.clock).update(process=self._start_process, timeout=self._timeout)
+            processes += [self._play_script(script, live) for script in self._unstarted]
+        for process in processes:
+            simpy.Process(self._cell.clock, process)
+        return processes
+
+    def change(self, dotted: dict[str, Any], by_script: bool = True) -> None:
+        settings, problems = changed(self._cell.world.settings, dotted)
         if problems:
             raise InputError(" ".join(problems))
         self._cell.world.change(settings, dotted)
-        self._log.append((self.now_ms, dotted))
+        self.log.append((self._cell.clock.now_ms, dotted))
+        if self._advice:
+            self._advice.follow(settings, dotted if by_script else ())
+
+    def advise(self) -> None:
+        """At a run's end, when it is known which keys the scripts never gave an effect."""
+        if self._advice:
+            self._advice.give(loading=False)
+
+    def _play_events(self) -> Process:
+        clock = self._cell.clock
+        for event in in_time_order(self._cell.scenario.events)[self._events_played :]:
+            if ticks(event.at_ms) > clock.now:
+                yield Moment(clock, ticks(event.at_ms), Phase.SCRIPTS)
+            self.change(event.set, by_script=False)
+            self._events_played += 1
+
+    def _play_script(self, script: Code, live: Live) -> Process:
+        self._unstarted = []
+        with blamed("Script", script):
+            steps = find("scripts", script)(live)
+            if not inspect.isgenerator(steps):
+                raise InputError("it must be a generator, with a `yield sim.wait(ms)` in it.")
+            yield from self._watched(steps, "it", f"the script {name_of(script)}")
 
     def _timeout(self, delay: float = 0, value: object = None) -> simpy.Timeout:
         """SimPy's, in whole nanoseconds: a fraction would upset the order within a tick."""
-        return simpy.Timeout(self.env, round(delay), value)
+        return simpy.Timeout(self._cell.clock, round(delay), value)
 
     def _start_process(self, steps: Process) -> simpy.Process:
         """SimPy's `env.process`, with the checks that a script itself gets."""
         if not inspect.isgenerator(steps):
             raise InputError(f"env.process takes a generator, not {steps!r:.60}.")
         scripts = ", ".join(map(name_of, self._cell.scenario.scripts))
-        return simpy.Process(
-            self.env, self._watched(steps, f"the process {steps.__name__} of {scripts}")
-        )
+        name = f"the process {steps.__name__} of {scripts}"
+        return simpy.Process(self._cell.clock, self._watched(steps, name, name))
 
     def _watched(
-        self, steps: Generator[Any, Any, Any], who: str
+        self, steps: Generator[Any, Any, Any], who: str, name: str
     ) -> Generator[simpy.Event, Any, Any]:
         """As `yield from`, with a look at what is yielded, and at whether time passes."""
         resume: Any = partial(next, steps)
-        with closing(steps):
+        self.running.append(name)
+        with closing(steps), ExitStack() as on_end:
+            on_end.callback(self.running.remove, name)
             while True:
                 self._count_wait(who)
                 try:
@@ -168,7 +211,7 @@ class Live:
                     resume = partial(steps.throw, error)
 
     def _count_wait(self, who: str) -> None:
-        if (ms := int(self.now_ms)) != self._counted_ms:
+        if (ms := int(self._cell.clock.now_ms)) != self._counted_ms:
             self._waits, self._counted_ms = 0, ms
         self._waits += 1
         if self._waits > _MAX_WAITS_IN_A_MS:
@@ -176,26 +219,3 @@ class Live:
                 f"{who} has waited {_MAX_WAITS_IN_A_MS} times within a millisecond, in a loop that "
                 "lets no time pass. Yield sim.wait(ms); SimPy's own time is in nanoseconds."
             )
-
-
-def play_events(cell: Cell, live: Live) -> Process:
-    for event in in_time_order(cell.scenario.events):
-        if ticks(event.at_ms) > cell.clock.now:
-            yield Moment(cell.clock, ticks(event.at_ms), Phase.SCRIPTS)
-        live._change(event.set)
-        if live._advice:
-            live._advice.follow(live.settings, ())
-
-
-def play_script(script: Code, live: Live) -> Process:
-    with blamed("Script", script):
-        steps = find("scripts", script)(live)
-        if not inspect.isgenerator(steps):
-            raise InputError("it must be a generator, with a `yield sim.wait(ms)` in it.")
-        yield from live._watched(steps, "it")
-
-
-def advise_on_scripts(live: Live) -> None:
-    """At a run's end, when it is known which keys the scripts never gave an effect."""
-    if live._advice:
-        live._advice.give(loading=False)

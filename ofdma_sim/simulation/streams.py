@@ -4,6 +4,8 @@ from enum import IntEnum
 
 import numpy as np
 
+from ..model.links import KINDS, LinkRows
+
 
 class Purpose(IntEnum):
     """The numbers are part of what a seed means: add to them, never reorder."""
@@ -24,7 +26,14 @@ def stream(seed: int, purpose: Purpose, *address: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(purpose, *address)))
 
 
-def link_streams(seed: int, purpose: Purpose, users: int) -> list[np.random.Generator]:
-    """One for each row of a channel: sr, then every su, then every ru."""
-    addresses = [(0, 0), *((hop, user) for hop in (1, 2) for user in range(users))]
-    return [stream(seed, purpose, *address) for address in addresses]
+def link_streams(seed: int, purpose: Purpose, rows: LinkRows) -> list[np.random.Generator]:
+    """One for each row of a table of links."""
+    return [stream(seed, purpose, KINDS.index(kind), user) for kind, user in links_in(rows)]
+
+
+def links_in(rows: LinkRows) -> list[tuple[str, int]]:
+    """The kind and the user of each row."""
+    links = {rows.sr: ("sr", 0)}
+    for user in range(rows.users):
+        links |= {rows.su + user: ("su", user), rows.ru + user: ("ru", user)}
+    return [links[row] for row in sorted(links)]

@@ -1,129 +1,104 @@
-"""The users: their arrivals, their queues and what reaches them.
+"""The users: bits arrive for them, and they combine both slots, decode and count."""
 
-The delay cost is charged as it runs up: a frame when a bit arrives, and another whenever a frame
-ends with the bit still queued. A drop turns what was charged into the penalty.
-"""
+import numpy as np
 
-import math
-from collections.abc import Iterable, Iterator
-
-from ..link.reception import DELIVERED
-from ..scenario.schema import (
-    Settings,
-    Traffic,
-    deadline_frames,
-    drop_penalty_ms,
-    traffic_of,
-    user_of,
-)
-from ..support.errors import InputError
-from ..support.plugins import blamed, find
-from .cell import Cell, Process
-from .clock import Moment, Phase
-from .outcome import ARRIVED, DELAY_COST, DROPPED, OFFERED, OFFERED_DROPPED, QUEUED, WAITED
-from .queue import Queue
-from .streams import Purpose, stream
-from .traffic import OnOff
+from ..link.codewords import Frame
+from ..link.reception import DELIVERED, combine_slots, decode_codewords
+from ..scenario.schema import Scenario, Settings, block_bits, ticks
+from ..support.arrays import Floats, sealed
+from ..support.jit import kernel
+from .buffer import Buffer
+from .clock import Clock, Phase, Process
+from .outcome import ARRIVED, BACKOFF, TALLY_ROWS
+from .relay import Relay
+from .world import Conditions, World
 
 
-def run_users(cell: Cell, users: list["User"]) -> Process:
-    """Bits arrive as a frame starts, and are delivered as it ends.
-
-    A user with a full buffer and nothing queued is left alone until the settings change.
-    """
-    frame_ticks, frame, settings = 2 * cell.slot_ticks, 0, None
-    while True:
-        yield Moment(cell.clock, frame * frame_ticks, Phase.ARRIVALS)
-        if cell.true.settings is not settings:
-            settings, busy = cell.true.settings, users
-        for user in busy:
-            user.take_arrivals(frame)
-        busy = [user for user in busy if user.queue.bits or not user.steady]
-        if not busy:
-            yield cell.settings_changed
-            frame = int(cell.clock.now) // frame_ticks
-            continue
-        yield Moment(cell.clock, (frame + 1) * frame_ticks - 1, Phase.DELIVERY)
-        delivered = cell.frame_counts[DELIVERED].tolist()
-        for user in busy:
-            if user.queue.bits:
-                user.take_delivery(frame, delivered[user.index])
-        frame += 1
-
-
-class User:
-    def __init__(self, cell: Cell, index: int) -> None:
-        self._cell, self.index = cell, index
-        self._frame_ms = cell.scenario.system.frame_ms
-        self.queue = Queue(cell.scenario.warmup_blocks * cell.scenario.system.frames_per_block)
-        self._rng = stream(cell.seed, Purpose.TRAFFIC, index)
+class Users:
+    def __init__(self, scenario: Scenario) -> None:
+        system, users = scenario.system, scenario.users.count
+        self._frame_ticks, self._block_bits = ticks(system.frame_ms), block_bits(system)
+        self._average_blocks = scenario.control.average_blocks
+        self._has_table = scenario.link.rates != "shannon"
+        self._snr = np.zeros((2, system.subcarriers))
+        self._tally = np.zeros((TALLY_ROWS, users))  # of the block under way
         self._settings: Settings | None = None
-        self._traffic: Traffic | None = None
-        self._source: Iterable[float] = ()
+        self._busy: list[Buffer] = []
+        self.buffers = [Buffer(scenario, user) for user in range(users)]
+        self.backlog = np.zeros(users)
+        """The bits that wait for each; infinite for a full buffer."""
+        self.waited_ms = np.zeros(users)
+        self.average_rate = np.zeros(users)
+        self.counts = np.zeros((3, users))
+        """Of the latest frame, as the source hears them: rows DELIVERED, CODEWORDS and FAILED."""
+        self.carrying_pairs = 0
 
-    def take_arrivals(self, frame: int) -> None:
-        cell, index, queue = self._cell, self.index, self.queue
-        if cell.true.settings is not self._settings:
-            self._follow(cell.true.settings, frame)
-        bits = next(self._arrivals)
-        bits = bits if self._active else 0.0
-        self._full_buffer = bits == math.inf
-        if cell.arrivals is not None:
-            cell.arrivals[frame, index] = bits
-        if bits and not self._full_buffer:
-            tally, lost = cell.tally, queue.admit(frame, bits, self._capacity_bits)
-            tally[ARRIVED, index] += bits
-            if lost:
-                tally[DROPPED, index] += lost
-            if frame >= queue.first_counted:
-                tally[OFFERED, index] += bits
-                tally[OFFERED_DROPPED, index] += lost
-                tally[DELAY_COST, index] += (bits - lost) * self._frame_ms + lost * self._penalty_ms
-        cell.backlog[index] = math.inf if self._full_buffer else queue.bits
-        cell.waited_ms[index] = (frame - queue.oldest(frame)) * self._frame_ms
+    def take_arrivals(self, clock: Clock, world: World) -> Process:
+        """As a frame starts. A full buffer with nothing queued rests until a change."""
+        tally = self._tally.data  # through which single entries are quicker to reach
+        for moment in clock.every(self._frame_ticks, Phase.ARRIVALS):
+            frame = yield moment
+            if world.true.settings is not self._settings:
+                self._settings, self._busy = world.true.settings, self.buffers
+                for buffer in self.buffers:
+                    buffer.follow(self._settings, frame, tally)
+            if self._busy:
+                for buffer in self._busy:
+                    self.waited_ms[buffer.user] = buffer.take_arrivals(frame, tally)
+                    self.backlog[buffer.user] = buffer.backlog
+                self._busy = [buffer for buffer in self._busy if not buffer.rests]
 
-    def take_delivery(self, frame: int, delivered: float) -> None:
-        tally, index, queue = self._cell.tally, self.index, self.queue
-        served = 0.0
-        if delivered:
-            served, waited = queue.serve(frame, delivered)
-            tally[WAITED, index] += waited * self._frame_ms
-        if self._deadline_frames < math.inf:  # drop now what the next frame would deliver too late
-            self._expire(frame, frame + 2 - self._deadline_frames)
-        tally[DELAY_COST, index] += queue.counted_bits * self._frame_ms
-        tally[QUEUED, index] = queue.bits
-        if self._full_buffer:
-            tally[ARRIVED, index] -= served  # those had arrived before the buffer became full
-        else:
-            self._cell.backlog[index] = queue.bits
+    def receive(
+        self, clock: Clock, world: World, sent: Frame, relay: Relay, backoff_db: Floats
+    ) -> Process:
+        """As a frame ends: the SNR of both slots together, decoding, and delivery."""
+        tally, snr, counts = self._tally.data, self._snr, self.counts
+        for moment in clock.every(self._frame_ticks, Phase.USERS, self._frame_ticks - 1):
+            frame, true = (yield moment), world.true
+            # Else the source's own repeat could lift a user to a step that the bound rules out.
+            relay_must_decode = self._has_table and true.constraints.source_limit < np.inf
+            signals = sent.expected, sent.indices, sent.powers, relay.forwarded
+            combine_slots(world.rows, true.channel, *signals, relay.snr, relay_must_decode, snr)
+            self.carrying_pairs = decode_codewords(
+                sent.indices, snr, sent.needed, sent.bits, counts
+            )
 
-    def _follow(self, settings: Settings, frame: int) -> None:
-        self._settings, self._active = settings, user_of(settings, self.index).active
-        if (traffic := traffic_of(settings, self.index)) != self._traffic:
-            if isinstance(self._source, OnOff) and traffic.model == self._source.settings.model:
-                self._source.settings = traffic
-            else:
-                self._arrivals = self._checked_arrivals(traffic)
-            self._traffic, self.steady = traffic, traffic.model == "full-buffer"
-            self._capacity_bits = 8 * (traffic.buffer_bytes or math.inf)
-            self._deadline_frames = deadline_frames(traffic, settings.system)
-            self._penalty_ms = drop_penalty_ms(traffic)
-        too_old = frame + 1 - self._deadline_frames if self._active else math.inf
-        self._expire(frame, too_old)
+            _add_frame(counts, self.backlog, backoff_db, self._tally)
+            for buffer in self._busy:
+                if buffer.queue.bits:
+                    buffer.deliver(frame, counts.item(DELIVERED, buffer.user), tally)
+                    self.backlog[buffer.user] = buffer.backlog
 
-    def _expire(self, frame: int, before: float) -> None:
-        if self.queue.bits and self.queue.oldest(frame) < before:
-            dropped, counted, waited = self.queue.expire(frame, before)
-            tally = self._cell.tally
-            tally[DROPPED, self.index] += dropped
-            tally[OFFERED_DROPPED, self.index] += counted
-            tally[DELAY_COST, self.index] += counted * self._penalty_ms - waited * self._frame_ms
+    def close_block(self, true: Conditions) -> tuple[Floats, float]:
+        """The block's tally and its weighted sum rate. The next tally starts from zero."""
+        tally = sealed(self._tally)
+        # A plain mean at first, so that the average is not held down by its start from zero.
+        memory = float(min(true.block + 1, self._average_blocks))
+        wsr = _close_block(self._tally, true.weights, self._block_bits, self.average_rate, memory)
+        return tally, wsr
 
-    def _checked_arrivals(self, traffic: Traffic) -> Iterator[float]:
-        with blamed("Traffic model", traffic.model):
-            self._source = find("traffic", traffic.model)(self._rng, self._frame_ms / 1000, traffic)
-            for bits in self._source:
-                if not bits >= 0:
-                    raise InputError(f"it yielded {bits!r}; a number of bits is 0 or more.")
-                yield float(bits)
-            raise InputError("it stopped; it must yield the bits of every frame, without end.")
+
+@kernel
+def _add_frame(counts: Floats, backlog: Floats, backoff_db: Floats, tally: Floats) -> None:
+    """A full buffer's bits arrive as they are delivered."""
+    for user in range(len(backlog)):
+        for row in range(len(counts)):
+            tally[row, user] += counts[row, user]
+        if backlog[user] == np.inf:
+            tally[ARRIVED, user] += counts[DELIVERED, user]
+        tally[BACKOFF, user] = backoff_db[user]
+
+
+@kernel
+def _close_block(
+    tally: Floats, weights: Floats, block_bits: int, average_rate: Floats, memory: float
+) -> float:
+    """Move each average 1 / memory of the way to the block's rate, and clear the tally."""
+    wsr = 0.0
+    for user in range(weights.size):
+        rate = tally[DELIVERED, user] / block_bits
+        average_rate[user] += (rate - average_rate[user]) / memory
+        wsr += weights[user] * rate
+        for row in range(len(tally)):
+            tally[row, user] = 0.0
+    return wsr

@@ -110,3 +110,11 @@ def test_a_faulty_controller_stops_the_run_and_the_blocks_so_far_are_kept(here, 
         assert result.blocks.equals(run("paper", blocks=7).blocks)
         assert result.summary["partial"]
         assert result.summary["stopped_by"] == str(stopped.value)
+
+
+@pytest.mark.parametrize("protocol", ["bp1", "bp2", "direct"])
+@pytest.mark.parametrize("controller", ["bp1", "bp2", "direct"])
+def test_a_narrower_controller_keeps_to_the_scenarios_protocol_too(controller, protocol):
+    keys = {"system.protocol": protocol, "system.power_db": 8, "link.rates": "cqi1", "blocks": 20}
+    pairs = ofdma.simulate(keys, controller).blocks.relay_pairs
+    assert pairs.any() == ("direct" not in (controller, protocol))

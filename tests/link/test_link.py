@@ -1,10 +1,13 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from running import event, flat_trace, observations, run, scenario
 
 import ofdma_sim as ofdma
-from ofdma_sim.link.reception import FAILED, send_frame
-from ofdma_sim.support.jit import kernel
+from ofdma_sim.link.reception import combine_slots
+from ofdma_sim.model.allocation import indices_of, powers_of
+from ofdma_sim.model.links import link_rows, stack_links
 
 ONE = {"user__0__weight": 1}
 
@@ -89,28 +92,19 @@ def test_rates_and_phases_come_from_the_known_channel_and_success_from_the_true_
     assert block.relay_energy == pytest.approx(relay_sends * 25 * 0.5e-3)
 
 
-@kernel
-def _send(channel, known, indices, powers, needed, rates, left, counts):
-    send_frame(channel, known, indices, powers, needed, rates, 1, False, left, counts)
-
-
 @pytest.mark.parametrize("stale", [False, True])
-def test_the_simulators_threshold_of_success_is_the_snr_that_the_waveform_measures(here, stale):
+def test_the_simulators_snr_is_the_one_that_the_waveform_measures(here, stale):
     ofdma.simulate(scenario(blocks=8, channel__doppler_hz=30), export_channels="h.npz")
     trace = ofdma.load_trace("h.npz")
     true, known = trace.block(7), trace.block(0 if stale else 7)
     gains = ofdma.Gains(*(np.abs(h[0]) ** 2 for h in (known.h_sr, known.h_su, known.h_ru)))
     a = ofdma.solve(gains, np.ones(5), 100.0).allocation
     snr = ofdma.measure_snr(a, true, known, symbols=40_000).user
-    bits = 1.0 * (snr > 0.3)
     assert a.relay_pairs > 3
-    for margin_db, failures in ((-0.2, 0), (0.2, bits.sum())):
-        needed = snr * 10 ** (margin_db / 10)
-        channels = true._links[0].copy(), known._links[0].copy()
-        counts = np.empty((3, 5))
-        channels[0][0] = 1e9  # the waveform takes the relay to decode
-        _send(*channels, a._indices, a._powers, needed, bits, np.full(5, np.inf), counts)
-        assert counts[FAILED].sum() == failures
+    channels = (stack_links(t.h_sr[0], t.h_su[0], t.h_ru[0]) for t in (true, known))
+    simulated, signals = np.empty((2, 32)), (indices_of(a), powers_of(a), a.relay_power)
+    combine_slots(link_rows(5, 32), *channels, *signals, np.zeros(32), False, simulated)
+    assert np.abs(10 * np.log10(simulated[snr > 0.3] / snr[snr > 0.3])).max() < 0.2
 
 
 def test_failed_bits_stay_queued(here):
@@ -183,3 +177,37 @@ def test_an_old_allocation_that_a_lower_budget_outlaws_is_suspended():
     result = run(blocks=8, control__latency_ms=2, events=[event(4, system__power_db=0)])
     energy = (result.blocks.source_energy + result.blocks.relay_energy) / 0.5e-3
     assert energy.tolist() == pytest.approx([0, 0, 100, 100, 0, 0, 1, 1])
+
+
+LATE_TABLE = {"link__rates": "cqi1", "csi__delay_ms": 1, "channel__doppler_hz": 10}
+
+
+def test_power_that_buys_no_higher_step_is_a_margin_and_the_loop_does_not_hunt_at_the_top():
+    keys = {**LATE_TABLE, "link__target_error_rate": 0.1, "system__power_db": 60}
+    result = run(blocks=200, warmup_blocks=50, **keys)
+    spent = (result.blocks.source_energy + result.blocks.relay_energy) / 0.5e-3
+    assert spent[1:].tolist() == pytest.approx([1e6] * 199)
+    assert result.summary["outage"] < 0.005
+    assert result.summary["share_of_bound"] > 0.99
+
+
+def test_with_a_single_step_the_back_off_does_not_only_rise():
+    keys = {**LATE_TABLE, "link__rates": [1], "link__target_error_rate": 0.1}
+    blocks = run(blocks=4000, system__power_db=22, **keys).blocks
+    assert blocks.wsr[3000:].sum() > 0.85 * blocks.wsr_bound[3000:].sum()
+
+
+@pytest.mark.parametrize("rates", ["cqi1", "shannon"])
+def test_only_what_a_controller_returns_counts(rates):
+    def on_a_copy(seen):
+        return dataclasses.replace(seen).solve().allocation
+
+    def reading_too(seen):
+        assert seen.optimum.wsr >= 0 <= seen.solve(backoff_db=3).wsr
+        return on_a_copy(seen)
+
+    keys = {"link__rates": rates, "link__backoff_db": 40, "link__target_error_rate": 0.1}
+    controllers = lambda seen: seen.solve().allocation, on_a_copy, reading_too
+    first, *others = (run(blocks=500, controller=each, **keys).users for each in controllers)
+    assert first.delivered_bits.sum() > 0
+    assert all(first.equals(other) for other in others)

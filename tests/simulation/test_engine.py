@@ -1,6 +1,3 @@
-import copy
-import pickle
-
 import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
@@ -32,15 +29,7 @@ def test_a_million_slots_of_a_tenth_of_a_millisecond_are_counted_exactly():
 
 
 def test_at_one_tick_phases_run_in_their_order_however_they_were_scheduled():
-    names = [
-        "SCRIPTS",
-        "CHANNEL",
-        "ARRIVALS",
-        "CSI",
-        "CONTROLLER",
-        "FRAME",
-        "DELIVERY",
-    ]
+    names = ["SCRIPTS", "CHANNEL", "ARRIVALS", "REPORT", "CONTROLLER", "SOURCE", "RELAY", "USERS"]
     clock, order = Clock(), []
     for name in reversed(names):
         Moment(clock, ticks(0.3), getattr(Phase, name)).callbacks.append(
@@ -51,7 +40,7 @@ def test_at_one_tick_phases_run_in_their_order_however_they_were_scheduled():
     )
     clock.run_through(ticks(0.1 + 0.2), Phase.CONTROLLER)
     assert order == names[:5]
-    clock.run_through(ticks(0.3), Phase.DELIVERY)
+    clock.run_through(ticks(0.3), Phase.USERS)
     assert order == names
 
 
@@ -101,12 +90,6 @@ def test_stepping_by_hand_gives_what_simulate_gives():
     assert simulation.observation.block == 120
     with pytest.raises(ofdma.SimulationError, match="has ended"):
         simulation.step(ofdma.Allocation.idle(32))
-
-
-@pytest.mark.parametrize("clone", [copy.deepcopy, pickle.dumps])
-def test_a_running_simulation_refuses_to_be_copied(clone):
-    with pytest.raises(TypeError, match="same scenario and seed"):
-        clone(ofdma.Simulation())
 
 
 def test_a_controller_cannot_alter_the_simulation_through_its_observation():

@@ -136,3 +136,10 @@ def test_a_new_deadline_holds_for_bits_already_queued(here):
     events = [event(50, traffic__deadline_ms=5)]
     users = pipe(here, 52, {"model": "constant", "rate_mbps": 0.1}, events=events).users
     assert users.delay_ms[49] > 30 and users.delay_ms[50:].tolist() == [5, 5]
+
+
+def test_a_full_buffers_bits_do_not_dilute_the_delay_of_those_queued_before_it():
+    traffic = {"model": "constant", "rate_mbps": 0.3}
+    users = run(blocks=12, traffic=traffic, events=[event(6, traffic__model="full-buffer")]).users
+    assert users.delay_ms[users.block >= 6].count() > 0
+    assert users.delay_ms.min() >= 1

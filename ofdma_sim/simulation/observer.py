@@ -1,0 +1,86 @@
+"""What the controller is told of the cell."""
+
+from typing import Any
+
+import numpy as np
+
+from ..control.observation import Observation, new_observation
+from ..scenario.schema import TICKS_PER_MS, Settings, block_bits, block_ticks, ticks, traffic_of
+from ..support.arrays import sealed
+from .cell import Cell
+from .streams import Purpose, stream
+
+
+class Observer:
+    """Makes observations. They hold copies and sealed arrays, and so give no way back."""
+
+    def __init__(self, cell: Cell) -> None:
+        self._cell, scenario, system = cell, cell.scenario, cell.scenario.system
+        self._rng = stream(scenario.seed, Purpose.CONTROLLER)
+        self._block_ticks = block_ticks(system)
+        # A decision waits for a frame to start.
+        frames_late = -(-ticks(scenario.control.latency_ms) // ticks(system.frame_ms))
+        self._blocks_ahead = frames_late // system.frames_per_block
+        # Steps chosen by a back-off alone must be planned on the very gains that choose them.
+        self._on_steps = scenario.link.rates != "shannon" and not cell.knowledge.for_goodput
+        self._no_codewords = sealed(np.zeros(scenario.users.count))
+        self._settings: Settings | None = None
+
+    def observe(self) -> Observation:
+        cell, true, users, last = (
+            self._cell,
+            self._cell.world.true,
+            self._cell.users,
+            self._cell.ended,
+        )
+        now, report = true.block * self._block_ticks, cell.knowledge.report
+        belief = cell.knowledge.belief(true.block + self._blocks_ahead)
+        if self._settings is not true.settings:
+            self._settings, self._standing = true.settings, self._standing_fields()
+        return new_observation(
+            {
+                **self._standing,
+                "block": true.block,
+                "time_ms": now / TICKS_PER_MS,
+                "gains": belief.gains,
+                "channel": belief.channel,
+                "error_variance": belief.variance,
+                "discounts_error": belief.predicted and not self._on_steps,
+                "report": report.channel,
+                "csi_age_ms": (now - report.measured) / TICKS_PER_MS,
+                "weights": true.weights,
+                "queue_bits": users.backlog.copy(),
+                "waited_ms": users.waited_ms.copy(),
+                "average_rate": users.average_rate.copy(),
+                "backoff_db": cell.source.backoff.db.copy(),
+                "codewords": last.codewords if last else self._no_codewords,
+                "failed_codewords": last.failed_codewords if last else self._no_codewords,
+            }
+        )
+
+    def _standing_fields(self) -> dict[str, Any]:
+        """Those that change only with the settings."""
+        true = self._cell.world.true
+        settings, system, users = true.settings, true.settings.system, range(true.gains.users)
+        deadlines = [traffic_of(settings, user).deadline_ms or np.inf for user in users]
+        return {
+            "_constraints": true.constraints,
+            "power": true.power,
+            "source_limit": _if_finite(true.constraints.source_limit),
+            "relay_limit": _if_finite(true.constraints.relay_limit),
+            "protocol": system.protocol,
+            "rates": settings.link.rates,
+            "adaptation": "goodput" if self._cell.knowledge.for_goodput else "backoff",
+            "active": true.active,
+            "deadline_ms": sealed(np.array(deadlines, float)),
+            "block_bits": block_bits(system),
+            "frame_ms": system.frame_ms,
+            "frames_per_block": system.frames_per_block,
+            "scheduler": settings.scheduler,
+            "rng": self._rng,
+            "tolerance": settings.control.tolerance,
+        }
+
+
+def _if_finite(limit: float) -> float | None:
+    return limit if limit < np.inf else None
