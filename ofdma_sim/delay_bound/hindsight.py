@@ -15,9 +15,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..model.links import link_rows
-from ..scenario.effects import present_users
 from ..scenario.load import ScenarioLike, load_scenario, with_seed
-from ..scenario.schema import Scenario, ticks, traffic_of
+from ..scenario.schema import Scenario, present_users, ticks, traffic_of
 from ..simulation.foresight import Course, course_of
 from ..support.arrays import Floats, Ints
 from ..support.errors import InputError, errors_about

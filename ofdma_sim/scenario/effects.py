@@ -1,3 +1,0 @@
-"""Moved."""
-
-from .schema import present_users as present_users
