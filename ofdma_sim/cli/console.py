@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout, suppress
 from time import monotonic
 
-Column = tuple[str, ...]  # the header first
+from ..results.text_tables import holds_figures, side_by_side
 
 _LOG_EVERY_S = 10
 
@@ -26,31 +26,14 @@ def print_table(title: str, headers: Sequence[str], rows: Iterable[Sequence[obje
     columns = list(zip(*cells, strict=True))
     console = Console(width=None if sys.stdout.isatty() else 200)
     console.print(Text(_printable(title), style="bold"))
-    for part in _side_by_side(columns, console.width):
+    for part in side_by_side(columns, console.width):
         table = Table(box=box.SIMPLE_HEAD, show_header=any(headers), show_edge=False)
         for index, column in enumerate(part):
-            right = index and _holds_figures(column)
+            right = index and holds_figures(column)
             table.add_column(Text(column[0]), justify="right" if right else "left", overflow="fold")
         for row in list(zip(*part, strict=True))[1:]:
             table.add_row(*map(Text, row))
         console.print(table, "", sep="\n")
-
-
-def _holds_figures(column: Column) -> bool:
-    return all(cell[:1] in "0123456789+-" for cell in column[1:])
-
-
-def _side_by_side(columns: list[Column], width: int) -> Iterator[list[Column]]:
-    """As many as fit at a time. Each part repeats the columns up to the last that holds words."""
-    labels = 1 + max((i for i, c in enumerate(columns) if not _holds_figures(c)), default=0)
-    part = columns[:labels]
-    for column in columns[labels:]:
-        needed = sum(3 + max(map(len, cells)) for cells in (*part, column))
-        if needed > width and len(part) > labels:
-            yield part
-            part = columns[:labels]
-        part.append(column)
-    yield part
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..plots.studies import error_bars
+from ..plots.studies import error_bars, move_apart
 from ..plots.style import COLOURS, INK, add_legend, line_style, prepared
 from ..results.metrics import label_of
 from ..studies.study import Sweep
@@ -50,6 +50,7 @@ def position_figure(sweep: Sweep, assumption: str) -> Figure:
                 curve = chosen[chosen[PROTOCOL] == protocol]
                 style = line_style(index, marked=True) | {"capsize": 2, "label": protocol}
                 ax.errorbar(curve[DISTANCE], curve[name], error_bars(sweep, curve, name), **style)
-            add_legend(ax)
+            move_apart(ax, ax.containers, table[DISTANCE].unique())
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=3)
     figure.supxlabel(f"{assumption} Bars are 95% intervals over seeds.", size="small")
     return figure

@@ -5,7 +5,7 @@ from functools import partial
 from itertools import product
 from math import prod
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Final, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -34,6 +34,7 @@ _GRID: dict[str, list[Any]] = {
     DISTANCE: list(range(100, 1000, 100)),
 }
 _CONTROLLERS = ("optimal", "bisection")
+_METHODS: Final = ("bisection", "fast")
 _SUBCARRIERS = (8, 16, 32, 64, 128)
 _SYSTEMS_A_JOB = 25
 _SIZE = "the paper's experiments"
@@ -125,7 +126,7 @@ def _solve_systems(seeds: range, power_db: float | None) -> dict[str, Any]:
         }
         with closing(Simulation(load_scenario(paper, drawn), seed)) as simulation:
             seen = simulation.observation
-        for protocol, method in product(("proposed", "bp1"), ("bisection", "fast")):
+        for protocol, method in product(("proposed", "bp1"), _METHODS):
             found = solve(seen.gains, seen.weights, seen.power, protocol, method)
             rows.append(
                 {

@@ -178,3 +178,13 @@ def test_runs_of_the_first_release_are_made_again_where_the_simulator_was_correc
         now = json.loads((here / "out" / "points" / path.name).read_text())
         assert now["earlier"] == json.loads(path.read_text())
     assert sweep(*arguments, base=base)[1] == 0
+
+
+def test_each_release_checks_earlier_runs_anew_also_by_their_metrics(here, monkeypatch):
+    def grown_by(version, value):
+        monkeypatch.setattr("ofdma_sim.studies.checkpoints.__version__", version)
+        return sweep({}, "greedy", 3, metrics={"own": lambda result: value})
+
+    assert [grown_by(version, 1.0)[1] for version in ("1", "2")] == [3, 0]
+    with pytest.warns(UserWarning, match="They are made again"):
+        assert grown_by("3", 2.0)[0].runs.own.tolist() == [2, 2, 2]
