@@ -11,9 +11,10 @@ from ..support.errors import held_warnings, subject_of, warn
 from .changes import is_changeable
 from .doubts import changing_doubts, doubts
 from .fields import Table, noted
-from .needs import Need, Situation
+from .needs import MODELLED, Need, Situation
 from .replay import start_count
 from .schema import (
+    Propagation,
     Scenario,
     Settings,
     drop_penalty_ms,
@@ -180,6 +181,8 @@ def _why_idle(key: str, now: Situation) -> str | None:
         table = item
     else:
         return None
+    if path[0] == "channel" and path[-1] in Propagation.model_fields:
+        wanted.insert(0, MODELLED)
     tables = _as_applied(path, table, now)
     for need in wanted:
         if tables and not (tables := [table for table in tables if need.met(table, now)]):

@@ -67,6 +67,10 @@ def value(default: Any, meaning: str, form: str = "", *needs: Need) -> Any:
     return Field(default, description=meaning, json_schema_extra=_Notes(form=form, needs=needs))
 
 
+def free_keys(need: Need) -> Any:
+    return value({}, "Free keys for a model of your own.", "a table without NaN or inf", need)
+
+
 def partial(meaning: str, *needs: Need) -> Any:
     """A table that holds only what differs from a more general one."""
     notes = _Notes(partial=True, needs=needs)

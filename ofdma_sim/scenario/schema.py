@@ -20,6 +20,7 @@ from .fields import (
     Point,
     Table,
     Weight,
+    free_keys,
     given_keys,
     number,
     partial,
@@ -35,7 +36,6 @@ MAX_SEED = 2**63 - 1
 _NR_SLOT_MS_KHZ = 15
 _DROP_PENALTY_MS = 1000.0
 _OWN = "an entry point's name, or 'module:attr' or 'file.py:attr'"
-_OPTIONS = "Free keys for a model of your own."
 
 Profile = Literal["uniform", "TDL-A", "TDL-B", "TDL-C", "TDL-D", "TDL-E", "EPA", "EVA", "ETU"]
 
@@ -142,7 +142,7 @@ class Mobility(Table):
         "Of that disc. Unset: `users.radius_m`.",
         needs.model_is("random-waypoint"),
     )
-    options: Options = value({}, _OPTIONS, "a table without NaN or inf", needs.model_is())
+    options: Options = free_keys(needs.model_is())
 
 
 class Traffic(Table):
@@ -179,7 +179,7 @@ class Traffic(Table):
         needs.QUEUED,
         needs.DROPPING,
     )
-    options: Options = value({}, _OPTIONS, "a table without NaN or inf", needs.model_is())
+    options: Options = free_keys(needs.model_is())
 
 
 class Transmitter(Table):
@@ -257,16 +257,15 @@ class User(Table):
 
 
 class Propagation(Table):
-    profile: Profile = value(
-        "uniform", "Power delay profile; `uniform` is the paper's.", "", needs.MODELLED
-    )
+    """Of one link. Beside its own needs, each key has `needs.MODELLED`."""
+
+    profile: Profile = value("uniform", "Power delay profile; `uniform` is the paper's.", "")
     taps: int = number(
         6,
         1,
         256,
         "",
         "Equal taps of `uniform`, one sample apart.",
-        needs.MODELLED,
         needs.profile_is("uniform", "only the profile uniform has a number of taps"),
     )
     delay_spread_ns: float = number(
@@ -275,35 +274,21 @@ class Propagation(Table):
         10**5,
         "ns",
         "RMS delay spread of a TDL profile.",
-        needs.MODELLED,
         needs.profile_is("TDL", "only a TDL profile has a delay spread to set"),
     )
     k_factor_db: float | None = number(
-        None,
-        -50,
-        100,
-        "dB",
-        "Line-of-sight over scattered power. Unset: the profile's own.",
-        needs.MODELLED,
+        None, -50, 100, "dB", "Line-of-sight over scattered power. Unset: the profile's own."
     )
     doppler_hz: float | None = number(
-        None,
-        0,
-        10**5,
-        "Hz",
-        "Unset: from the speeds; with nobody moving, independent blocks.",
-        needs.MODELLED,
+        None, 0, 10**5, "Hz", "Unset: from the speeds; with nobody moving, independent blocks."
     )
-    path_loss_exponent: float = number(
-        2.5, 0, 8, "", "Loss grows as distance to this power.", needs.MODELLED
-    )
+    path_loss_exponent: float = number(2.5, 0, 8, "", "Loss grows as distance to this power.")
     reference_m: float = number(
         1000,
         0.1,
         10**6,
         "m",
         "Where the loss is `reference_loss_db`.",
-        needs.MODELLED,
         needs.LOSS_AT_REFERENCE,
     )
     reference_loss_db: float | None = number(
@@ -312,17 +297,10 @@ class Propagation(Table):
         300,
         "dB",
         "Unset: 0, or with `power_dbm` that of free space for the first metre.",
-        needs.MODELLED,
     )
-    shadowing_db: float = number(
-        0, 0, 30, "dB", "Standard deviation of log-normal shadowing.", needs.MODELLED
-    )
-    model: Code | None = value(
-        None, "Fading of your own, instead of the profile.", _OWN, needs.MODELLED
-    )
-    options: Options = value(
-        {}, _OPTIONS, "a table without NaN or inf", needs.MODELLED, needs.OWN_FADING
-    )
+    shadowing_db: float = number(0, 0, 30, "dB", "Standard deviation of log-normal shadowing.")
+    model: Code | None = value(None, "Fading of your own, instead of the profile.", _OWN)
+    options: Options = free_keys(needs.OWN_FADING)
 
 
 class Channel(Propagation):
@@ -378,7 +356,7 @@ class Csi(Table):
         f'"none", "wiener", {_OWN}',
         needs.SOMETHING_TO_PREDICT,
     )
-    options: Options = value({}, _OPTIONS, "a table without NaN or inf", needs.OWN_PREDICTOR)
+    options: Options = free_keys(needs.OWN_PREDICTOR)
 
 
 class Control(Table):

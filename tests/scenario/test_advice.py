@@ -110,6 +110,7 @@ DOUBTFUL = [
     ({"csi.period_ms": 2.5} | LATE, "period_ms = 2.5 counts as 2 and 3"),
     (QUEUED | {"events": [event(1, user__2__traffic__deadline_ms=1.5)]}, "1.5 counts as 1,"),
     ({"traffic": {"model": "constant", "buffer_bytes": 20}}, "rate_mbps brings 25 bytes"),
+    ({"channel.trace": trace(), "channel.su.shadowing_db": 3}, "no effect: channel.trace sets"),
     ({"channel.taps": 40}, "taps = 40 counts as 32"),
     ({"user.0.position_m": [503, 4]}, "user.0.position_m makes a link of 5 m.*= 10"),
     ({"channel.trace": trace(30), "system.power_dbm": 30}, "set system.power_db"),
