@@ -239,6 +239,7 @@ def assert_clear_or_valid(text):
 
 @settings(max_examples=600)
 @given(st.dictionaries(PARTS | st.just("extends"), VALUES, max_size=3), st.booleans())
+@pytest.mark.filterwarnings("ignore::UserWarning")  # random values are often doubtful
 def test_any_values_give_a_clear_error_or_a_valid_scenario(here, keys, in_an_event):
     assert_clear_or_valid(
         tomli_w.dumps({"events": [{"at_ms": 1, "set": keys}]} if in_an_event else keys)

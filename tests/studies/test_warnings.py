@@ -27,6 +27,7 @@ def test_a_warning_during_the_runs_comes_once_and_names_the_callers_line(warned,
     assert (warning.category, warning.filename) == (ofdma.CoherenceWarning, __file__)
 
 
+@pytest.mark.filterwarnings("always::UserWarning")
 def test_a_comparison_warns_once_on_one_line(cli):
     arguments = ("--set", "blocks=2", "--set", "channel.doppler_hz=900", "--seeds", 2)
     for _ in range(2):
@@ -55,6 +56,7 @@ def test_keys_that_are_idle_for_one_reason_are_judged_one_by_one(warned):
     assert "packet_bytes" not in str(warning.message)
 
 
+@pytest.mark.filterwarnings("always::UserWarning")
 def test_the_command_line_judges_a_key_by_all_points_too(cli):
     arguments = ("paper", "--set", "blocks=1", "--seeds", 1, "--workers", 1, "--vary")
     some = ("traffic.model=on-off,poisson", "--set", "traffic.packet_bytes=10", "--out", "a")
@@ -70,11 +72,21 @@ def test_a_warning_about_a_file_is_not_lost(warned, here):
 
 def test_seeds_that_cannot_differ_get_a_warning(warned, here):
     replay = scenario(channel__trace=flat_trace(here, [1, 2, 3], 1, 1), blocks=2)
+    replay |= {"users.weight_range": [1, 1]}
     assert not warned(replay, {}, seeds=1)
     assert not warned(replay, {"channel.trace_start": ["random"]}, seeds=2)
     (warning,) = warned(replay, {"system.power_db": [1, 2]}, seeds=2)
     assert 'channel.trace_start = "random"' in str(warning.message)
     assert not warned(replay, {"users.weight_range": [[1, 2]]}, seeds=2)
+
+
+def test_a_sweep_of_the_deadline_warns_unless_the_penalty_for_a_drop_is_set(warned):
+    keys, vary = {"blocks": 2, "traffic.model": "constant"}, {"traffic.deadline_ms": [2, 5, 50]}
+    (warning,) = warned(keys, vary)
+    assert "traffic.drop_penalty_ms is unset" in str(warning.message)
+    assert "from 4 to 100 ms" in str(warning.message)
+    assert not warned(keys | {"traffic.drop_penalty_ms": 100}, vary)
+    assert not warned(keys | {"traffic.deadline_ms": 5}, {"system.power_db": [1, 2]})
 
 
 def test_a_value_that_counts_as_another_warns_once_for_all_points(warned):
