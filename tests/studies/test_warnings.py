@@ -72,7 +72,7 @@ def test_a_warning_about_a_file_is_not_lost(warned, here):
 
 def test_seeds_that_cannot_differ_get_a_warning(warned, here):
     replay = scenario(channel__trace=flat_trace(here, [1, 2, 3], 1, 1), blocks=2)
-    replay |= {"users.weight_range": [1, 1]}
+    replay = ofdma.load_scenario(replay, {"users.weight_range": [1, 1]})
     assert not warned(replay, {}, seeds=1)
     assert not warned(replay, {"channel.trace_start": ["random"]}, seeds=2)
     (warning,) = warned(replay, {"system.power_db": [1, 2]}, seeds=2)
