@@ -5,7 +5,7 @@ from functools import partial
 from itertools import product
 from math import prod
 from pathlib import Path
-from typing import Any, Final, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -34,7 +34,7 @@ _GRID: dict[str, list[Any]] = {
     DISTANCE: list(range(100, 1000, 100)),
 }
 _CONTROLLERS = ("optimal", "bisection")
-_METHODS: Final = ("bisection", "fast")
+_METHODS: tuple[Literal["bisection", "fast"], ...] = ("bisection", "fast")
 _SUBCARRIERS = (8, 16, 32, 64, 128)
 _SYSTEMS_A_JOB = 25
 _SIZE = "the paper's experiments"

@@ -8,7 +8,7 @@ from typing import Any
 
 from ..control.lookup import start_controller
 from ..model.allocation import NAMES
-from ..scenario.plain import storable
+from ..scenario.keys import storable
 from ..scenario.schema import Scenario
 from ..simulation.engine import Simulation, changes_of, export_channels, last_decision, queues_of
 from ..simulation.outcome import Outcome

@@ -13,14 +13,13 @@ from ..control.lookup import load_controller
 from ..parallel.jobs import Job
 from ..parallel.workers import Workers
 from ..results.metrics import METRICS, OF_HINDSIGHT, against_bound, least_values
-from ..scenario.advice import seeds_can_differ
+from ..scenario.advice import advise_on_study, warn_if_always_idle
 from ..scenario.load import with_seed
 from ..scenario.schema import Scenario
 from ..support.errors import InputError, errors_about, warn
 from ..support.limits import MAX_SWEEP_POINTS
 from ..support.plugins import Code, find
 from .grid import Grid, Point, points_of
-from .idle_keys import warn_if_always_idle
 from .jobs import FIGURES, Loader, bound_of, compile_kernels, figures_of
 from .statistics import DIFFERENCE, INTERVAL
 from .study import study_of
@@ -78,12 +77,7 @@ class Design:
                 bounds += [Entry(point, None, n, partial(bound_of, plain, n)) for n in seeds]
         self.entries = runs + bounds
         workers.shared, workers.prepare = list(loader.traces.values()), compile_kernels
-        if len(seeds) > 1 and not all(seeds_can_differ(point.scenario) for point in points):
-            warn(
-                "the seeds cannot differ: each replays the same blocks of channel.trace, with the "
-                "same arrivals, so the intervals say nothing about the channel. Set "
-                'channel.trace_start = "random", and blocks to less than the trace holds.'
-            )
+        advise_on_study([point.scenario for point in points], len(seeds))
 
     def study(self, data: Data) -> Any:
         """The `Sweep`, or with nothing to `vary` the `Comparison`, which has decision times too."""

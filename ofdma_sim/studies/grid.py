@@ -5,14 +5,12 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import product
 from typing import Any, NamedTuple
 
-from ..scenario.advice import NoEffectWarning
-from ..scenario.keys import flatten
+from ..scenario.advice import NoEffectWarning, noting_idle_keys, warn_if_always_idle
+from ..scenario.keys import flatten, storable
 from ..scenario.load import load_scenario
-from ..scenario.plain import storable
 from ..scenario.schema import Scenario
 from ..support.errors import InputError, held_warnings, warn
 from ..traces.trace import Trace, digest_of
-from .idle_keys import noting_idle_keys, warn_if_always_idle
 
 Grid = Mapping[str, Sequence[Any]]
 

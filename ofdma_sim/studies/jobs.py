@@ -17,16 +17,15 @@ from ..results.metrics import METRICS
 from ..results.result import Result
 from ..results.simulate import delay_bound_ms, simulate, without_tables
 from ..results.store import with_trace
-from ..scenario.code import rewrite_code
+from ..scenario.advice import noting_idle_keys
+from ..scenario.keys import as_data, rewrite_code
 from ..scenario.load import load_scenario, with_seed
-from ..scenario.plain import as_data
 from ..scenario.replay import trace_of
 from ..scenario.schema import Scenario
 from ..support.errors import InputError, held_warnings
 from ..support.plugins import Code, blamed, find, folded_name, is_reference
 from ..traces.trace import digest_of
 from .fingerprint import digest, fingerprint, is_users_module
-from .idle_keys import noting_idle_keys
 
 FIGURES = [name for name, metric in METRICS.items() if metric.compute and metric.in_studies]
 

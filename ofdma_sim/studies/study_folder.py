@@ -10,9 +10,8 @@ from typing import Any
 from ..results.run import Progress
 from ..results.store import draft_in
 from ..scenario.fields import UNSET
-from ..scenario.keys import flatten
+from ..scenario.keys import as_data, flatten, storable
 from ..scenario.merging import merged
-from ..scenario.plain import as_data, storable
 from ..scenario.schema import Scenario
 from ..scenario.validation import validated
 from .checkpoints import Checkpoints, KeptJob, Record

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from .keys import rewrite_code as rewrite_code
