@@ -88,9 +88,9 @@ def without_tables(scenario: Scenario) -> Result:
     """A run of which only the summary and the details are kept."""
     with closing(Run(scenario)) as run:
         run.play(lambda name, columns: None)
-    if run.stopped_by is not None:
-        raise run.stopped_by
-    return Result(scenario, run.summary(), run.details(), {})
+        if run.stopped_by is not None:
+            raise run.stopped_by
+        return Result(scenario, run.summary(), run.details(), {})
 
 
 def delay_bound_ms(scenario: Scenario, progress: Progress | None = None) -> float:
