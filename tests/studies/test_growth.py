@@ -65,17 +65,17 @@ def test_the_command_grows_also_where_the_first_value_changes(cli):
 @pytest.mark.parametrize(
     ("vary", "controller", "keys", "said"),
     [
-        ({"relay.position_m.0": [1]}, "greedy", {"system__power_db": 3}, "system.power_db"),
-        ({"relay.position_m.0": [9]}, "greedy", {"warmup_blocks": 1}, "warmup_blocks"),
-        ({"relay.position_m.0": [9]}, "greedy", {"relay__position_m": [9, 1]}, "the scenario"),
-        ({"relay.position_m.0": [9]}, "direct", {}, "code of a controller"),
+        ({"relay.position_m.0": [50]}, "greedy", {"system__power_db": 3}, "system.power_db"),
+        ({"relay.position_m.0": [90]}, "greedy", {"warmup_blocks": 1}, "warmup_blocks"),
+        ({"relay.position_m.0": [90]}, "greedy", {"relay__position_m": [90, 1]}, "the scenario"),
+        ({"relay.position_m.0": [90]}, "direct", {}, "code of a controller"),
         ({"users.count": [1]}, "greedy", {}, "the varied keys, which were relay.position_m.0"),
     ],
 )
 def test_what_would_alter_finished_runs_is_refused_and_loses_nothing(
     here, vary, controller, keys, said
 ):
-    sweep({"relay.position_m.0": [9]}, {"mine": "greedy"}, 1)
+    sweep({"relay.position_m.0": [90]}, {"mine": "greedy"}, 1)
     before = {path: path.read_bytes() for path in here.rglob("*.*")}
     with pytest.raises(ofdma.InputError, match=said):
         sweep(vary, {"mine": controller}, 2, base=scenario(blocks=3, **keys))
