@@ -14,6 +14,7 @@ _aliases.keep_old_modules(__name__)
 
 _gymnasium.register("OfdmaAllocation-v0", entry_point="ofdma_envs:AllocationEnv")
 _gymnasium.register("OfdmaScheduling-v0", entry_point="ofdma_envs:SchedulingEnv")
-_gymnasium.register("OfdmaSnapshot-v0", entry_point="ofdma_envs.task_envs:SnapshotEnv")
-_gymnasium.register("OfdmaQueues-v0", entry_point="ofdma_envs.task_envs:QueuesEnv")
-_gymnasium.register("OfdmaLateCsi-v0", entry_point="ofdma_envs.task_envs:LateCsiEnv")
+for _task in ("Snapshot", "Queues", "LateCsi"):
+    _gymnasium.register(
+        f"Ofdma{_task}-v0", f"ofdma_envs.task_envs:{_task}Env", kwargs={"siblings": []}
+    )

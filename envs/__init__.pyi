@@ -4,6 +4,6 @@ from .env import SchedulingEnv as SchedulingEnv
 from .evaluation.result import Benchmark as Benchmark
 from .evaluation.run import benchmark as benchmark
 from .policies.policy_file import load_policy as load_policy
-from .training.export import export_policy as export_policy
+from .training.model_file import export_policy as export_policy
 from .training.shared_policy import SharedPolicy as SharedPolicy
 from .training.train import train as train

@@ -1,10 +1,12 @@
 """The allocation environment's actions. Each keeps to the protocol and the limits in force."""
 
+from typing import Any
+
 import numpy as np
 from gymnasium.spaces import Box, MultiDiscrete
 from numpy.typing import ArrayLike, NDArray
 
-from ofdma_sim import Allocation, Observation, Scenario
+from ofdma_sim import Allocation, InputError, Observation, Scenario
 from ofdma_sim.control.observation import fill_observed, within_limits
 from ofdma_sim.model.allocation import (
     PARTNER,
@@ -19,12 +21,11 @@ from ofdma_sim.model.allocation import (
     powers_of,
     wrap_allocation,
 )
+from ofdma_sim.model.checks import real_array
 from ofdma_sim.model.pair_gain import second_hop
 from ofdma_sim.model.protocols import ONE_USER, PAIRS_ACROSS, PROTOCOLS, RELAYS, traits_of
 from ofdma_sim.support.arrays import Floats, Ints
 from ofdma_sim.support.jit import kernel
-
-from .action_checks import action_vector, clipped, refuse_unless
 
 
 class Scores:
@@ -46,7 +47,7 @@ class Scores:
         return fill_observed(observation, indices)
 
     def encode(self, allocation: Allocation, observation: Observation) -> NDArray[np.float32]:
-        users, subcarriers = observation.gains.su.shape
+        users, subcarriers = observation.gains.users, observation.gains.subcarriers
         table = np.full((self._rows(users), subcarriers), -1.0, np.float32)
         for slot, chosen in enumerate(indices_of(allocation)[USERS]):
             used = np.flatnonzero(chosen >= 0)
@@ -65,11 +66,11 @@ class Scores:
         return self.per_user * users + self.per_column
 
     def _table(self, action: ArrayLike, observation: Observation) -> Floats:
-        users, subcarriers = observation.gains.su.shape
+        users, subcarriers = observation.gains.users, observation.gains.subcarriers
         return clipped(action, self._rows(users) * subcarriers).reshape(-1, subcarriers)
 
     def _indices(self, table: Floats, observation: Observation) -> Ints:
-        users, subcarriers = observation.gains.su.shape
+        users, subcarriers = observation.gains.users, observation.gains.subcarriers
         indices = np.empty((3, subcarriers), np.int64)
         order = table[2 * users + 1 : 2 * users + 3].argsort(kind="stable")
         _choose_and_pair(table, order, users, traits_of(observation.protocol), indices)
@@ -119,10 +120,11 @@ class Choices:
         return MultiDiscrete(np.full(scenario.system.subcarriers, 2 * scenario.users.count))
 
     def decode(self, action: ArrayLike, observation: Observation) -> Allocation:
-        gains, (users, subcarriers) = observation.gains, observation.gains.su.shape
-        choices = action_vector(action, subcarriers)
+        gains = observation.gains
+        users, subcarriers = gains.users, gains.subcarriers
+        choices = _vector(action, subcarriers)
         allowed = (choices >= 0) & (choices < 2 * users) & (choices == np.rint(choices))
-        refuse_unless(allowed, choices, f"a whole number from 0 to {2 * users - 1}")
+        _refuse_unless(allowed, choices, f"a whole number from 0 to {2 * users - 1}")
         relayed, chosen = np.divmod(choices.astype(np.int64), users)
         first = second = np.flatnonzero(relayed if PROTOCOLS[observation.protocol].relays else ())
         if PROTOCOLS[observation.protocol].pairs_across:
@@ -178,3 +180,37 @@ def _choose_and_pair(table: Floats, order: Ints, users: int, traits: int, indice
                 second,
                 indices[USER_SLOT2, second],
             )
+
+
+def _vector(action: Any, size: int) -> Floats:
+    plain = type(action) is np.ndarray and action.dtype.kind in "fi"
+    array = action.astype(np.float64) if plain else real_array("The action", action).copy()
+    if array.shape != (size,):
+        raise InputError(f"The action must have shape ({size},), not {array.shape}.")
+    return array
+
+
+def clipped(action: ArrayLike, size: int) -> Floats:
+    """A fresh array from -1 to 1, or an error that names the entry."""
+    array = _vector(action, size)
+    if not _clip_finite(array):
+        _refuse_unless(np.isfinite(array), array, "a number from -1 to 1")
+    return array
+
+
+def _refuse_unless(allowed: NDArray[np.bool_], array: Floats, right: str) -> None:
+    if not allowed.all():
+        at = allowed.argmin()
+        raise InputError(f"action[{at}] is {array[at]:g}, but must be {right}.")
+
+
+@kernel
+def _clip_finite(array: Floats) -> bool:
+    """Clip to [-1, 1] in place, unless an entry is not finite."""
+    finite = True
+    for i in range(len(array)):
+        finite &= abs(array[i]) < np.inf
+    if finite:
+        for i in range(len(array)):
+            array[i] = min(max(array[i], -1.0), 1.0)
+    return finite

@@ -1,6 +1,7 @@
 """Scenario keys that are drawn anew for each episode, from its seed alone."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -16,7 +17,7 @@ ConditionsLike = Mapping[str, Any] | Callable[[np.random.Generator], Mapping[str
 _STREAM = 0xC0D1  # apart from the streams of the simulation, which has the same seed
 
 
-class Conditions:
+class RandomKeys:
     """From a range `(low, high)` or `{"choose": [...]}` for each key, or a function of an rng."""
 
     def __init__(self, scenario: Scenario, conditions: ConditionsLike | None) -> None:
@@ -63,17 +64,16 @@ class Conditions:
             values = list(given["choose"])
             for value in values:
                 self._changed({key: value})
-            return _Choice(values)
+            return partial(_one_of, values)
         if not (_is_list(given) and len(given) == 2):
             raise InputError(f'must be (low, high) or {{"choose": [...]}}, not {given!r:.60}.')
-        low, high = ends = real_array("the range", given)
+        low, high = real_array("the range", given)
         if not np.all(low <= high):
             raise InputError(f"the range {given!r:.60} must go from low to high.")
         for end in given:
             self._changed({key: end})
-        return _Range(
-            ends, all(isinstance(end, Integral) for end in given) and self._counts(key, low)
-        )
+        whole = all(isinstance(end, Integral) for end in given) and self._counts(key, low)
+        return partial(_between, low, high, whole)
 
     def _counts(self, key: str, low: float) -> bool:
         """Whether the key takes whole numbers only."""
@@ -84,23 +84,14 @@ class Conditions:
         return False
 
 
-class _Choice:
-    def __init__(self, values: list[Any]) -> None:
-        self._values = values
-
-    def __call__(self, rng: np.random.Generator) -> Any:
-        return self._values[rng.integers(len(self._values))]
+def _one_of(values: list[Any], rng: np.random.Generator) -> Any:
+    return values[rng.integers(len(values))]
 
 
-class _Range:
-    def __init__(self, ends: np.ndarray, whole: bool) -> None:
-        self._ends, self._whole = ends, whole
-
-    def __call__(self, rng: np.random.Generator) -> Any:
-        low, high = self._ends
-        if self._whole:
-            return int(rng.integers(int(low), int(high), endpoint=True))
-        return np.asarray(rng.uniform(low, high)).tolist()
+def _between(low: Any, high: Any, whole: bool, rng: np.random.Generator) -> Any:
+    if whole:
+        return int(rng.integers(int(low), int(high), endpoint=True))
+    return np.asarray(rng.uniform(low, high)).tolist()
 
 
 def _is_list(item: object) -> bool:

@@ -14,12 +14,12 @@ from ofdma_sim.control.observation import Controller
 from ofdma_sim.support.errors import warn
 from ofdma_sim.support.plugins import find, is_reference
 
-from .forms import Forms, Kind, Origin, noted_wrappers, origin_of
+from .env import BlockEnv
+from .forms import Forms, Kind, Origin, origin_of
 from .policies.policy import Policy
 from .policies.policy_file import load_policy
-from .provenance import left_out
 from .tasks import QUEUES
-from .wrappers import Replay, Wrappers
+from .wrappers import Replay, Wrappers, noted_wrappers
 
 
 def as_controller(agent: Any, env: Any = None) -> Controller:
@@ -46,9 +46,9 @@ def as_controller(agent: Any, env: Any = None) -> Controller:
     if (origin := origin_of(source)) is None:
         raise InputError(
             "The agent's spaces are not those of an ofdma_envs environment. If a wrapper replaces "
-            "them, call as_controller(agent, env) with that wrapper on env, in this process."
+            "them, pass as env a single environment of this process that has that wrapper."
         )
-    if lost := left_out(agent, origin, wrappers):
+    if lost := wrappers.lacking(agent, origin):
         warn(
             f"The agent is used to the wrapper {', '.join(lost)}, which its controller lacks, so "
             "it may not act as it did. as_controller(agent, env) follows each ObservationWrapper, "
@@ -76,7 +76,11 @@ class _Model:
         self._masked = "action_masks" in inspect.signature(self._policy.predict).parameters
         self._replay = wrappers.replay(self._masked)
         self._memory = None  # of a recurrent policy
-        if self._masked and wrappers.base is None and noted_wrappers(model.action_space) is None:
+        if (
+            self._masked
+            and not isinstance(wrappers.base, BlockEnv)
+            and noted_wrappers(model) is None
+        ):
             warn(
                 "The model takes action masks, and does not say which it was trained with. It gets "
                 "the environment's own; for others, call as_controller(model, env)."

@@ -6,7 +6,6 @@ import functools
 import inspect
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral
-from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, cast
 
 import gymnasium
@@ -25,17 +24,18 @@ from ofdma_sim import (
     load_scenario,
 )
 from ofdma_sim.model.checks import checked_weights
-from ofdma_sim.model.feasibility import broken_rule
+from ofdma_sim.model.constraints import checked_constraints
+from ofdma_sim.model.feasibility import violation
+from ofdma_sim.model.links import rows_of
 from ofdma_sim.scenario.advice import seeds_can_differ
 from ofdma_sim.scenario.load import ScenarioLike, with_seed
 from ofdma_sim.scenario.schema import MAX_SEED
 from ofdma_sim.support.errors import suggest, warn
 
-from .conditions import Conditions, ConditionsLike
-from .forms import ActionForm, Forms, Kind, ObservationForm, note_wrappers
+from .conditions import ConditionsLike, RandomKeys
+from .forms import ActionForm, Forms, Kind, ObservationForm
 from .rewards import Reward, RewardLike
 from .scheduling import weights_behind
-from .wrappers import callers
 
 if TYPE_CHECKING:
     from .render import Renderer
@@ -69,6 +69,8 @@ class BlockEnv(gymnasium.Env):
     _default_reward: ClassVar[dict[str, float]]
     _reset_options: ClassVar[tuple[str, ...]] = ("overrides",)
     _spec: EnvSpec | None = None
+    shown: Observation | None = None
+    """On a `blank` copy, a controller's observation, which its wrappers then find as `seen`."""
 
     @takes_config
     def __init__(
@@ -83,6 +85,7 @@ class BlockEnv(gymnasium.Env):
         reward: RewardLike | None = None,
         bound: bool = True,
         render_mode: str | None = None,
+        spec_blocks: int | None = None,
     ) -> None:
         """
         The options may also come as one dict, as RLlib gives them.
@@ -99,6 +102,7 @@ class BlockEnv(gymnasium.Env):
                 `(observation, allocation, outcome)` that returns a number or a dict of named parts.
             bound: whether `info` has `wsr_bound` and `regret`, which cost a solve.
             render_mode: "rgb_array" or "human".
+            spec_blocks: set by `spec` alone, to the length that Gymnasium takes from that spec.
         """
         if render_mode not in (None, *(modes := self.metadata["render_modes"])):
             raise InputError(
@@ -108,7 +112,13 @@ class BlockEnv(gymnasium.Env):
             raise InputError(f"bound must be True or False, not {bound!r}.")
         source = self._default_scenario if scenario is None else scenario
         self.scenario, self.render_mode = load_scenario(source, overrides), render_mode
-        self._conditions = Conditions(self.scenario, conditions)
+        if spec_blocks is not None and spec_blocks < self.scenario.blocks:
+            warn(
+                f"blocks is {self.scenario.blocks}, but the spec that the environment is made from "
+                f"ends its episodes after {spec_blocks} steps, unless max_episode_steps is given. "
+                "Make it from its id instead."
+            )
+        self._conditions = RandomKeys(self.scenario, conditions)
         if conditions is None and not seeds_can_differ(self.scenario):
             warn(
                 "Every episode replays the same blocks of channel.trace, so an agent is tested on "
@@ -128,18 +138,24 @@ class BlockEnv(gymnasium.Env):
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        # An episode's length is the scenario's, so it cannot be registered with the id.
-        self._spec = spec and dataclasses.replace(spec, max_episode_steps=self.scenario.blocks)
+        if spec is not None:
+            # An episode's length is the scenario's, so it cannot be registered with the id.
+            blocks, options = self.scenario.blocks, dict(spec.kwargs)
+            options.pop("siblings", None)  # a task's, which hold for one vector alone
+            if spec.entry_point == f"ofdma_envs:{type(self).__name__}":
+                options["spec_blocks"] = blocks
+            spec = dataclasses.replace(spec, max_episode_steps=blocks, kwargs=options)
+        self._spec = spec
 
     @property
     def seen(self) -> Observation:
         """What a controller would be given for the decision that is due."""
-        return self._running().observation
+        return self.shown or self._running().observation
 
     @property
     def episode(self) -> Scenario:
         """The scenario of the episode under way, with its seed and its conditions."""
-        return self._running().scenario
+        return self.scenario if self.shown else self._running().scenario
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -154,8 +170,8 @@ class BlockEnv(gymnasium.Env):
         options = self._checked(options)
         super().reset(seed=seed)
         episode = self._next_episode(seed, options)
-        note_wrappers(self.action_space, callers())
         self._stop()
+        self._forms.features.start_episode()
         self._simulation = Simulation(episode, bound=self._bound)
         # The keys of a step, as recorders such as Minari's need the same each time.
         info = self._info(0.0, 0.0 if self._bound else None)
@@ -196,6 +212,12 @@ class BlockEnv(gymnasium.Env):
             self._renderer.close()
             self._renderer = None
 
+    def blank(self) -> Self:
+        """A shallow copy without the episode that is under way."""
+        twin = copy.copy(self)
+        twin._simulation = twin._last = twin._renderer = None
+        return twin
+
     def _checked(self, options: object) -> dict[str, Any]:
         if not isinstance(options, Mapping | None):
             raise InputError(f"The options of reset must be a dict, not {options!r:.60}.")
@@ -231,12 +253,9 @@ class BlockEnv(gymnasium.Env):
     def _feasible(self, allocation: object) -> Allocation:
         if not isinstance(allocation, Allocation):
             raise InputError(f"Only an Allocation can be encoded, not {allocation!r:.60}.")
-        observation = self.seen
-        users, subcarriers = observation.gains.su.shape
-        limits = observation.source_limit, observation.relay_limit
-        if rule := broken_rule(
-            allocation, subcarriers, users, observation.power, observation.protocol, *limits
-        ):
+        seen = self.seen
+        rules = checked_constraints(seen.protocol, seen.power, seen.source_limit, seen.relay_limit)
+        if rule := violation(allocation, rows_of(seen.channel), rules):
             raise InputError(f"The allocation is infeasible. {rule}")
         return allocation
 
@@ -249,21 +268,6 @@ class BlockEnv(gymnasium.Env):
         if self._simulation is not None:
             self._simulation.close()
         self._simulation = self._last = None
-
-    def _stand_in(self) -> Self:
-        """A copy with no episode of its own, for `_show`."""
-        twin = copy.copy(self)
-        twin._simulation = twin._last = twin._renderer = None
-        return twin
-
-    def _show(self, observation: Observation, features: Any) -> None:
-        """Have a stand-in answer its wrappers as if a controller's run were its episode."""
-        vars(self).update(
-            _simulation=SimpleNamespace(observation=observation, scenario=self.scenario),
-            _np_random=observation.rng,
-            reset=lambda **_: (features, {}),
-            step=lambda _: (features, 0.0, False, False, {}),
-        )
 
 
 class AllocationEnv(BlockEnv):

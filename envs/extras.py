@@ -7,7 +7,7 @@ import numpy as np
 
 from ofdma_sim import Observation
 from ofdma_sim.control.schedulers import rates_alone
-from ofdma_sim.model.gains import SR, SU
+from ofdma_sim.model.links import KINDS, rows_of
 
 _TINY = 1e-300
 _LEAST_RATE = 1e-4
@@ -38,7 +38,8 @@ class Uncertainty:
         error = observation.error_variance.sum(axis=1)
         known = np.square(np.abs(observation.channel)).sum(axis=1)
         shares = np.log10(error / (known + error + _TINY) + _TINY)
-        return np.full(len(observation.weights), shares[SR]), *shares[SU:].reshape(2, -1)
+        rows = rows_of(observation.channel)
+        return [np.full(rows.users, shares[rows.where(kind)]) for kind in KINDS]
 
 
 class Trends:
@@ -56,6 +57,11 @@ class Trends:
     def __init__(self) -> None:
         # By a run's own random stream, so that one policy can serve several runs in turn.
         self._runs: dict[np.random.Generator, _Trend] = {}
+        self._of_episode = False
+
+    def start_episode(self) -> None:
+        """Serve an environment, whose copies must take the memory along. A policy's do not."""
+        self._runs, self._of_episode = {}, True
 
     def __call__(self, observation: Observation) -> Any:
         trend = self._runs.pop(observation.rng, None)
@@ -69,7 +75,7 @@ class Trends:
         return trend.rows
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Trends, ()
+        return Trends, (), vars(self) if self._of_episode else None
 
 
 class _Trend:

@@ -1,7 +1,7 @@
 """How an agent and the simulator understand each other: an observation form and an action form."""
 
 import copy
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any, Literal, NamedTuple, Protocol
 
 from gymnasium import Space
@@ -30,8 +30,9 @@ ACTIONS: dict[str, dict[str, Any]] = {
     },
 }
 _OBSERVATIONS = ("flat", "dict")
-# Attributes of spaces. A saved model keeps its spaces, and so knows where it was trained.
-_LABEL, _WRAPPERS = "_ofdma_forms", "_ofdma_wrappers"
+# An attribute of both spaces, which a model's file keeps. Their shapes would not do: "corrections"
+# and "capped-weights" have the same, and a model run with the wrong one would give no sign of it.
+_LABEL = "_ofdma_forms"
 
 
 class ObservationForm(Protocol):
@@ -74,8 +75,8 @@ class Forms:
         self.action: ActionForm = (
             named[action] if isinstance(action, str) else _with_methods("action", action, "decode")
         )
-        self.flat = self.observation is self.features
-        self.built_in = self.flat and isinstance(action, str)
+        self.own_observation = not isinstance(observation, str | None)
+        self.built_in = self.observation is self.features and isinstance(action, str)
         self.action_name = action if isinstance(action, str) else type(action).__name__
 
     def spaces(self, scenario: Scenario) -> tuple[Space, Space]:
@@ -109,7 +110,8 @@ class Origin(NamedTuple):
 
     def check_size(self, observation: Observation) -> None:
         """For a network of fixed size. Scheduling does not show the subcarriers one by one."""
-        forms, (users, subcarriers) = self.forms, observation.gains.su.shape
+        forms, users = self.forms, observation.gains.users
+        subcarriers = observation.gains.subcarriers
         any_band = forms.kind == "scheduling" and forms.built_in and not forms.features.has_report
         if users != self.users or not (any_band or subcarriers == self.subcarriers):
             raise InputError(
@@ -126,15 +128,6 @@ def origin_of(holder: object) -> Origin | None:
         return None
     options, users, subcarriers = getattr(spaces[1], _LABEL)
     return Origin(Forms(*options), users, subcarriers)
-
-
-def note_wrappers(action_space: Space, names: Iterable[str]) -> None:
-    setattr(action_space, _WRAPPERS, sorted({*getattr(action_space, _WRAPPERS, ()), *names}))
-
-
-def noted_wrappers(action_space: object) -> list[str] | None:
-    """Those that its environment has been reset through. None if it was not, in this process."""
-    return getattr(action_space, _WRAPPERS, None)
 
 
 def _with_methods(option: str, form: Any, method: str) -> Any:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from gymnasium.spaces import Box, Dict
@@ -9,12 +10,13 @@ from numpy.typing import NDArray
 
 from ofdma_sim import InputError, Observation, Scenario
 from ofdma_sim.model.gains import links_of
+from ofdma_sim.model.links import link_rows, rows_of
 from ofdma_sim.model.protocols import BEAMFORMS, PAIRS_ACROSS, RELAYS, traits_of
 from ofdma_sim.support.arrays import Floats
 from ofdma_sim.support.errors import suggest
 from ofdma_sim.support.jit import kernel
 
-from .extras import EXTRAS, USER_EXTRAS
+from .extras import EXTRAS, USER_EXTRAS, Trends
 
 Vector = NDArray[np.float32]
 Shapes = dict[str, tuple[int, ...]]
@@ -27,7 +29,7 @@ _BELS_PER_LN = 1 / math.log(10)  # log is faster than log10
 
 
 class Features:
-    """Gains [1 + 2U, K], then rows of U entries, then four entries on the system, all flattened.
+    """The table of gains, then rows of U entries, then four entries on the system, all flattened.
 
     A `wideband` observation has each link's mean over its subcarriers, as if K were 1. `extras`
     add rows of U entries, except that the complex report comes last.
@@ -55,7 +57,7 @@ class Features:
             {"sr": band or (1,), "su": (users, *band), "ru": (users, *band)}
             | dict.fromkeys(rows, (users,))
             | {"protocol": (3,), "csi_age": (1,)}
-            | dict.fromkeys(links, (1 + 2 * users, subcarriers))
+            | dict.fromkeys(links, link_rows(users, subcarriers).shape)
         )
 
     def size(self, users: int, subcarriers: int) -> int:
@@ -67,13 +69,13 @@ class Features:
 
     def encode(self, observation: Observation) -> Vector:
         links = links_of(observation.gains)
-        rows, subcarriers = links.shape
-        columns = 1 if self._wideband else subcarriers
-        features = np.empty(rows * columns + USER_ROWS * (rows // 2) + SYSTEM_ENTRIES, np.float32)
+        rows = rows_of(links)
+        gains = len(links) if self._wideband else links.size
+        features = np.empty(gains + USER_ROWS * rows.users + SYSTEM_ENTRIES, np.float32)
         _describe(
             features,
             links,
-            observation.power / subcarriers,
+            observation.power / rows.subcarriers,
             observation.active,
             observation.weights,
             observation.queue_bits,
@@ -94,9 +96,17 @@ class Features:
         ]
         return np.concatenate(parts, axis=None).clip(_LOW, _HIGH).astype(np.float32)
 
-    def could_be(self, features: Vector, users: int, subcarriers: int) -> bool:
-        """Whether `encode` could have given this vector. Almost any rescaling shows."""
-        parts = _split(features, self.shapes(users, subcarriers))
+    def start_episode(self) -> None:
+        for extra in self._of_users:
+            if isinstance(extra, Trends):
+                extra.start_episode()
+
+    def could_be(self, batch: Any, users: int, subcarriers: int) -> bool:
+        """Whether the first of a batch, flat or by name, could be ours. Rescaling shows."""
+        if isinstance(batch, dict):
+            parts = {name: part[0] for name, part in batch.items()}
+        else:
+            parts = _split(batch[0], self.shapes(users, subcarriers))
         flags = np.concatenate([parts["active"], parts["protocol"], [parts["weights"].max()]])
         return bool(np.isin(flags, (0, 1)).all() and (parts["weights"] <= parts["active"]).all())
 
@@ -112,7 +122,7 @@ class NamedFeatures:
         return Dict([(name, Box(_LOW, _HIGH, shape, np.float32)) for name, shape in shapes.items()])
 
     def encode(self, observation: Observation) -> dict[str, Vector]:
-        shapes = self._features.shapes(*observation.gains.su.shape)
+        shapes = self._features.shapes(observation.gains.users, observation.gains.subcarriers)
         return _split(self._features.encode(observation), shapes)
 
 
@@ -139,7 +149,7 @@ def _describe(
     wideband: bool,
 ) -> None:
     rows, subcarriers = links.shape
-    users, at = rows // 2, 0
+    users, at = len(weights), 0
     for row in range(rows):
         total = 0.0
         for k in range(subcarriers):

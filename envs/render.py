@@ -1,5 +1,7 @@
 """A picture of the latest block."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -18,7 +20,7 @@ _INCHES, _DPI = (10, 6), 80
 
 class Renderer:
     def __init__(self, mode: str, fps: float) -> None:
-        self._frame_s, self._human = 1 / fps, mode == "human"
+        self._mode, self._fps, self._human = mode, fps, mode == "human"
         if self._human:
             import matplotlib.pyplot as plt
 
@@ -49,7 +51,8 @@ class Renderer:
         self._figure.suptitle(title, parse_math=False)
         self._map(self._axes["m"], shown, replayed=bool(simulation.scenario.channel.trace))
         self._queues(self._axes["q"], observation.queue_bits)
-        allocation_grid(allocation, len(observation.weights), self._axes["g"])
+        users, unit = observation.gains.users, simulation.scenario.system.subcarriers_per_unit
+        allocation_grid(allocation, users, self._axes["g"], subcarriers_per_unit=unit)
 
         canvas = self._figure.canvas
         canvas.draw()
@@ -57,8 +60,13 @@ class Renderer:
             assert isinstance(canvas, FigureCanvasAgg)
             return np.array(canvas.buffer_rgba())[..., :3].copy()
         if canvas.required_interactive_framework:
-            canvas.start_event_loop(self._frame_s)
+            canvas.start_event_loop(1 / self._fps)
         return None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy has a figure of its own, with the limits so far."""
+        limits = {"_corners": self._corners, "_longest_kbit": self._longest_kbit}
+        return Renderer, (self._mode, self._fps), limits
 
     def close(self) -> None:
         if self._human:

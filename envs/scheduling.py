@@ -21,10 +21,11 @@ from ofdma_sim.model.allocation import (
     powers_of,
 )
 from ofdma_sim.model.gains import links_of
-from ofdma_sim.model.score import codeword_snr
+from ofdma_sim.model.links import rows_of
+from ofdma_sim.model.score import codeword_snrs
 from ofdma_sim.support.arrays import Floats
 
-from .action_checks import clipped
+from .actions import clipped
 
 
 class Weights:
@@ -113,7 +114,8 @@ def weights_behind(allocation: Allocation, observation: Observation) -> Floats:
     user's weight. Under a rate table or a limit on each transmitter, that holds only roughly.
     """
     indices, powers = indices_of(allocation), powers_of(allocation)
-    snr = codeword_snr(links_of(observation.gains), indices, powers)
+    links = links_of(observation.gains)
+    snr = codeword_snrs(links, rows_of(links), indices, powers)
     spent = np.empty(snr.shape)
     spent[SLOT1], spent[SLOT2] = powers[SOURCE_SLOT1], powers[SOURCE_SLOT2] + powers[RELAY]
     paired = indices[PARTNER] >= 0

@@ -8,7 +8,7 @@ from typing import Any
 from ofdma_sim import InputError, Scenario, load_scenario
 from ofdma_sim.support.errors import suggest
 
-from .conditions import Conditions
+from .conditions import RandomKeys
 
 # Training has the seeds from 2**32 up, and `compare` counts from 0.
 _FIRST_SEEDS = {"test": 1_000_000, "shifted": 2_000_000, "validation": 3_000_000}
@@ -37,8 +37,8 @@ class Task:
         return load_scenario({"name": self.name, **self.keys})
 
     @cached_property
-    def conditions(self) -> Conditions:
-        return Conditions(self.scenario, self.ranges)
+    def conditions(self) -> RandomKeys:
+        return RandomKeys(self.scenario, self.ranges)
 
     @property
     def is_delay(self) -> bool:
@@ -50,7 +50,7 @@ class Task:
         conditions = self.conditions
         if split == "shifted":
             shift = self.shifts[number % len(self.shifts)]
-            conditions = Conditions(self.scenario, {**self.ranges, **shift})
+            conditions = RandomKeys(self.scenario, {**self.ranges, **shift})
         return conditions.episode(_FIRST_SEEDS[split] + number)
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ofdma_sim.cli.console import note, print_table, progress_bar
-from ofdma_sim.cli.options import JsonOption, OutOption, OverwriteOption, fresh_folder
+from ofdma_sim.cli.options import JsonOption, OutOption, OverwriteOption, out_folder
 
 _CONTROLLER = (
     "As for compare; repeatable. policy:FOLDER takes every training in a folder of train, and "
@@ -30,24 +30,30 @@ def benchmark(
     """Score controllers on a task's test and shifted splits, beside its baselines and bound."""
     from ofdma_sim.results import store
 
-    from ..folders import free_folder
+    from ..folders import folder_for
     from ..tasks import find_task
     from . import run
     from .result import FILES
 
     name = find_task(task).name
-    folder = free_folder(out or fresh_folder(f"{name}-benchmark"), FILES, overwrite)
     methods: dict[str, list[str]] = {}
     for argument in dict.fromkeys([*(controllers or ()), *(further or ())]):
         labelled = re.fullmatch(r"([^=:/\\]+)=(.+)", argument)
         label, code = labelled.groups() if labelled else (argument, argument)
         methods.setdefault(label, []).append(code)
-    with progress_bar(name) as update:
-        result = run.benchmark(name, methods, episodes=episodes, progress=update)
+    with out_folder(out, f"{name}-benchmark") as folder, folder_for(folder, FILES, overwrite):
+        try:
+            with progress_bar(name) as update:
+                result = run.benchmark(name, methods, episodes=episodes, progress=update)
+        except KeyboardInterrupt as stop:
+            if finished := getattr(stop, "result", None):
+                finished.save(folder, overwrite)
+                note(f"Saved as partial in {folder}")
+            raise
+        result.save(folder, overwrite)  # first, as printing fails on a closed pipe
     if as_json:
         print(store.as_json(result.summary), end="", flush=True)
     else:
         for table in result.text_tables():
             print_table(*table)
-    result.save(folder, overwrite)
     note(f"Saved in {folder}")

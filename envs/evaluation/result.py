@@ -11,15 +11,17 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.stats import bootstrap, trim_mean
 
 from ofdma_sim import InputError
 from ofdma_sim.results.store import as_json, stamp, write_texts
-from ofdma_sim.results.text_tables import TextTable, as_html, as_latex
+from ofdma_sim.results.text_tables import TextTable, as_html, as_latex, write_frame
+from ofdma_sim.support.arrays import Floats, Ints
 from ofdma_sim.support.errors import suggest
+from ofdma_sim.support.interrupts import deferred_interrupt
 
-from ..folders import claim, free_folder
+from ..folders import folder_for
 from ..tasks import Task
-from .statistics import estimate, interquartile_mean
 
 FILES = SUMMARY, TABLE, RUNS, FIGURE, REPORT = (
     "benchmark.json",
@@ -28,7 +30,9 @@ FILES = SUMMARY, TABLE, RUNS, FIGURE, REPORT = (
     "benchmark.png",
     "benchmark.html",
 )
+SCORED = ("test", "shifted")
 _ENDS = ("", "_low", "_high")
+_RESAMPLES, _BATCH = 2000, 200
 
 
 class Benchmark:
@@ -38,17 +42,19 @@ class Benchmark:
         self._task = task
         self.runs = runs
         """A row for each training of each controller on each episode."""
-        rows = [row for _, split in runs.groupby("split", sort=False) for row in self._rows(split)]
+        # An interval needs two episodes, which an interrupted split may lack.
+        splits = {n: x for n, x in runs.groupby("split", sort=False) if x.episode.nunique() > 1}
+        rows = [row for split in splits.values() for row in self._rows(split)]
         self.table = pd.DataFrame(rows)
         """A row for each split and controller: interquartile means, and their 95% intervals."""
-        episodes = runs.groupby("split", sort=False).episode.nunique().to_dict()
+        episodes = {name: split.episode.nunique() for name, split in splits.items()}
         self.summary: dict[str, Any] = {
             **stamp("benchmark"),
             "task": task.name,
             "id": task.id,
             "score": task.score,
             "episodes": episodes,
-            "partial": any(count < task.episodes[split] for split, count in episodes.items()),
+            "partial": any(episodes.get(split, 0) < task.episodes[split] for split in SCORED),
             "table": rows,
         }
         """What `--json` prints."""
@@ -62,18 +68,16 @@ class Benchmark:
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write the summary, both tables, a figure and an HTML report."""
         from ofdma_sim.plots.figures import save_figure
-        from ofdma_sim.results.small_tables import write_frame
 
         from .plots import side_by_side
 
-        target = free_folder(folder, FILES, overwrite)
-        claim(target, SUMMARY, overwrite)
-        write_frame(self.runs, target / RUNS)
-        write_frame(self.table, target / TABLE)
-        write_texts(target, {SUMMARY: as_json(self.summary)})
-        panels = {split: partial(self.plot, split) for split in self.summary["episodes"]}
-        save_figure(side_by_side(panels), target / FIGURE)
-        write_texts(target, {REPORT: self._page((target / FIGURE).read_bytes())})
+        with folder_for(folder, FILES, overwrite) as target, deferred_interrupt():
+            write_frame(self.runs, target / RUNS)
+            write_frame(self.table, target / TABLE)
+            write_texts(target, {SUMMARY: as_json(self.summary)})
+            panels = {split: partial(self.plot, split) for split in self.summary["episodes"]}
+            save_figure(side_by_side(panels), target / FIGURE)
+            write_texts(target, {REPORT: self._page((target / FIGURE).read_bytes())})
 
     def text_tables(self) -> list[TextTable]:
         """One for each split, as the command prints them."""
@@ -165,3 +169,37 @@ class Benchmark:
             rows.append(["hindsight bound", "-", f"{first.bound:.3f}", "-", "-", "-"])
         headers = "controller", "trainings", *(name for name, _ in columns.values()), "decision, µs"
         return TextTable(title, headers, rows)
+
+
+def interquartile_mean(values: Floats) -> float:
+    """The mean of the middle half, which a few extreme episodes cannot sway."""
+    return float(_middle_mean(np.ravel(values)))
+
+
+def _middle_mean(values: Floats) -> Floats:
+    # SciPy cuts whole values. Four copies of each let it cut exactly a quarter of any number.
+    return trim_mean(np.repeat(values, 4, axis=-1), 0.25, axis=-1)
+
+
+def estimate(values: Floats) -> tuple[float, float, float]:
+    """The interquartile mean of [trainings, episodes], and the ends of its interval.
+
+    Trainings and episodes are each resampled whole, as every training meets the same episodes.
+    """
+
+    def statistic(episodes: Ints, trainings: Ints | None = None, axis: int = -1) -> Floats:
+        rows = np.zeros((*episodes.shape[:-1], 1)) if trainings is None else trainings
+        drawn = values[rows.astype(int)[..., :, None], episodes.astype(int)[..., None, :]]
+        return _middle_mean(drawn.reshape(*episodes.shape[:-1], -1))
+
+    trainings, episodes = values.shape
+    samples = (np.arange(episodes), np.arange(trainings))[: 1 + (trainings > 1)]
+    low, high = bootstrap(
+        samples,
+        statistic,
+        n_resamples=_RESAMPLES,
+        batch=_BATCH,
+        method="percentile",
+        random_state=np.random.default_rng(0),
+    ).confidence_interval
+    return interquartile_mean(values), float(low), float(high)

@@ -1,24 +1,22 @@
 """Run controllers on a task's test and shifted splits, beside its baselines."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from numbers import Integral
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from ofdma_sim import InputError
+from ofdma_sim import InputError, SimulationError, compare, hindsight
 from ofdma_sim.studies.design import labelled
 from ofdma_sim.support.plugins import Code
 
 from ..folders import policies_in
-from ..tasks import find_task
-from .result import Benchmark
-from .scores import play
+from ..tasks import Task, find_task
+from .result import SCORED, Benchmark
 
 Methods = Code | Sequence[Code] | Mapping[str, Code | Sequence[Code]]
-
-_SPLITS = ("test", "shifted")
 
 
 def benchmark(
@@ -40,6 +38,7 @@ def benchmark(
     Raises:
         InputError: an argument is faulty.
         SimulationError: a controller failed. A score without its episode would mislead.
+        KeyboardInterrupt: it carries the finished episodes as `.result`, or None before the second.
     """
     found = find_task(task)
     if not (episodes is None or (isinstance(episodes, Integral) and episodes >= 2)):
@@ -52,12 +51,17 @@ def benchmark(
     named = {f"{label}, training {n}" if n else label: code for label, n, code in runs}
     who = pd.DataFrame([run[:2] for run in runs], columns=["controller", "training"])
 
-    chosen = [(split, n) for split in _SPLITS for n in range(found.episodes[split])[:episodes]]
+    chosen = [(split, n) for split in SCORED for n in range(found.episodes[split])[:episodes]]
     tables = []
-    for split, number in chosen:
-        tables.append(who.join(play(found, split, number, named)))
-        if progress:
-            progress(len(tables), len(chosen))
+    try:
+        for split, number in chosen:
+            tables.append(who.join(play(found, split, number, named)))
+            if progress:
+                progress(len(tables), len(chosen))
+    except KeyboardInterrupt as stop:
+        kept = Benchmark(found, pd.concat(tables, ignore_index=True)) if len(tables) > 1 else None
+        stop.result = kept  # type: ignore[attr-defined]
+        raise
     return Benchmark(found, pd.concat(tables, ignore_index=True))
 
 
@@ -90,3 +94,27 @@ def _trainings(code: Code) -> list[Code]:
         if folder.is_dir():
             return [f"policy:{file}" for file in policies_in(folder)]
     return [code]
+
+
+def play(task: Task, split: str, number: int, controllers: Mapping[str, Code]) -> pd.DataFrame:
+    """A row for each controller, in their order. All meet the same channels and arrivals."""
+    episode = task.episode(split, number)
+    runs = compare(episode, controllers, [episode.seed]).runs
+    for run in runs[runs.error != ""].itertuples():
+        raise SimulationError(f"{run.controller} failed in {split} episode {number}: {run.error}")
+    scores = {"score": runs[task.score], "bound": bound(task, split, number)}
+    return pd.DataFrame(
+        {
+            "split": split,
+            "episode": number,
+            "seed": episode.seed,
+            **scores,
+            "decision_us": runs.decision_us,
+        }
+    )
+
+
+@cache
+def bound(task: Task, split: str, number: int) -> float:
+    """The score that no controller can better on that episode."""
+    return float(hindsight(task.episode(split, number)).bound_ms) if task.is_delay else 1.0

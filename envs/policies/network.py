@@ -7,18 +7,19 @@ from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
 
+from ofdma_sim.model.links import KINDS, link_rows
+
 from ..observations import SYSTEM_ENTRIES, USER_PARTS
 
 Array = Any
 Weights = Mapping[str, Array]
 Shapes = dict[str, tuple[int, int]]
 
-_LINKS = 3  # of a cell: sr, su and ru
-QUEUE_INPUT = _LINKS + USER_PARTS.index("queue")
+QUEUE_INPUT = len(KINDS) + USER_PARTS.index("queue")
 
 
 def cell_inputs(user_rows: int) -> int:
-    return _LINKS + user_rows + SYSTEM_ENTRIES
+    return len(KINDS) + user_rows + SYSTEM_ENTRIES
 
 
 def shared_layers(user_rows: int, width: int, per_user: int, per_column: int) -> Shapes:
@@ -94,14 +95,14 @@ def cells_of(xp: ModuleType, features: Array, users: int, inputs: int) -> Array:
     """[B, U, K, inputs]: a cell's three gains, its user's entries and the system's."""
     rows = inputs - cell_inputs(0)
     batch, rest = len(features), rows * users + SYSTEM_ENTRIES
-    gains = features[:, :-rest].reshape(batch, 1 + 2 * users, -1, 1)
+    links = link_rows(users, 1)
+    sr, su, ru = links.split(features[:, :-rest].reshape(batch, links.size, -1))
     of_users = features[:, -rest:-SYSTEM_ENTRIES].reshape(batch, rows, users)
     parts = (
-        gains[:, :1],
-        gains[:, 1 : 1 + users],
-        gains[:, 1 + users :],
+        sr[:, None, :, None],
+        su[..., None],
+        ru[..., None],
         of_users.swapaxes(1, 2)[:, :, None],
         features[:, None, None, -SYSTEM_ENTRIES:],
     )
-    grid = (batch, users, gains.shape[2])
-    return xp.concatenate([xp.broadcast_to(part, (*grid, part.shape[3])) for part in parts], -1)
+    return xp.concatenate([xp.broadcast_to(part, (*su.shape, part.shape[3])) for part in parts], -1)

@@ -1,21 +1,28 @@
-"""A training run's folder, kept up to date while it learns."""
+"""A training run's folder, kept up to date while it learns, and the choice of its best policy."""
 
 import csv
 import threading
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from time import monotonic
 from typing import Any, Protocol
 
-from ofdma_sim.support.atomic import atomic_file
+import pandas as pd
+from scipy.stats import gmean
 
-from ..dependencies import needs_extra
+from ofdma_sim.plots.figures import save_figure
+from ofdma_sim.support.atomic import atomic_file
+from ofdma_sim.support.plugins import Code
+
+from ..evaluation.plots import learning_curves, side_by_side
+from ..evaluation.run import bound, play
 from ..folders import MODEL, POLICY, PROGRESS
 from ..policies.policy import Policy
 from ..policies.policy_file import save_policy
-from .validation import Validation
+from ..tasks import Task
+from . import needs_extra
 
 _CHECKPOINTS, _VALIDATIONS = 20, 10
 _LEAST_GAP_STEPS = 1000
@@ -31,6 +38,44 @@ class Learner(Protocol):
     def policy(self, command: str) -> Policy: ...
     def learn(self, steps: int, heard: Heard) -> None:
         """Call `heard` with each step's `info`, and stop when it returns False."""
+
+
+class Validation:
+    """Scores on a task's validation episodes: geometric means, so that each counts alike."""
+
+    def __init__(self, task: Task) -> None:
+        self._task, self._episodes = task, range(task.episodes["validation"])
+        self._pick: Any = min if task.is_delay else max
+        self._curves: dict[int, dict[int, float]] = {}
+
+    def record(self, seed: int, steps: int, policy: Code) -> float:
+        self._curves.setdefault(seed, {})[steps] = score = self._score(policy)
+        return score
+
+    def best(self, seed: int) -> float:
+        return self._pick(self._curves[seed].values())
+
+    def best_seed(self) -> int:
+        return self._pick(self._curves, key=self.best)
+
+    def draw(self, path: Path) -> None:
+        task = self._task
+        least = float(gmean([bound(task, "validation", number) for number in self._episodes]))
+        label = "Delay cost (ms)" if task.is_delay else "Share of the bound"
+        draw = partial(learning_curves, self._curves, self._best_rule, label)
+        panels = {f"{task.id}, validation": partial(draw, least), "Close up": partial(draw, None)}
+        save_figure(side_by_side(panels), path)
+
+    @cached_property
+    def _best_rule(self) -> tuple[str, float]:
+        scores = {rule: self._score(rule) for rule in self._task.baselines}
+        return self._pick(scores.items(), key=lambda item: item[1])
+
+    def _score(self, code: Code) -> float:
+        runs = pd.concat(
+            play(self._task, "validation", n, {"The policy": code}) for n in self._episodes
+        )
+        return float(gmean(runs.score))
 
 
 @dataclass

@@ -16,7 +16,7 @@ from ofdma_sim.cli.options import (
     OutOption,
     OverwriteOption,
     SetOption,
-    fresh_folder,
+    out_folder,
     scenario_from,
 )
 
@@ -68,7 +68,7 @@ def train(
     allow_code: AllowCodeOption = False,
 ) -> None:
     """Train an agent, and save it as a controller. Ctrl-C keeps what it has learned."""
-    from ..folders import MODEL, POLICY, PROGRESS, seed_folder
+    from ..folders import MODEL, POLICY, PROGRESS, policies_in, seed_folder
     from ..tasks import task_named
 
     if (task := task_named(scenario)) and settings:
@@ -76,40 +76,40 @@ def train(
     loaded = task.scenario if task else scenario_from(scenario, settings, allow_code)
     weights = dict(map(_part_and_weight, reward)) if reward else None
     label = f"{loaded.name}-{algorithm or ('training' if task else 'ppo')}"
-    folder = out or fresh_folder(f"{label}-seed{seed}")
     # The networks are too small to gain from threads, and a busy machine makes them far slower.
     os.environ.setdefault("OMP_NUM_THREADS", "1")
 
     from .train import train
 
-    try:
-        with progress_bar(label) as update:
-            train(
-                scenario if task else loaded,
-                folder,
-                env=env,
-                algorithm=algorithm,
-                network=network,
-                action=action,
-                extras=extras,
-                reward=weights,
-                teacher=teacher,
-                steps=steps,
-                gamma=gamma,
-                seed=seed,
-                seeds=seeds,
-                start_from=start_from,
-                tensorboard=tensorboard,
-                overwrite=overwrite,
-                command=shlex.join(["ofdma-sim", *sys.argv[1:]]),
-                progress=update,
-            )
-    except KeyboardInterrupt:
-        if (folder / MODEL).exists():
-            note(f"Interrupted. To go on from the last checkpoint: --start-from {folder / MODEL}")
-        elif folder.exists():
-            note(f"Interrupted. What was learned is kept in {folder}.")
-        raise
+    with out_folder(out, f"{label}-seed{seed}") as folder:
+        try:
+            with progress_bar(label) as update:
+                train(
+                    scenario if task else loaded,
+                    folder,
+                    env=env,
+                    algorithm=algorithm,
+                    network=network,
+                    action=action,
+                    extras=extras,
+                    reward=weights,
+                    teacher=teacher,
+                    steps=steps,
+                    gamma=gamma,
+                    seed=seed,
+                    seeds=seeds,
+                    start_from=start_from,
+                    tensorboard=tensorboard,
+                    overwrite=overwrite,
+                    command=shlex.join(["ofdma-sim", *sys.argv[1:]]),
+                    progress=update,
+                )
+        except KeyboardInterrupt:
+            if (folder / MODEL).exists():
+                note(f"Interrupted. To go on from there: --start-from {folder / MODEL}")
+            elif any(map(Path.exists, policies_in(folder))):
+                note(f"Interrupted. What was learned is kept in {folder}.")
+            raise
     runs = [seed_folder(folder, seed + n) for n in range(seeds or 0)] or [folder]
     for run in runs:
         _print_progress(run / PROGRESS)

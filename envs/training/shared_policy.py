@@ -6,9 +6,9 @@ from gymnasium.spaces import Box
 
 from ofdma_sim import InputError
 
-from ..dependencies import needs_extra
 from ..forms import origin_of
 from ..policies.network import Shapes, shared, shared_actor, shared_layers
+from . import needs_extra
 
 with needs_extra():
     import torch

@@ -1,28 +1,31 @@
 """Train an agent, once or under several seeds, and save it."""
 
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import closing
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 from ofdma_sim import InputError, load_scenario
 from ofdma_sim.control.lookup import load_controller
 from ofdma_sim.scenario.load import ScenarioLike
+from ofdma_sim.support.atomic import check_writable
 from ofdma_sim.support.interrupts import deferred_interrupt
 from ofdma_sim.support.plugins import Code
 
 from ..env import AllocationEnv, BlockEnv, SchedulingEnv
-from ..folders import CURVES, MODEL, POLICY, PROGRESS, claim, free_folder, policies_in, seed_folder
+from ..folders import CURVES, MODEL, POLICY, PROGRESS, folder_for, policies_in, seed_folder
 from ..policies.policy import Policy
 from ..policies.policy_file import load_policy
 from ..rewards import RewardLike
 from ..task_envs import TASK_ENVS
 from ..tasks import task_named
-from .checkpoints import Checkpoints, summary_writer
-from .plan import Plan, check_numbers, choose, usual_gamma
-from .validation import Validation
+from .checkpoints import Checkpoints, Validation, summary_writer
+from .options import TrainingOptions, check_numbers, choose, usual_gamma
+
+_FILES = POLICY, MODEL, PROGRESS
 
 
 def train(
@@ -52,7 +55,7 @@ def train(
         scenario: anything `load_scenario` takes, or a task's name. On a task, policy.npz is the
             best on the validation episodes so far, and curves.png shows their score.
         out: the folder for policy.npz, model.zip and progress.csv. They are replaced whole at
-            each checkpoint, and once more after Ctrl-C.
+            each checkpoint, and once more after Ctrl-C or SIGTERM.
         env: "allocation", the default, or "scheduling". A task has its own.
         algorithm: "ppo", "sac", "imitation", "paired" or "prices". By default a task's own, and
             otherwise "ppo".
@@ -76,67 +79,67 @@ def train(
         InputError: an argument is faulty, or the extra `rl` is not installed.
     """
     task = task_named(scenario)
-    plan = choose(task, env, algorithm, network, action, extras, teacher, start_from)
+    chosen = choose(task, env, algorithm, network, action, extras, teacher, start_from)
     check_numbers(steps, seed, seeds, gamma)
-    top = free_folder(out, [CURVES] if task else [], overwrite)
-    folders = {n: seed_folder(top, n) for n in range(seed, seed + (seeds or 0))} or {seed: top}
-    for folder in folders.values():
-        free_folder(folder, (POLICY, MODEL, PROGRESS), overwrite)
-    _check_no_others(top, folders)
-
-    general = AllocationEnv if plan.env == "allocation" else SchedulingEnv
+    general = AllocationEnv if chosen.env == "allocation" else SchedulingEnv
     parts = reward if isinstance(reward, Mapping) else {}
     make: Callable[[], BlockEnv] = partial(
         TASK_ENVS[task.name] if task else partial(general, load_scenario(scenario)),
-        action=plan.action,
-        extras=plan.extras,
+        action=chosen.action,
+        extras=chosen.extras,
         reward=reward,
         bound=callable(reward) or "regret" in parts,
     )
     trial = make()  # these report a faulty option without the wait for PyTorch
-    load_controller(plan.teacher)
+    load_controller(chosen.teacher)
     if tensorboard:
         summary_writer()
-    gamma = usual_gamma(trial.scenario, parts, plan.action) if gamma is None else gamma
+    gamma = usual_gamma(trial.scenario, parts, chosen.action) if gamma is None else gamma
     validation = Validation(task) if task else None
+
+    numbers = range(seed, seed + (seeds or 1))
 
     def report(earlier: int, done: int) -> None:
         if progress:
-            progress(earlier * steps + done, len(folders) * steps)
+            progress(earlier * steps + done, len(numbers) * steps)
 
-    for earlier, (number, folder) in enumerate(folders.items()):
-        with closing(_learner(make, plan, gamma, number)) as learner:
-            claim(folder, PROGRESS, overwrite)
-            _remove_stale(folder, learner.model is None)
-            with deferred_interrupt() as interrupted:
+    with folder_for(out, [CURVES] if task else [], overwrite) as top:
+        folders = {number: seed_folder(top, number) if seeds else top for number in numbers}
+        _check_free(top, folders.values(), overwrite)
+        for earlier, (number, folder) in enumerate(folders.items()):
+            with (
+                closing(_learner(make, chosen, gamma, number)) as learner,
+                folder_for(folder, _FILES, overwrite),
+                deferred_interrupt() as interrupted,
+            ):
+                _remove_stale(folder, learner.model is None)
                 options = steps, command, validation, tensorboard, partial(report, earlier)
                 Checkpoints(learner, folder, number, *options).run(interrupted)
-        if interrupted.is_set():
-            raise KeyboardInterrupt
-        if validation:
-            validation.draw(top / CURVES)
+                if validation:
+                    validation.draw(top / CURVES)
     return load_policy(folders[validation.best_seed() if validation else seed] / POLICY)
 
 
-def _learner(make: Callable[[], BlockEnv], plan: Plan, gamma: float, seed: int) -> Any:
+def _learner(make: Callable[[], BlockEnv], chosen: TrainingOptions, gamma: float, seed: int) -> Any:
     """Each is imported only now, as PyTorch takes seconds to load."""
-    if plan.algorithm == "paired":
+    if chosen.algorithm == "paired":
         from .paired import PairedGradient
 
         return PairedGradient(make, gamma, seed)
-    if plan.algorithm == "prices":
+    if chosen.algorithm == "prices":
         from .prices import PriceImitation
 
         return PriceImitation(make, seed)
     from .recipes import Sb3Learner
 
-    return Sb3Learner(make, plan, gamma, seed)
+    return Sb3Learner(make, chosen, gamma, seed)
 
 
-def _check_no_others(top: Path, folders: Mapping[int, Path]) -> None:
-    """The benchmark takes all the trainings in a folder for those of one method."""
-    for file in policies_in(top):
-        if file.exists() and file.parent not in folders.values():
+def _check_free(top: Path, folders: Collection[Path], overwrite: bool) -> None:
+    for folder, name in product(filter(Path.exists, folders), _FILES):
+        check_writable(folder / name, overwrite)
+    for file in policies_in(top):  # the benchmark takes them all for trainings of one method
+        if file.exists() and file.parent not in folders:
             raise InputError(f"{file} is of another training. Choose another folder, or remove it.")
 
 

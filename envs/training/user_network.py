@@ -6,11 +6,11 @@ import numpy as np
 
 from ofdma_sim.support.arrays import Floats
 
-from ..dependencies import needs_extra
 from ..env import BlockEnv
 from ..forms import origin_of
 from ..policies.network import QUEUE_INPUT, cell_inputs, cells_of, per_user, per_user_layers
 from ..policies.policy import Header, Policy
+from . import needs_extra
 
 with needs_extra():
     import torch

@@ -2,15 +2,17 @@
 
 import json
 import runpy
+import subprocess
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from running import command_line
 
 import ofdma_sim as ofdma
 from ofdma_envs import Benchmark, benchmark
-from ofdma_envs.evaluation.statistics import estimate
+from ofdma_envs.evaluation.result import estimate
 from ofdma_envs.tasks import TASKS
 
 
@@ -85,6 +87,30 @@ def test_the_command_groups_trainings_and_saves_a_report(cli, here):
     printed = cli(*arguments)
     assert printed.status == 2 and "--overwrite" in printed.err
     assert "gain on optimal" in cli(*arguments, "--overwrite").out
+
+
+STOPPING = """
+import signal
+def f(observation):
+    if observation.block == 0:
+        with open("runs", "a") as log:
+            log.write(".")
+            if log.tell() == 4:
+                signal.raise_signal(signal.{})
+    return observation.optimum.allocation
+"""
+
+
+@pytest.mark.parametrize("how", ["SIGINT", "SIGTERM"])
+def test_a_signal_keeps_the_finished_episodes(here, how):
+    (here / "c.py").write_text(STOPPING.format(how))
+    line = command_line("benchmark", "snapshot", "-c", "c.py:f", "--episodes", 2, "--out", "out")
+    process = subprocess.run(line, capture_output=True, text=True, check=False)
+    assert process.returncode and "Saved as partial in out" in process.stderr
+    runs = pd.read_csv(here / "out" / "episodes.csv").query("controller == 'c.py:f'")
+    assert runs.split.tolist() == ["test", "test", "shifted"] and (runs.score > 0.999).all()
+    summary = json.loads((here / "out" / "benchmark.json").read_text())
+    assert summary["partial"] and summary["episodes"] == {"test": 2}
 
 
 @pytest.mark.parametrize(

@@ -107,6 +107,16 @@ def test_a_copy_works_before_an_episode_and_is_refused_within_one():
         copy.deepcopy(env)
 
 
+def test_a_spec_that_would_cut_longer_episodes_short_is_named():
+    spec = make(overrides={"blocks": 5}).spec
+    assert [step[3] for step in play(gymnasium.make(spec))] == [False] * 4 + [True]
+    assert play(gymnasium.make(spec, overrides={"blocks": 3}))[-1][3]
+    for longer in ({"overrides": {"blocks": 20}}, {"scenario": {"blocks": 20}, "overrides": {}}):
+        for maker in (gymnasium.make, gymnasium.make_vec):
+            with pytest.warns(UserWarning, match="blocks is 20, but .* after 5 steps"):
+                maker(spec, **longer)
+
+
 @pytest.mark.parametrize("name", [ALLOCATION, SCHEDULING])
 def test_vector_envs_agree_across_processes(name):
     def trajectory(envs):

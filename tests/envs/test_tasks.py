@@ -4,7 +4,9 @@ If a pin fails, undo the change or give the task a new version. Never record it 
 """
 
 import json
-from functools import reduce
+import multiprocessing
+from contextlib import closing
+from functools import partial, reduce
 from pathlib import Path
 
 import gymnasium
@@ -13,6 +15,7 @@ import pytest
 from env_helpers import infos, play
 from gymnasium.utils.env_checker import check_env
 from stable_baselines3.common.env_checker import check_env as sb3_check_env
+from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecEnv
 
 import ofdma_sim as ofdma
 from ofdma_envs import as_controller
@@ -121,6 +124,74 @@ def test_a_fixed_split_goes_round_its_list():
     assert env.reset()[1]["seed"] == seeds[4]
 
 
+def episodes_of(envs, seed, rounds=2):
+    """The numbers of the validation episodes that a vector starts, as it resets again and again."""
+    with closing(envs):
+        if isinstance(envs, VecEnv):
+            if seed is not None:
+                envs.seed(seed)
+            seeds = []
+            for _ in range(rounds):
+                envs.reset()
+                seeds.append([info["seed"] for info in envs.reset_infos])
+        else:
+            seeds = [envs.reset(seed=None if n else seed)[1]["seed"] for n in range(rounds)]
+    return (np.ravel(seeds) % 100).tolist()
+
+
+def validation(**options):
+    return make(TASKS["snapshot"], "validation", **options).unwrapped
+
+
+VECTORS = {
+    "sync": partial(gymnasium.make_vec, "OfdmaSnapshot-v0", 4, "sync", split="validation"),
+    "async": partial(gymnasium.make_vec, "OfdmaSnapshot-v0", 4, "async", split="validation"),
+    "by hand": lambda **more: gymnasium.vector.SyncVectorEnv([partial(validation, **more)] * 4),
+    "dummy": lambda **more: DummyVecEnv([partial(validation, **more)] * 4),
+    "subproc": lambda **more: SubprocVecEnv([partial(validation, **more)] * 4, "fork"),
+}
+
+
+@pytest.mark.parametrize("seed", [None, 0, 1234567])
+def test_make_vec_shares_a_list_out(seed):
+    envs = gymnasium.make_vec("ofdma_envs:OfdmaSnapshot-v0", 4, split="validation")
+    again = gymnasium.make_vec(envs.spec)
+    wanted = [((seed or 0) + n) % 8 for n in range(8)]
+    assert episodes_of(envs, seed) == episodes_of(again, seed) == wanted
+
+
+def test_a_vector_goes_on_with_its_share_when_episodes_end():
+    envs = gymnasium.make_vec("OfdmaSnapshot-v0", 2, split="validation", bound=False)
+    envs.reset()
+    seeds = [envs.step(envs.action_space.sample())[4]["seed"] for _ in range(201)]
+    assert (np.array(seeds[-2:]) % 100).tolist() == [[0, 1], [2, 3]]
+
+
+@pytest.mark.parametrize("seed", [None, 6])
+@pytest.mark.parametrize("vector", VECTORS)
+def test_the_option_copies_shares_a_list_out_in_any_vector(vector, seed):
+    assert sorted(episodes_of(VECTORS[vector](copies=4), seed)) == list(range(8))
+
+
+@pytest.mark.parametrize("seed", [None, 6])
+@pytest.mark.parametrize("vector", ["by hand", "dummy"])
+def test_copies_that_cannot_know_of_each_other_name_the_option(vector, seed):
+    with pytest.warns(UserWarning, match="copies=N"):
+        episodes_of(VECTORS[vector](), seed)
+
+
+def test_a_copy_in_a_worker_names_the_option(monkeypatch):
+    monkeypatch.setattr(multiprocessing.current_process(), "daemon", True)
+    with pytest.warns(UserWarning, match="copies=N"):
+        validation().reset()
+
+
+def test_environments_that_are_used_in_turn_each_play_the_whole_list():
+    first = make(TASKS["snapshot"], "validation")
+    for env in (first, gymnasium.make(first.spec), validation(), validation(copies=1)):
+        assert [env.reset()[1]["seed"] % 100 for _ in range(3)] == [0, 1, 2]
+
+
 def test_the_return_of_queues_is_minus_its_score():
     env = make(TASKS["queues"], "test", action="corrections")
     steps = play(env, lambda _: np.zeros(5), seed=2)
@@ -142,6 +213,7 @@ def test_the_action_0_of_late_csi_is_its_baseline():
     [
         ({"split": "tset"}, {}, "Did you mean 'test'"),
         ({"overrides": {"blocks": 5}}, {}, "no option 'overrides'"),
+        ({"copies": 0}, {}, "copies must be .* not 0"),
         ({"scenario": "paper"}, {}, "no option 'scenario'"),
         ({}, {"overrides": {}}, "no option 'overrides'"),
         ({}, {"episode": 0}, "'train' has no list"),

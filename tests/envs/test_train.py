@@ -2,6 +2,9 @@
 
 import csv
 import signal
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -85,6 +88,20 @@ def test_ctrl_c_keeps_the_latest(tmp_path, algorithm):
     assert weights(tmp_path).size and share(load_policy(tmp_path / "policy.npz"))
 
 
+def test_sigterm_keeps_the_latest_and_ends_the_process(tmp_path):
+    code = """
+import signal, sys, ofdma_envs
+def stop(done, total):
+    if done == 64:
+        signal.raise_signal(signal.SIGTERM)
+ofdma_envs.train({"blocks": 9}, sys.argv[1], env="scheduling", algorithm="paired", progress=stop)
+"""
+    process = subprocess.run([sys.executable, "-c", code, tmp_path], check=False)
+    assert process.returncode == -signal.SIGTERM
+    assert progress_rows(tmp_path)[-1]["steps"] == "64" and weights(tmp_path).size
+    assert not list(tmp_path.glob(".*"))
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -130,9 +147,10 @@ def test_the_future_is_discounted_away_only_where_actions_cannot_reach_it(here, 
 
 def test_a_folder_is_taken_before_the_first_checkpoint(tmp_path):
     def start_another(*_):
-        train(SCENARIO, tmp_path, steps=1)
+        with ThreadPoolExecutor() as pool:
+            pool.submit(train, SCENARIO, tmp_path, steps=1).result()
 
-    with pytest.raises(ofdma.InputError, match="exists"):
+    with pytest.raises(ofdma.InputError, match="in use by another run"):
         train(SCENARIO, tmp_path, progress=start_another)
 
 

@@ -1,6 +1,7 @@
 """An agent acts as it did behind its wrappers, or the cause is named."""
 
 import pickle
+from contextlib import closing
 from functools import partial
 
 import cloudpickle
@@ -58,20 +59,68 @@ def test_running_statistics_are_frozen_as_they_stand():
     assert wsr_of(env, controller) == infos(play(env, wave), "wsr")
 
 
-@pytest.mark.parametrize("name", ["history", "delay", "reversed"])
-def test_a_model_keeps_its_wrappers_and_its_file_says_that_it_lacks_them(here, name):
+@pytest.mark.parametrize("name", ["history", "halved", "rescaled", "delay", "reversed"])
+def test_a_model_keeps_its_wrappers_and_is_refused_where_its_file_shows_them(here, name):
     env = WRAPPERS[name](make())
     model = trained(PPO, "MlpPolicy", env)
     model.save("my.zip")
     wsr = infos(play(env, acting(model)), "wsr")
     assert wsr_of(env, copied(as_controller(model))) == wsr
     assert wsr_of(env, as_controller(PPO.load("my.zip"), env)) == wsr
-    cause = "wrapper replaces" if name == "history" else type(env).__name__
-    with pytest.raises((UserWarning, ofdma.InputError), match=cause):
-        wsr_of(env, "sb3:my.zip")
-    for either in (model, PPO.load("my.zip")):
-        with pytest.raises(ofdma.InputError, match="runs through as_controller"):
-            export_policy(either, "my.npz")
+    with pytest.raises(ofdma.InputError, match="runs through as_controller"):
+        export_policy(model, "my.npz")
+    if name not in ("delay", "reversed"):  # these keep the spaces and the scale
+        with pytest.raises(ofdma.InputError, match="a wrapper"):
+            wsr_of(env, "sb3:my.zip")
+        with pytest.raises(ofdma.InputError, match="as_controller"):
+            export_policy(PPO.load("my.zip"), "my.npz")
+
+
+def test_an_action_wrapper_may_undo_what_an_observation_wrapper_did():
+    class Signed(gymnasium.ObservationWrapper):
+        def observation(self, observation):
+            self.sign = np.sign(np.sin(100 * observation.sum()))
+            return observation
+
+    class Unsigned(gymnasium.ActionWrapper):
+        def action(self, action):
+            return self.env.sign * action
+
+    env = WRAPPERS["delay"](Unsigned(Signed(make())))
+    assert wsr_of(env, as_controller(wave, env)) == infos(play(env, wave), "wsr")
+
+
+def test_wrappers_in_other_processes_are_named():
+    envs = SubprocVecEnv([lambda: WRAPPERS["reversed"](make())], start_method="fork")
+    with closing(envs), pytest.warns(UserWarning, match="ActionWrapper, which its controller"):
+        as_controller(PPO("MlpPolicy", envs))
+
+
+def test_gymnasiums_vector_wrappers_are_passed_or_refused_with_advice_that_works():
+    envs = gymnasium.vector.SyncVectorEnv([lambda: WRAPPERS["history"](make())] * 2)
+    recorded = wrappers.vector.NormalizeReward(wrappers.vector.RecordEpisodeStatistics(envs))
+    single = envs.envs[0]
+    assert wsr_of(single, as_controller(wave, recorded)) == infos(play(single, wave), "wsr")
+
+    envs = wrappers.vector.NormalizeObservation(gymnasium.vector.SyncVectorEnv([make] * 2))
+    with pytest.raises(ofdma.InputError, match="vector wrapper NormalizeObservation.*obs_rms"):
+        as_controller(wave, envs)
+    envs.reset(seed=5)
+    single, envs.update_running_mean = wrappers.NormalizeObservation(make()), False
+    single.obs_rms, seen = envs.obs_rms, []
+    wsr_of(single, as_controller(lambda x: seen.append(x) or wave(x), single))
+    assert seen[0] == pytest.approx(envs.reset(seed=0)[0][0], rel=1e-4)
+
+    with closing(gymnasium.vector.AsyncVectorEnv([make])) as envs:
+        with pytest.raises(ofdma.InputError, match="other processes.*a single one"):
+            as_controller(wave, wrappers.vector.RecordEpisodeStatistics(envs))
+
+
+def test_normalised_named_observations_show_in_a_file(here):
+    envs = VecNormalize(DummyVecEnv([partial(make, observation="dict")]))
+    trained(PPO, "MultiInputPolicy", envs).save("my.zip")
+    with pytest.raises(ofdma.InputError, match="from VecNormalize"):
+        wsr_of(make(), "sb3:my.zip")
 
 
 def test_wrappers_that_cannot_be_followed_are_named():
@@ -127,7 +176,9 @@ def test_a_maskable_model_keeps_the_environments_masks(here):
     model = trained(MaskablePPO, "MlpPolicy", env)
     model.save("my.zip")
     wsr = masked_play(env, model)
-    assert wsr_of(env, copied(as_controller(model))) == wsr_of(env, "sb3:my.zip") == wsr
+    assert wsr_of(env, copied(as_controller(model))) == wsr
+    with pytest.warns(UserWarning, match="gets the environment's own"):
+        assert wsr_of(env, "sb3:my.zip") == wsr
     assert wsr != infos(play(env, acting(model)), "wsr")
 
 
@@ -142,7 +193,7 @@ def test_a_maskable_model_keeps_masks_of_ones_own(here):
     model = trained(MaskablePPO, "MlpPolicy", env)
     assert wsr_of(env, copied(as_controller(model))) == masked_play(env, model)
     model.save("my.zip")
-    with pytest.raises((UserWarning, ofdma.InputError), match="ActionMasker"):
+    with pytest.warns(UserWarning, match="does not say which"):
         wsr_of(env, "sb3:my.zip")
 
 

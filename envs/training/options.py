@@ -27,7 +27,7 @@ _CAPPED = ("corrections", "capped-weights")
 _WITH_BACKOFF = "weights-and-backoff"
 
 
-class Plan(NamedTuple):
+class TrainingOptions(NamedTuple):
     env: str
     algorithm: str
     network: str
@@ -46,7 +46,7 @@ def choose(
     extras: Sequence[str] | None,
     teacher: Code | None,
     start_from: str | os.PathLike[str] | None,
-) -> Plan:
+) -> TrainingOptions:
     """What is not given is that with which the algorithm learns best."""
     env = env or (task.env if task else "allocation")
     _one_of("env", env, ("allocation", "scheduling"))
@@ -75,7 +75,7 @@ def choose(
         action = action or (_WITH_BACKOFF if usual.get("action") == _WITH_BACKOFF else _CAPPED[0])
         _check_per_user(algorithm, env, action, extras, start_from)
         usual = (QUEUES if action in _CAPPED else LATE_CSI).options
-    return Plan(
+    return TrainingOptions(
         env,
         algorithm,
         network,
