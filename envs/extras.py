@@ -56,7 +56,7 @@ class Trends:
 
     def __init__(self) -> None:
         # By a run's own random stream, so that one policy can serve several runs in turn.
-        self._runs: dict[np.random.Generator, _Trend] = {}
+        self._runs: dict[np.random.Generator | None, _Trend] = {}
         self._of_episode = False
 
     def start_episode(self) -> None:
@@ -64,10 +64,11 @@ class Trends:
         self._runs, self._of_episode = {}, True
 
     def __call__(self, observation: Observation) -> Any:
-        trend = self._runs.pop(observation.rng, None)
+        run = None if self._of_episode else observation.rng
+        trend = self._runs.pop(run, None)
         if trend is None or not 0 <= observation.block - trend.block <= 1:
             trend = _Trend()
-        self._runs[observation.rng] = trend
+        self._runs[run] = trend
         if len(self._runs) > _RUNS:
             del self._runs[next(iter(self._runs))]
         if observation.block != trend.block:

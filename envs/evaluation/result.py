@@ -112,6 +112,7 @@ class Benchmark:
             title=self._task.id,
             subtitle=f"A benchmark, by ofdma-sim {self.summary['package_version']}",
             tables=f'{self._repr_html_()}<img alt="Gains on the best baseline" src="{source}">',
+            partial="<p>Partial: not all episodes were run.</p>" * self.summary["partial"],
             figures="",
             changes="",
             scenario=escape(self._task.scenario.to_toml()),

@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import cloudpickle
@@ -164,6 +165,24 @@ def mean_of(figure, scenario, controller, seeds):
 
 def test_learned_comes_near_the_bound():
     assert mean_of("share_of_bound", "learning", "learned", range(3)) >= 0.96
+
+
+@pytest.mark.parametrize("action", ["scores", "choices"])
+def test_actions_fill_for_the_rate_table_in_force(action):
+    env = make(overrides={"link.rates": "cqi1", "system.subcarriers": 24}, action=action).unwrapped
+    steps = play(env, lambda _: env.encode(env.seen.optimum.allocation))
+    assert sum(infos(steps, "wsr")) > 0.93 * sum(infos(steps, "wsr_bound"))
+
+
+def test_learned_queues_acts_alike_on_a_copy_of_its_observation():
+    keys = {"link.rates": "cqi1", "link.backoff_db": 40, "link.target_error_rate": 0.1}
+    env, learned = make(SCHEDULING, keys | {"csi.error_db": -15}), load_controller("learned-queues")
+
+    def peeking(observation):
+        assert observation.optimum.wsr >= 0
+        return learned(replace(observation))
+
+    assert wsr_of(env, peeking) == wsr_of(env, learned)
 
 
 def test_the_learned_scheduler_beats_fixed_weights_on_delay():

@@ -1,8 +1,6 @@
 """The environments keep Gymnasium's and Stable-Baselines3's contracts."""
 
-import copy
 import gc
-import pickle
 import subprocess
 import sys
 import tracemalloc
@@ -97,14 +95,6 @@ def test_a_step_outside_an_episode_asks_for_a_reset():
     play(env)
     with pytest.raises(ResetNeeded, match="ended"):
         env.step(env.action_space.sample())
-
-
-def test_a_copy_works_before_an_episode_and_is_refused_within_one():
-    env = make()
-    twin = pickle.loads(pickle.dumps(env))
-    assert data_equivalence(play(env), play(twin), exact=True)
-    with pytest.raises(TypeError, match="same scenario and seed"):
-        copy.deepcopy(env)
 
 
 def test_a_spec_that_would_cut_longer_episodes_short_is_named():

@@ -98,7 +98,8 @@ ofdma_envs.train({"blocks": 9}, sys.argv[1], env="scheduling", algorithm="paired
 """
     process = subprocess.run([sys.executable, "-c", code, tmp_path], check=False)
     assert process.returncode == -signal.SIGTERM
-    assert progress_rows(tmp_path)[-1]["steps"] == "64" and weights(tmp_path).size
+    assert progress_rows(tmp_path)[-1]["steps"] == "64"
+    assert load_policy(tmp_path / "policy.npz").header.network == "per-user"
     assert not list(tmp_path.glob(".*"))
 
 

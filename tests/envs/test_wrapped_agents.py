@@ -111,9 +111,9 @@ def test_gymnasiums_vector_wrappers_are_passed_or_refused_with_advice_that_works
     wsr_of(single, as_controller(lambda x: seen.append(x) or wave(x), single))
     assert seen[0] == pytest.approx(envs.reset(seed=0)[0][0], rel=1e-4)
 
-    with closing(gymnasium.vector.AsyncVectorEnv([make])) as envs:
-        with pytest.raises(ofdma.InputError, match="other processes.*a single one"):
-            as_controller(wave, wrappers.vector.RecordEpisodeStatistics(envs))
+    envs = gymnasium.vector.AsyncVectorEnv([make])
+    with closing(envs), pytest.raises(ofdma.InputError, match="other processes.*a single one"):
+        as_controller(wave, wrappers.vector.RecordEpisodeStatistics(envs))
 
 
 def test_normalised_named_observations_show_in_a_file(here):
