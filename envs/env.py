@@ -23,8 +23,8 @@ from ofdma_sim import (
     Simulation,
     load_scenario,
 )
+from ofdma_sim.control.observation import constraints_of
 from ofdma_sim.model.checks import checked_weights
-from ofdma_sim.model.constraints import checked_constraints
 from ofdma_sim.model.feasibility import violation
 from ofdma_sim.model.links import rows_of
 from ofdma_sim.scenario.advice import seeds_can_differ
@@ -254,8 +254,7 @@ class BlockEnv(gymnasium.Env):
         if not isinstance(allocation, Allocation):
             raise InputError(f"Only an Allocation can be encoded, not {allocation!r:.60}.")
         seen = self.seen
-        rules = checked_constraints(seen.protocol, seen.power, seen.source_limit, seen.relay_limit)
-        if rule := violation(allocation, rows_of(seen.channel), rules):
+        if rule := violation(allocation, rows_of(seen.channel), constraints_of(seen)):
             raise InputError(f"The allocation is infeasible. {rule}")
         return allocation
 
