@@ -27,6 +27,7 @@ _PHYSICAL_GAIN_DB = -30  # a gain below this looks like a path loss, and not lik
 _FAINT_SNR_DB = -10  # with all power on one subcarrier, this leaves a thousandth of a usual rate
 _TYPED_SNR_DB = 0.1  # how far a table at Shannon's limit may be rounded past it
 _SAMPLED_BLOCKS = 32
+_TABLE_GAP, _LIMITS_GAP = 7e-3, 2e-3  # the solver's own aims, which would take Numba to import
 
 
 def doubts(scenario: Scenario) -> Iterator[str]:
@@ -35,6 +36,7 @@ def doubts(scenario: Scenario) -> Iterator[str]:
     yield from _of_timing(scenario, now)
     yield from _of_numerology(now)
     yield from _of_link(now)
+    yield from _of_tolerance(now)
     yield from _of_path_loss(now) if scenario.channel.trace is None else _of_trace(scenario, now)
     yield from changing_doubts(now)
 
@@ -183,6 +185,18 @@ def _of_link(now: Situation) -> Iterator[str]:
             "each block is drawn anew, so after csi.delay_ms, csi.period_ms or control.latency_ms "
             "a report says little about it. For a channel that changes gradually, set "
             'channel.doppler_hz and users.redraw = "never".'
+        )
+
+
+def _of_tolerance(now: Situation) -> Iterator[str]:
+    tolerance, stepped = now.settings.control.tolerance, now.settings.link.rates != "shannon"
+    limited = min(now.source_limit, now.relay_limit) < math.inf
+    usual, cause = (_TABLE_GAP, "link.rates") if stepped else (_LIMITS_GAP, "power limits")
+    if tolerance is not None and tolerance < usual and (stepped or limited):
+        yield (
+            f"control.tolerance = {tolerance:g} is below the gap of {usual:g} at which a solve "
+            f"with {cause} stops by itself. That makes a run many times slower, not faster, and "
+            "the gap may stay above it all the same."
         )
 
 

@@ -571,7 +571,7 @@ def present_users(settings: Settings) -> list[int]:
 def situation_of(settings: Settings) -> needs.Situation:
     relay_in_use = settings.relay.enabled and PROTOCOLS[settings.system.protocol].relays
     users, links = present_users(settings), ("sr", "su", "ru") if relay_in_use else ("su",)
-    levels = map(power_level, (settings.system, settings.source, settings.relay))
+    levels = power_level(settings.system), power_level(settings.source), power_level(settings.relay)
     return needs.Situation(
         settings,
         [user_of(settings, user) for user in users],

@@ -90,7 +90,7 @@ def warn(message: str | Warning, category: type[Warning] = UserWarning) -> None:
 def _issue(caution: Caution) -> None:
     frames = reversed(traceback.extract_stack(limit=50))
     level = next((n for n, frame in enumerate(frames, 1) if is_users_file(frame.filename)), 1)
-    warnings.warn(*caution, stacklevel=level)
+    warnings.warn(*caution, stacklevel=level)  # type: ignore[arg-type]
 
 
 @contextmanager

@@ -111,6 +111,8 @@ DOUBTFUL = [
     (QUEUED | {"events": [event(1, user__2__traffic__deadline_ms=1.5)]}, "1.5 counts as 1,"),
     ({"traffic": {"model": "constant", "buffer_bytes": 20}}, "rate_mbps brings 25 bytes"),
     ({"channel.trace": trace(), "channel.su.shadowing_db": 3}, "no effect: channel.trace sets"),
+    ({"extends": "urban-cell", "control.tolerance": 1e-3}, "tolerance = 0.001 .* 0.007"),
+    ({"source.power_db": 9, "relay.power_db": 9, "control.tolerance": 1e-4}, "gap of 0.002"),
     ({"channel.taps": 40}, "taps = 40 counts as 32"),
     ({"user.0.position_m": [503, 4]}, "user.0.position_m makes a link of 5 m.*= 10"),
     ({"channel.trace": trace(30), "system.power_dbm": 30}, "set system.power_db"),
@@ -173,6 +175,8 @@ def test_short_bursts_last_as_long_as_they_are_said_to():
         {"channel.trace": ofdma.Trace(np.ones(4), np.full((1, 4), 1e-5), np.ones((1, 4)))},
         {"system.power_db": "none", "source.power_db": 40, "relay.power_db": 30},
         {"system.power_db": -30},
+        {"control.tolerance": 1e-4},
+        {"control.tolerance": 1e-2, "link.rates": "cqi1"},
     ],
 )
 def test_keys_that_only_come_near_a_doubt_do_not_warn(keys):
