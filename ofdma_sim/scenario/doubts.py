@@ -195,7 +195,7 @@ def _of_tolerance(now: Situation) -> Iterator[str]:
     if tolerance is not None and tolerance < usual and (stepped or limited):
         yield (
             f"control.tolerance = {tolerance:g} is below the gap of {usual:g} at which a solve "
-            f"with {cause} stops by itself. That makes a run many times slower, not faster, and "
+            f"with {cause} stops by itself. That makes a run slower, not faster, and "
             "the gap may stay above it all the same."
         )
 
