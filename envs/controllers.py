@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -76,11 +76,8 @@ class _Model:
         self._masked = "action_masks" in inspect.signature(self._policy.predict).parameters
         self._replay = wrappers.replay(self._masked)
         self._memory = None  # of a recurrent policy
-        if (
-            self._masked
-            and not isinstance(wrappers.base, BlockEnv)
-            and noted_wrappers(model) is None
-        ):
+        masks_known = isinstance(wrappers.base, BlockEnv) or noted_wrappers(model) is not None
+        if self._masked and not masks_known:
             warn(
                 "The model takes action masks, and does not say which it was trained with. It gets "
                 "the environment's own; for others, call as_controller(model, env)."
@@ -145,17 +142,12 @@ def load_sb3(path: str) -> Controller:
     return as_controller(load_model(path))
 
 
-def load_allocator(reference: str) -> Controller:
-    """For `allocator:file.py:function`."""
-    return _load_function("allocation", reference)
-
-
-def load_scheduler(reference: str) -> Controller:
-    """For `scheduler:file.py:function`."""
-    return _load_function("scheduling", reference)
-
-
 def _load_function(kind: Kind, reference: str) -> Controller:
     if not is_reference(reference):
         raise InputError(f"'{reference}' names no function: write file.py:attr or module:attr.")
     return _Function(find("controllers", reference), Forms(kind), Replay(None, []))
+
+
+# For `allocator:file.py:function` and `scheduler:file.py:function`.
+load_allocator = partial(_load_function, "allocation")
+load_scheduler = partial(_load_function, "scheduling")

@@ -175,9 +175,8 @@ def noted_wrappers(agent: Any) -> list[str] | None:
 def _check_last_observation(saved: dict[str, Any], origin: Origin, vouched: bool) -> None:
     """Stable-Baselines3 keeps the last one that it trained on, also in a model's file."""
     last, forms = saved.get("_last_obs"), origin.forms
-    normaliser_gone = saved.get("_last_original_obs") is not None and not saved.get(
-        "_vec_normalize_env"
-    )
+    had_normaliser = saved.get("_last_original_obs") is not None
+    normaliser_gone = had_normaliser and not saved.get("_vec_normalize_env")
     if last is not None and not forms.own_observation:
         if not forms.features.could_be(last, origin.users, origin.subcarriers):
             raise _trained_on(_NORMALISER if normaliser_gone else "a wrapper")
@@ -203,10 +202,7 @@ def _refuse_if_hopeless(layer: Any, inner: Any) -> None:
             "single environment in the like wrapper from gymnasium.wrappers, with any running "
             "statistics copied, as in single.obs_rms = envs.obs_rms."
         )
-    if (layer.observation_space, layer.action_space) != (
-        inner.observation_space,
-        inner.action_space,
-    ):
+    if any(getattr(layer, x) != getattr(inner, x) for x in ("observation_space", "action_space")):
         raise InputError(
             f"The wrapper {_name(layer)} replaces the spaces, and a controller cannot do as it "
             "does. Use Gymnasium's FrameStackObservation, or an ObservationWrapper or "
