@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
@@ -105,29 +106,42 @@ def learned_scheduler(observation: Observation) -> Allocation:
     return _shipped("learned-scheduler")(observation)
 
 
-def learned_queues(observation: Observation) -> Allocation:
+class LearnedQueues:
     """A network corrects the weights of `queue-aware` for where channels and queues are heading.
 
     It counts the bits of all queues alike, as the delay cost does, whatever their users' weights.
     """
-    # Its corrections fit the rule as it was in training, whatever the scenario's keys say.
-    trained = QUEUES.scenario.scheduler
-    keys = {key: getattr(trained, key) for key in ("queue_exponent", "queue_scale_frames")}
-    scheduler = observation.scheduler.model_copy(update=keys)
-    weights = np.where(
-        np.isinf(observation.queue_bits), observation.weights, observation.weights > 0
-    )
-    return _shipped("learned-queues")(replace(observation, scheduler=scheduler, weights=weights))
+
+    def __init__(self) -> None:
+        self._policy = deepcopy(_shipped("learned-queues"))  # with a memory of this run alone
+
+    def __call__(self, observation: Observation) -> Allocation:
+        # Its corrections fit the rule as it was in training, whatever the scenario's keys say.
+        trained = QUEUES.scenario.scheduler
+        keys = {key: getattr(trained, key) for key in ("queue_exponent", "queue_scale_frames")}
+        scheduler = observation.scheduler.model_copy(update=keys)
+        full = np.isinf(observation.queue_bits)
+        weights = np.where(full, observation.weights, observation.weights > 0)
+        return self._policy(replace(observation, scheduler=scheduler, weights=weights))
 
 
-def learned_late_csi(observation: Observation) -> Decision:
+class LearnedLateCsi:
     """A network sets weights and back-offs from the acknowledgements and the predicted channel."""
-    if not observation.block and observation.adaptation != "goodput":
-        warn(
-            'learned-late-csi is trained for inexact reports with link.adaptation = "goodput", '
-            "as in the scenario predicted-csi. Elsewhere its back-offs may cost much of the rate."
-        )
-    return _shipped("learned-late-csi")(observation)
+
+    def __init__(self) -> None:
+        self._policy = deepcopy(_shipped("learned-late-csi"))
+
+    def __call__(self, observation: Observation) -> Decision:
+        if not observation.block and observation.adaptation != "goodput":
+            warn(
+                'learned-late-csi is trained for inexact reports with link.adaptation = "goodput", '
+                "as in the scenario predicted-csi. Elsewhere its back-offs may cost much of the "
+                "rate."
+            )
+        return self._policy(observation)
+
+
+learned_queues, learned_late_csi = LearnedQueues, LearnedLateCsi  # as installations name them
 
 
 @cache

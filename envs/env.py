@@ -171,7 +171,6 @@ class BlockEnv(gymnasium.Env):
         super().reset(seed=seed)
         episode = self._next_episode(seed, options)
         self._stop()
-        self._forms.features.start_episode()
         self._simulation = Simulation(episode, bound=self._bound)
         # The keys of a step, as recorders such as Minari's need the same each time.
         info = self._info(0.0, 0.0 if self._bound else None)

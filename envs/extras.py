@@ -57,18 +57,14 @@ class Trends:
     def __init__(self) -> None:
         # By a run's own random stream, so that one policy can serve several runs in turn.
         self._runs: dict[np.random.Generator | None, _Trend] = {}
-        self._of_episode = False
-
-    def start_episode(self) -> None:
-        """Serve an environment, whose copies must take the memory along. A policy's do not."""
-        self._runs, self._of_episode = {}, True
 
     def __call__(self, observation: Observation) -> Any:
-        run = None if self._of_episode else observation.rng
-        trend = self._runs.pop(run, None)
+        trend = self._runs.pop(observation.rng, None)
+        if trend is None and observation.block:
+            trend = self._runs.pop(None, None)
         if trend is None or not 0 <= observation.block - trend.block <= 1:
             trend = _Trend()
-        self._runs[run] = trend
+        self._runs[observation.rng] = trend
         if len(self._runs) > _RUNS:
             del self._runs[next(iter(self._runs))]
         if observation.block != trend.block:
@@ -76,7 +72,9 @@ class Trends:
         return trend.rows
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Trends, (), vars(self) if self._of_episode else None
+        """A copy of a run has a new stream, so the latest run's memory waits for it under None."""
+        latest = list(self._runs.values())[-1:]
+        return Trends, (), {"_runs": {None: latest[0]} if latest else {}}
 
 
 class _Trend:

@@ -16,7 +16,7 @@ from ofdma_sim.support.arrays import Floats
 from ofdma_sim.support.errors import suggest
 from ofdma_sim.support.jit import kernel
 
-from .extras import EXTRAS, USER_EXTRAS, Trends
+from .extras import EXTRAS, USER_EXTRAS
 
 Vector = NDArray[np.float32]
 Shapes = dict[str, tuple[int, ...]]
@@ -95,11 +95,6 @@ class Features:
             *(extra(observation) for extra in self._of_links),
         ]
         return np.concatenate(parts, axis=None).clip(_LOW, _HIGH).astype(np.float32)
-
-    def start_episode(self) -> None:
-        for extra in self._of_users:
-            if isinstance(extra, Trends):
-                extra.start_episode()
 
     def could_be(self, batch: Any, users: int, subcarriers: int) -> bool:
         """Whether the first of a batch, flat or by name, could be ours. Rescaling shows."""

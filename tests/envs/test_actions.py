@@ -5,7 +5,7 @@ import itertools
 import gymnasium
 import numpy as np
 import pytest
-from env_helpers import ALLOCATION, FORMS, SCHEDULING, infos, make, play, shannon_optimum
+from env_helpers import ALLOCATION, FORMS, SCHEDULING, infos, make, play, shannon_optimum, wsr_of
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -62,6 +62,8 @@ def test_one_user_on_one_subcarrier(name, action):
 )
 def test_the_encoded_optimum_scores_as_the_controller_does(scenario, protocol, action):
     overrides = {"blocks": 12, "system.protocol": protocol}
+    if action == "scores":  # which fills for a table, and is held to that in the next test
+        overrides["link.rates"] = "shannon"
     env = gymnasium.make(ALLOCATION, scenario=scenario, overrides=overrides, action=action)
     inner, promised = env.unwrapped, []
 
@@ -78,6 +80,13 @@ def test_the_encoded_optimum_scores_as_the_controller_does(scenario, protocol, a
     direct = ofdma.simulate(inner.scenario, lambda x: shannon_optimum(x).allocation, 4).blocks
     np.testing.assert_allclose(infos(steps, "wsr"), direct.wsr, rtol=1e-5)
     assert min(infos(steps, "regret")) >= 0
+
+
+@pytest.mark.parametrize("scenario", ["nr-100mhz", "urban-cell"])
+def test_the_encoded_optimum_keeps_its_rate_under_a_table(scenario):
+    env = gymnasium.make(ALLOCATION, scenario=scenario, overrides={"blocks": 12}).unwrapped
+    steps = play(env, lambda _: env.encode(env.seen.optimum.allocation))
+    assert sum(infos(steps, "wsr")) == pytest.approx(sum(wsr_of(env, "optimal")), rel=0.01)
 
 
 @pytest.mark.parametrize("controller", ["round-robin", "random", "bp1", "max-weight"])

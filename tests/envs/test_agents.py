@@ -30,7 +30,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 import ofdma_sim as ofdma
 from ofdma_envs import SharedPolicy, as_controller, export_policy, load_policy
-from ofdma_sim.control.lookup import load_controller
+from ofdma_sim.control.lookup import load_controller, start_controller
 from ofdma_sim.scenario.files import ready_scenarios
 
 torch.set_num_threads(1)
@@ -39,7 +39,7 @@ torch.set_num_threads(1)
 @pytest.mark.parametrize("scenario", ["stale-csi", "relay_on_demand"])
 @pytest.mark.parametrize(("name", "action"), FORMS)
 def test_a_function_gives_the_same_numbers_either_way(name, action, scenario):
-    env = make(name, {"control.latency_ms": 0.5}, scenario=scenario, action=action)
+    env = make(name, {"control.latency_ms": 1}, scenario=scenario, action=action)
 
     def act(observation):
         wave = np.sin(np.arange(env.action_space.shape[0]) + 100 * observation.sum())
@@ -176,7 +176,10 @@ def test_actions_fill_for_the_rate_table_in_force(action):
 
 def test_learned_queues_acts_alike_on_a_copy_of_its_observation():
     keys = {"link.rates": "cqi1", "link.backoff_db": 40, "link.target_error_rate": 0.1}
-    env, learned = make(SCHEDULING, keys | {"csi.error_db": -15}), load_controller("learned-queues")
+    env, learned = (
+        make(SCHEDULING, keys | {"csi.error_db": -15}),
+        start_controller("learned-queues"),
+    )
 
     def peeking(observation):
         assert observation.optimum.wsr >= 0

@@ -101,7 +101,7 @@ def test_episodes_on_a_trace_differ_or_say_that_they_cannot():
     env = make(overrides=CASES["trace"], scenario={})
     assert len({env.reset(seed=seed)[0][:6].tobytes() for seed in range(8)}) > 3
     with pytest.warns(UserWarning, match="replays the same blocks"):
-        make(overrides={"channel.trace": TRACE}, scenario={})
+        make(overrides={"channel.trace": TRACE, "users.weight_range": [1, 1]}, scenario={})
 
 
 def test_the_queues_policy_corrects_the_weights_that_it_was_trained_on():

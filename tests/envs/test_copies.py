@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from importlib.resources import files
 
 import gymnasium
 import numpy as np
@@ -10,8 +11,10 @@ from env_helpers import ALLOCATION, SCHEDULING, make
 from gymnasium import wrappers
 from gymnasium.utils.env_checker import data_equivalence
 
+import ofdma_sim as ofdma
 from ofdma_envs.extras import EXTRAS
 from ofdma_envs.tasks import TASKS
+from ofdma_sim.control.lookup import start_controller
 
 COPIERS = {"deepcopy": copy.deepcopy, "pickle": lambda env: pickle.loads(pickle.dumps(env))}
 each_copier = pytest.mark.parametrize("copier", COPIERS.values(), ids=COPIERS)
@@ -92,3 +95,23 @@ def test_a_running_script_is_refused_by_name(copier):
     go_on(env, "rs")
     with pytest.raises(TypeError, match="script"):
         copier(env)
+
+
+@each_copier
+@pytest.mark.parametrize(
+    ("scenario", "name"),
+    [
+        ("bursty-traffic", "learned-queues"),
+        ("predicted-csi", "learned-late-csi"),
+        ("predicted-csi", f"policy:{files('ofdma_envs.policies') / 'learned-late-csi.npz'}"),
+    ],
+    ids=["queues", "late-csi", "file"],
+)
+def test_a_policy_that_remembers_is_copied_with_its_run(copier, scenario, name):
+    def run(simulation, controller):
+        return [simulation.step(controller(simulation.observation)).wsr for _ in range(30)]
+
+    original = ofdma.Simulation(scenario), start_controller(name)
+    run(*original)
+    twin = copier(copier(original))
+    assert run(*original) == run(*twin)

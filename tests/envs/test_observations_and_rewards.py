@@ -18,11 +18,12 @@ def test_the_layout_is_the_manuals(name, protocol, flags):
     overrides = {
         "system.protocol": protocol,
         "csi.delay_ms": 2,
+        "link.backoff_db": 3,
         "user.0.traffic.model": "full-buffer",
-        "user.1.traffic.model": "constant",
+        "traffic.model": "constant",
         "user.2.active": False,
     }
-    env = make(name, overrides, scenario="bursty-traffic")
+    env = make(name, overrides, scenario={"traffic.rate_mbps": 0.3})
     observation, seen = play(env, steps=6)[-1][0], env.unwrapped.seen
     snr = np.vstack([seen.gains.sr, seen.gains.su, seen.gains.ru]) * seen.power / 6
     gains = np.log10(snr.clip(1e-4, 1e6))
@@ -59,7 +60,7 @@ def test_without_the_bound_only_its_keys_are_missing():
 def test_reward_parts_follow_from_the_results():
     weights = {"wsr": 2, "regret": 1, "backlog": 1, "drops": 1, "fairness": 1, "power": 1}
     overrides = {"traffic.model": "constant", "traffic.buffer_bytes": 50, "traffic.rate_mbps": 0.3}
-    env, action = make(SCHEDULING, overrides, reward=weights), np.array([1, 0, 1, 0])
+    env, action = make(SCHEDULING, overrides, scenario={}, reward=weights), np.array([1, 0, 1, 0])
     parts = infos(play(env, lambda _: action), "reward_parts")
     result = ofdma.simulate(env.unwrapped.scenario, as_controller(lambda _: action, env), seed=0)
     blocks, users, unit = result.blocks, result.users.groupby("block"), 28 * 6

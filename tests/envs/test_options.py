@@ -1,5 +1,6 @@
 """Random conditions, named observations, masks, and the conventions of other libraries."""
 
+import gc
 import os
 import subprocess
 import sys
@@ -153,6 +154,7 @@ def test_the_spec_knows_the_length_of_an_episode():
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning:minari")
+@pytest.mark.filterwarnings("ignore:Implicitly cleaning up:ResourceWarning")  # Minari's own folders
 @pytest.mark.parametrize(
     "options", [{}, {"bound": False, "reward": {"power": 1}, "observation": "dict"}]
 )
@@ -166,6 +168,9 @@ def test_minari_records_episodes_with_their_infos(here, monkeypatch, options):
     data = env.create_dataset("mine-v0")
     assert data[0].infos["wsr"].tolist() == [0, *wsr]
     assert infos(play(data.recover_environment(), seed=2**64 - 1), "wsr") == wsr
+    env.close()
+    del env
+    gc.collect()
 
 
 def test_zero_gains_pass_without_numba():
