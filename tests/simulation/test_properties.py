@@ -1,13 +1,13 @@
-"""What physics guarantees, on random valid scenarios."""
+"""Random scenarios with extreme values. tests/combinations has usual ones, in every pairing."""
 
 import numpy as np
 import pytest
+from combinations import invariants
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from random_scenarios import scenarios
 
 import ofdma_sim as ofdma
-from ofdma_sim.model.rates import rate_table
 from ofdma_sim.support.plugins import registered
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::UserWarning")
@@ -18,27 +18,13 @@ CONTROLLERS = sorted(
 
 @settings(max_examples=300)
 @given(scenarios() | scenarios(power_db=(-100, 200)), st.sampled_from(CONTROLLERS))
-def test_bits_and_energy_are_conserved_and_nothing_passes_the_bound_or_the_bandwidth(
-    keys, controller
-):
-    loaded = ofdma.load_scenario({}, keys)
-    result = ofdma.simulate(loaded, controller)
-    blocks, users, system = result.blocks, result.users, loaded.system
-    assert len(blocks) == keys["blocks"] and np.isfinite(blocks.to_numpy(float)).all()
-    assert (blocks.wsr <= blocks.wsr_bound + 1e-300).all()
-    budget = blocks.power * system.block_ms / 2000
-    assert (blocks.source_energy + blocks.relay_energy <= budget * (1 + 1e-9)).all()
-    assert (blocks.source_energy[blocks.delivered_bits > 0] > 0).all()
-    kept = (
-        (users.arrived_bits - users.delivered_bits - users.dropped_bits)
-        .groupby(users.user)
-        .cumsum()
-    )
-    assert kept.to_numpy() == pytest.approx(users.queued_bits.to_numpy(), abs=1e-4)
-    assert (users.delivered_bits[~users.active] == 0).all()
-    if table := rate_table(loaded.link.rates):
-        bandwidth_mhz = system.subcarriers * system.subcarrier_spacing_khz / 1000
-        assert result.summary["throughput_mbps"] <= bandwidth_mhz * table.efficiencies[-1]
+def test_the_invariants_hold_at_the_ends_of_the_keys_ranges(keys, controller):
+    run = invariants.Run(keys, ofdma.simulate(keys, controller))
+    assert np.isfinite(run.result.blocks.to_numpy(float)).all()
+    invariants.bits_are_conserved(run)
+    invariants.shares_lie_between_0_and_1(run)
+    invariants.powers_keep_their_limits(run)
+    invariants.no_bound_on_the_rate_is_passed(run)
 
 
 @settings(max_examples=15)

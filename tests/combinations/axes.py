@@ -1,0 +1,156 @@
+"""The features, as axes. A scenario takes one value of each, in this order, on top of `BASE`.
+
+A value is some scenario keys, or a function from the keys so far to those that it changes. An
+axis's first value is its plain one. Elsewhere a value goes by the name "axis=value".
+"""
+
+import numpy as np
+
+import ofdma_sim as ofdma
+from ofdma_sim.model.protocols import PROTOCOLS
+from ofdma_sim.support.plugins import registered
+
+USERS, SUBCARRIERS = 3, 8
+BASE = {"users.count": USERS, "system.subcarriers": SUBCARRIERS, "users.radius_m": 200}
+# For most runs: on so few subcarriers, a table's last few percent cost a hundred solves.
+QUICK = {"control.tolerance": 0.2}
+
+
+def each(key, *values):
+    return {value: {key: value} for value in values}
+
+
+def powers(keys, more_db):
+    return {key: level + more_db for key, level in keys.items() if key.endswith(".power_db")}
+
+
+def events(keys, *changes):
+    """Evenly spread over the run, and between two blocks' starts."""
+    step_ms = keys["blocks"] * keys["system.frames_per_block"] // (len(changes) + 1)
+    return {"events": [{"at_ms": n * step_ms + 0.3, "set": c} for n, c in enumerate(changes, 1)]}
+
+
+def sparse(keys, periods_late=0):
+    """So far apart that the channel forgets them, where the run is long enough for that."""
+    period_ms = min(50, keys["blocks"] // 4)
+    late_ms = periods_late * period_ms
+    return {"csi.period_ms": period_ms, "csi.delay_ms": late_ms, "csi.error_db": -20}
+
+
+def trace(keys):
+    """Tones that turn at up to 20 Hz, and one dead subcarrier. It loops twice in a run."""
+    rng, shape = np.random.default_rng(keys["seed"]), (1 + 2 * USERS, SUBCARRIERS, 8)
+    blocks = np.arange(keys["blocks"] // 2)[:, None, None, None]
+    turns = rng.random(shape) + blocks * rng.uniform(-0.02, 0.02, shape)
+    h = np.exp(2j * np.pi * turns).sum(axis=-1) / np.sqrt(8) * (np.arange(SUBCARRIERS) != 2)
+    given = ofdma.Trace(2 * h[:, 0], h[:, 1 : 1 + USERS], 2 * h[:, 1 + USERS :])
+    return {"channel.trace": given, "channel.trace_loop": True, "channel.trace_start": "random"}
+
+
+def real_carrier(keys, loss_db=130, noise_dbm=-111.4):
+    """Resource blocks, dBm and physical gains, at the same SNRs and load for each hertz."""
+
+    def in_dbm(some):
+        levels = powers(some, loss_db + noise_dbm)
+        return dict.fromkeys(levels) | {f"{key}m": level for key, level in levels.items()}
+
+    changes = {"system.subcarriers_per_unit": 12, **in_dbm(keys)}
+    changes |= {key: 12 * keys[key] for key in keys if key.endswith(("_mbps", "_bytes"))}
+    changes["events"] = [e | {"set": e["set"] | in_dbm(e["set"])} for e in keys.get("events", ())]
+    if given := keys.get("channel.trace"):
+        links = (h * 10 ** (-loss_db / 20) for h in (given.h_sr, given.h_su, given.h_ru))
+        return changes | {"channel.trace": ofdma.Trace(*links)}
+    return changes | {"channel.reference_loss_db": loss_db}
+
+
+AXES = {
+    "controller": each("controller", "optimal", *sorted(registered("controllers"))),
+    "protocol": each("system.protocol", *PROTOCOLS),
+    "limits": {
+        "budget": {"system.power_db": 20},
+        "each": {"source.power_db": 16, "relay.power_db": 12},
+        "both": {"system.power_db": 20, "source.power_db": 16, "relay.power_db": 12},
+    },
+    "power": {
+        "usual": {},
+        "low": lambda keys: powers(keys, -12),
+        "ample": lambda keys: powers(keys, 30),
+    },
+    "rates": {
+        "shannon": {},
+        "cqi1": {"link.rates": "cqi1"},
+        "cqi2": {"link.rates": "cqi2", "link.gap_db": 2},
+        "own": {"link.rates": [[0.5, -3], [2, 6], [2.2, 15]]},
+    },
+    "traffic": {
+        **each("traffic.model", "full-buffer", "constant", "on-off"),
+        "poisson": {"traffic.model": "poisson", "traffic.packet_bytes": 10},
+        "mixed": {"traffic.model": "constant", "user.0.traffic.model": "full-buffer"},
+    },
+    "load": {
+        "medium": {"traffic.rate_mbps": 0.08},
+        "light": {"traffic.rate_mbps": 0.01},
+        "heavy": {"traffic.rate_mbps": 0.6},
+    },
+    "deadline": {
+        "none": {},
+        "short": {"traffic.deadline_ms": 4, "traffic.drop_penalty_ms": 100},
+        "long": {"traffic.deadline_ms": 25, "traffic.drop_penalty_ms": 100},
+    },
+    "buffer": {"endless": {}, "small": {"traffic.buffer_bytes": 150}},
+    "reports": {
+        "perfect": {},
+        "late": {"csi.delay_ms": 3},
+        "noisy": {"csi.error_db": -10},
+        "sparse": sparse,
+        "sparse and late": lambda keys: sparse(keys, periods_late=1),
+        "late and noisy": {"csi.delay_ms": 3, "csi.error_db": -10},
+    },
+    "predictor": each("csi.predictor", "none", "wiener"),
+    "adaptation": each("link.adaptation", "backoff", "goodput"),
+    "back-off": {
+        "none": {},
+        "fixed": {"link.backoff_db": 3},
+        "loop": {"link.backoff_db": 3, "link.target_error_rate": 0.1},
+        "loop from 20 dB": {"link.backoff_db": 20, "link.target_error_rate": 0.1},
+    },
+    "latency": {"none": {}, "some": {"control.latency_ms": 1.5}},
+    "frames": each("system.frames_per_block", 1, 3),
+    "channel": {
+        "six taps": {"channel.doppler_hz": 30},
+        "one tap": {"channel.doppler_hz": 10, "channel.taps": 1},
+        "shadowed TDL": {"channel.profile": "TDL-D", "channel.shadowing_db": 6},
+        "redrawn": {"users.redraw": "block"},
+        "trace": trace,
+    },
+    "mobility": {
+        "still": {},
+        "line": {"mobility.model": "line", "mobility.speed_mps": 3},
+        "random-waypoint": {"mobility.model": "random-waypoint"},
+        "relay": {"relay.mobility.model": "waypoints", "relay.mobility.waypoints_m": [[700, 90]]},
+    },
+    "events": {
+        "none": {},
+        "relay fails": lambda k: events(k, {"relay.enabled": False}, {"relay.enabled": True}),
+        "power falls": lambda k: events(k, powers(k, -6)),
+        "blockage": lambda k: events(k, {"user.1.source_blockage_db": 300, "user.2.weight": 0}),
+        "users change": lambda k: (
+            events(k, {"user.2.active": True}, {"user.1.active": False}) | {"user.2.active": False}
+        ),
+    },
+    "warm-up": {"none": {}, "most": lambda keys: {"warmup_blocks": keys["blocks"] * 3 // 5}},
+    "units": {"normalised": {}, "real carrier": real_carrier},
+}
+
+# Pairs that cannot work, each with the words that its refusal must hold.
+REFUSED = {
+    ("channel=redrawn", "mobility=line"): "mobility.model.*users.redraw",
+    ("channel=redrawn", "mobility=random-waypoint"): "mobility.model.*users.redraw",
+}
+
+# A value, and the axes whose features it leaves with nothing to do.
+IDLES = {
+    "traffic=full-buffer": ("load", "deadline", "buffer"),
+    "reports=perfect": ("predictor", "adaptation"),
+    "channel=trace": ("mobility",),
+}
