@@ -100,11 +100,6 @@ def out_folder(out: Path | None, name: str) -> Iterator[Path]:
         yield folder
 
 
-def fresh_folder(name: str) -> Path:
-    with out_folder(None, name) as folder:
-        return folder
-
-
 def parse_grid(arguments: list[str]) -> dict[str, list[Any]]:
     """The values of each `--vary`: a list, in which `0:20:5` stands for 0, 5, 10, 15, 20."""
     grid: dict[str, list[Any]] = {}
