@@ -8,12 +8,15 @@ from ..model.gains import links_of
 from ..model.links import rows_of
 from ..model.protocols import PROTOCOLS, ProtocolName
 from ..solvers.solve import solve
-from .observation import Observation, constraints_of, solve_observed, within_limits
+from .observation import Observation, constraints_of, within_limits
+from .schedulers import caps_in_force, solve_capped
 
 
 def optimal(observation: Observation) -> Allocation:
     """The certified optimum under the scenario's protocol, limits and table."""
-    return observation.optimum.allocation
+    if (caps := caps_in_force(observation)) is None:
+        return observation.optimum.allocation
+    return observation.solve(max_rates=caps).allocation
 
 
 def optimal_shannon(observation: Observation) -> Allocation:
@@ -44,9 +47,9 @@ def direct(observation: Observation) -> Allocation:
 
 def _optimum_under(protocol: ProtocolName, observation: Observation) -> Allocation:
     """Where the scenario's protocol forbids that allocation, it keeps to both."""
-    allocation = solve_observed(observation, observation.weights, protocol=protocol).allocation
+    allocation = solve_capped(observation, observation.weights, protocol)
     if not violation(allocation, rows_of(links_of(observation.gains)), constraints_of(observation)):
         return allocation
     if not PROTOCOLS[protocol].relays:
         observation = replace(observation, relay_limit=0.0)
-    return solve_observed(observation, observation.weights).allocation
+    return solve_capped(observation, observation.weights)

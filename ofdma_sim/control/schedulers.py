@@ -4,6 +4,7 @@ import numpy as np
 
 from ..model.allocation import Allocation
 from ..model.pair_gain import pair_gain, second_hop
+from ..model.protocols import ProtocolName
 from ..support.arrays import Floats
 from .observation import Observation, solve_observed
 
@@ -15,7 +16,7 @@ def proportional_fair(observation: Observation) -> Allocation:
     """Each user with data weighs its weight over its average rate."""
     waiting = observation.queue_bits > 0
     weights = observation.weights * waiting / np.maximum(observation.average_rate, LEAST_RATE)
-    return solve_observed(observation, weights).allocation
+    return solve_capped(observation, weights)
 
 
 def max_weight(observation: Observation) -> Allocation:
@@ -45,6 +46,25 @@ def queue_aware_weights(observation: Observation) -> Floats:
 def rate_caps(observation: Observation) -> Floats:
     """The rate that empties each queue in one frame, in bits per OFDM symbol."""
     return observation.queue_bits * (observation.frames_per_block / observation.block_bits)
+
+
+def caps_in_force(observation: Observation) -> Floats | None:
+    """`rate_caps`, unless every buffer is full or `scheduler.cap_rates` is off."""
+    if min(observation.queue_bits.tolist()) == np.inf or not observation.scheduler.cap_rates:
+        return None
+    caps = rate_caps(observation)
+    return caps if np.isfinite(caps[observation.active]).any() else None
+
+
+def solve_capped(
+    observation: Observation, weights: Floats, protocol: ProtocolName | None = None
+) -> Allocation:
+    """A cap is met only if the solve allows for the back-off, so with caps it always does."""
+    caps = caps_in_force(observation)
+    backoff_db = None if caps is None else observation.backoff_db
+    return solve_observed(
+        observation, weights, max_rates=caps, backoff_db=backoff_db, protocol=protocol
+    ).allocation
 
 
 def rates_alone(observation: Observation) -> Floats:

@@ -19,10 +19,21 @@ from ..scenario.schema import (
 )
 from ..support.errors import InputError
 from ..support.plugins import blamed, find
-from .outcome import ARRIVED, DELAY_COST, DROPPED, OFFERED, OFFERED_DROPPED, QUEUED, SERVED, WAITED
-from .queue import Queue
+from .outcome import (
+    ARRIVED,
+    DELAY_COST,
+    DROPPED,
+    LOST_PACKETS,
+    OFFERED,
+    OFFERED_DROPPED,
+    OFFERED_PACKETS,
+    QUEUED,
+    SERVED,
+    WAITED,
+)
+from .queue import Packets, Queue, Segment
 from .streams import Purpose, stream
-from .traffic import OnOff
+from .traffic import Arrival, OnOff, as_packets
 
 Tally = Any  # a block's, [row, user]
 
@@ -35,7 +46,7 @@ class Buffer:
         """In the latest frame; infinite while the buffer is full."""
         self._rng = stream(scenario.seed, Purpose.TRAFFIC, user)
         self._traffic: Traffic | None = None
-        self._arrivals: Iterator[float] = iter(())
+        self._arrivals: Iterator[Arrival] = iter(())
 
     @property
     def backlog(self) -> float:
@@ -60,48 +71,59 @@ class Buffer:
             self._capacity_bits = 8 * (traffic.buffer_bytes or math.inf)
             self._deadline_frames = deadline_frames(traffic, settings.system)
             self._penalty_ms = drop_penalty_ms(traffic)
-        self._expire(frame, frame + 1 - self._deadline_frames if self._active else math.inf, tally)
+        too_old = frame + 1 - self._deadline_frames if self._active else math.inf
+        self._expire(frame, too_old, frame, tally)
 
     def take_arrivals(self, frame: int, tally: Tally) -> float:
         """Returns how long the oldest bit has waited, in ms."""
-        user, queue, bits = self.user, self.queue, self._next_arrival()
-        self.arrived = bits = bits if self._active else 0.0
-        if 0 < bits < math.inf:
-            lost = queue.admit(frame, bits, self._capacity_bits)
-            tally[ARRIVED, user] += bits
-            tally[DROPPED, user] += lost
-            if frame >= queue.first_counted:
-                tally[OFFERED, user] += bits
-                tally[OFFERED_DROPPED, user] += lost
-                tally[DELAY_COST, user] += (bits - lost) * self._frame_ms + lost * self._penalty_ms
-        return (frame - queue.oldest(frame)) * self._frame_ms
+        arrivals, self.arrived = self._next_arrivals(), 0.0
+        for packets in arrivals if self._active else ():
+            self.arrived += (bits := packets.number * packets.bits)
+            if bits < math.inf:
+                self._admit(frame, packets, bits, tally)
+        return (frame - self.queue.oldest(frame)) * self._frame_ms
 
-    def deliver(self, frame: int, bits: float, tally: Tally) -> None:
-        user, queue = self.user, self.queue
-        if bits:
-            served, waited = queue.serve(frame, bits)
-            tally[SERVED, user] += served
-            tally[WAITED, user] += waited * self._frame_ms
-            if self.arrived == math.inf:
-                tally[ARRIVED, user] -= served  # those had arrived before the buffer became full
-        self._expire(frame, frame + 2 - self._deadline_frames, tally)  # too late for the next frame
-        tally[DELAY_COST, user] += queue.counted_bits * self._frame_ms
-        tally[QUEUED, user] = queue.bits
+    def deliver(self, frame: int, segments: list[Segment], tally: Tally) -> float:
+        """Returns their bits that had not been dropped."""
+        served, waited = self.queue.deliver(frame, segments)
+        tally[SERVED, self.user] += served
+        tally[WAITED, self.user] += waited * self._frame_ms
+        return served
 
-    def _expire(self, frame: int, before: float, tally: Tally) -> None:
+    def end_frame(self, frame: int, tally: Tally) -> None:
+        """Drop what the next frame would deliver too late, and charge for the rest."""
+        self._expire(frame, frame + 2 - self._deadline_frames, frame + 1, tally)
+        tally[DELAY_COST, self.user] += self.queue.counted_bits * self._frame_ms
+        tally[QUEUED, self.user] = self.queue.bits
+
+    def _admit(self, frame: int, packets: Packets, bits: float, tally: Tally) -> None:
+        user, (lost, lost_packets) = (
+            self.user,
+            self.queue.admit(frame, packets, self._capacity_bits),
+        )
+        tally[ARRIVED, user] += bits
+        tally[DROPPED, user] += lost
+        if frame >= self.queue.first_counted:
+            tally[OFFERED, user] += bits
+            tally[OFFERED_PACKETS, user] += packets.number
+            tally[OFFERED_DROPPED, user] += lost
+            tally[LOST_PACKETS, user] += lost_packets
+            tally[DELAY_COST, user] += (bits - lost) * self._frame_ms + lost * self._penalty_ms
+
+    def _expire(self, frame: int, before: float, now: int, tally: Tally) -> None:
         if self.queue.bits and self.queue.oldest(frame) < before:
-            dropped, counted, waited = self.queue.expire(frame, before)
-            tally[DROPPED, self.user] += dropped
-            tally[OFFERED_DROPPED, self.user] += counted
-            tally[DELAY_COST, self.user] += counted * self._penalty_ms - waited * self._frame_ms
+            user, dropped = self.user, self.queue.expire(frame, before, now)
+            tally[DROPPED, user] += dropped.bits
+            tally[OFFERED_DROPPED, user] += dropped.counted_bits
+            tally[LOST_PACKETS, user] += dropped.packets
+            penalty = dropped.counted_bits * self._penalty_ms
+            tally[DELAY_COST, user] += penalty - dropped.waited * self._frame_ms
 
-    def _next_arrival(self) -> float:
+    def _next_arrivals(self) -> list[Packets]:
         try:
-            if (bits := next(self._arrivals, None)) is None:
+            if (arrival := next(self._arrivals, None)) is None:
                 raise InputError("it stopped; it must yield the bits of every frame, without end.")
-            if not bits >= 0:
-                raise InputError(f"it yielded {bits!r}; a number of bits is 0 or more.")
-            return float(bits)
+            return as_packets(arrival)
         except (Exception, SystemExit):
             with blamed("Traffic model", self._model):  # not around the call, as it is slow
                 raise

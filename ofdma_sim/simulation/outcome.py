@@ -11,10 +11,9 @@ from ..scenario.schema import System
 from ..support.arrays import Floats
 
 # Rows of a block's tally, after those of a frame's counts.
-ARRIVED, DROPPED, QUEUED, WAITED, BACKOFF, OFFERED, DELAY_COST, OFFERED_DROPPED, SERVED = range(
-    3, 12
-)
-TALLY_ROWS = 12
+ARRIVED, DROPPED, QUEUED, SERVED, WAITED, BACKOFF = range(3, 9)
+OFFERED, OFFERED_DROPPED, DELAY_COST, OFFERED_PACKETS, LOST_PACKETS = range(9, 14)
+TALLY_ROWS = 14
 
 
 class EnergyMeter:
@@ -101,6 +100,16 @@ class Outcome:
     def delay_cost_bit_ms(self) -> Floats:
         """What the block added to their cost. Its sum over that of `offered_bits` is the mean."""
         return self._tally[DELAY_COST]
+
+    @property
+    def offered_packets(self) -> Floats:
+        """The packets that hold the `offered_bits`."""
+        return self._tally[OFFERED_PACKETS]
+
+    @property
+    def lost_packets(self) -> Floats:
+        """The offered packets, of this block or an earlier one, that were lost in it."""
+        return self._tally[LOST_PACKETS]
 
 
 def places_of(outcome: Outcome) -> Places:

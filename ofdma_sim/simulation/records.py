@@ -114,6 +114,12 @@ COLUMNS = {
     "offered_dropped_bits": _counted(
         rows.OFFERED_DROPPED, "bit", "Those of the `dropped_bits` that count as `offered_bits`."
     ),
+    "offered_packets": _counted(
+        rows.OFFERED_PACKETS, "", "The packets that hold the `offered_bits`.", np.int64
+    ),
+    "lost_packets": _counted(
+        rows.LOST_PACKETS, "", "Offered packets that were lost in the block.", np.int64
+    ),
 }
 
 
@@ -137,17 +143,17 @@ def tabulate(outcomes: Sequence[Outcome], scenario: Scenario) -> tuple[Columns, 
 
 
 def tabulate_delays(queues: Sequence[Queue], frame_ms: float) -> Columns:
-    """The bits delivered, by user, by delay, and by whether they arrived in the warm-up."""
+    """The bits and packets delivered, by user, by delay, and by whether they are of the warm-up."""
     entries = [
-        (user, *entry, warmup)
+        (user, *key, *counts)
         for user, queue in enumerate(queues)
-        for warmup, delays in enumerate((queue.delays, queue.warmup_delays))
-        for entry in sorted(delays.items())
+        for key, counts in sorted(queue.delays.items())
     ]
-    user, frames, bits, warmup = np.array(entries, float).reshape(-1, 4).T.copy()
+    user, warmup, frames, bits, packets = np.array(entries, float).reshape(-1, 5).T.copy()
     return {
         "user": user.astype(np.int64),
         "delay_ms": frames * frame_ms,
         "bits": bits,
         "warmup": warmup > 0,
+        "packets": packets.astype(np.int64),
     }

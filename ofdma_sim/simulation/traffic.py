@@ -1,17 +1,38 @@
-"""Built-in traffic. A model is an iterator over the bits that arrive at the start of each frame.
+"""Built-in traffic. A model is an iterator over what arrives at the start of each frame.
 
 These are classes and not generators, so that a run can be copied.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import groupby
 
+import numpy as np
 from numpy.random import Generator
 
 from ..scenario.schema import Traffic
+from ..support.errors import InputError
+from .queue import Packets
+
+Arrival = float | Packets | Iterable[float]
+"""A number of bits, which count as one packet, or the bits of each packet."""
 
 
-class _Model(Iterator[float]):
+def as_packets(arrival: Arrival) -> list[Packets]:
+    if isinstance(arrival, Packets):
+        return [arrival] if arrival.number else []
+    if type(arrival) is float or not np.iterable(arrival):
+        if not arrival >= 0:  # type: ignore[operator]
+            raise InputError(f"it yielded {arrival!r}; a number of bits is 0 or more.")
+        return [Packets(1, float(arrival))] if arrival else []  # type: ignore[arg-type]
+    sizes = list(arrival)  # type: ignore[arg-type]
+    for bits in sizes:
+        if not 0 <= bits < math.inf:
+            raise InputError(f"it yielded a packet of {bits!r} bits; a size is finite, 0 or more.")
+    return [Packets(len(list(alike)), float(bits)) for bits, alike in groupby(sizes) if bits]
+
+
+class _Model(Iterator[Arrival]):
     def __init__(self, rng: Generator, frame_s: float, settings: Traffic) -> None:
         self._rng, self._frame_s, self.settings = rng, frame_s, settings
 
@@ -27,10 +48,10 @@ class Constant(_Model):
 
 
 class Poisson(_Model):
-    def __next__(self) -> float:
-        packet_bits = 8 * self.settings.packet_bytes
+    def __next__(self) -> Packets:
+        packet_bits = 8.0 * self.settings.packet_bytes
         packets = self.settings.rate_mbps * 1e6 * self._frame_s / packet_bits
-        return packet_bits * self._rng.poisson(packets)
+        return Packets(self._rng.poisson(packets), packet_bits)
 
 
 class OnOff(_Model):

@@ -66,7 +66,11 @@ class Users:
             _add_frame(counts, self.backlog, backoff_db, self._tally)
             for buffer in self._busy:
                 if buffer.queue.bits:
-                    buffer.deliver(frame, counts.item(DELIVERED, buffer.user), tally)
+                    if bits := counts.item(DELIVERED, buffer.user):
+                        served = buffer.deliver(frame, buffer.queue.take(bits), tally)
+                        if buffer.backlog == np.inf:  # those came before the buffer became full
+                            tally[ARRIVED, buffer.user] -= served
+                    buffer.end_frame(frame, tally)
                     self.backlog[buffer.user] = buffer.backlog
 
     def close_block(self, true: Conditions) -> tuple[Floats, float]:

@@ -82,3 +82,12 @@ def test_a_full_buffer_gets_what_the_queues_leave_and_starves_nobody(rule):
     full, queued = result.summary["users"][:2], result.summary["users"][2:]
     assert all(user["throughput_mbps"] > 0.3 for user in full)
     assert all(user["queued_bits"] < 0.15 * user["arrived_bits"] for user in queued)
+
+
+@pytest.mark.parametrize("controller", ["optimal", "bp1", "bp2", "direct", "proportional-fair"])
+def test_in_an_almost_empty_cell_no_baseline_leaves_a_user_waiting(controller):
+    traffic = {"model": "constant", "rate_mbps": 0.02}
+    keys = {"blocks": 40, "channel.doppler_hz": 5, "link.backoff_db": 3, "traffic": traffic}
+    assert ofdma.simulate(keys, controller).summary["mean_delay_ms"] < 1.01
+    uncapped = ofdma.simulate(keys | {"scheduler.cap_rates": False}, controller)
+    assert uncapped.summary["mean_delay_ms"] > 1.05
