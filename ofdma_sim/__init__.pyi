@@ -2,6 +2,7 @@ from . import plots as plots
 from .control.observation import Decision as Decision
 from .control.observation import Observation as Observation
 from .delay_bound.hindsight import hindsight as hindsight
+from .link.block_errors import block_error_rate as block_error_rate
 from .link.waveform import measure_snr as measure_snr
 from .model.allocation import Allocation as Allocation
 from .model.gains import Gains as Gains

@@ -9,12 +9,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..link.adaptation import checked_backoff
 from ..link.goodput import discount_gains
+from ..link.planning import concentrate
+from ..link.transport import code_of
 from ..model.allocation import Allocation, indices_of, powers_of, wrap_allocation
 from ..model.constraints import Constraints, checked_constraints
 from ..model.gains import Gains, links_of, wrap_gains
 from ..model.protocols import ProtocolName
 from ..model.rates import Rates
-from ..scenario.schema import Scheduler
+from ..scenario.schema import Link, Scheduler, planned_error_rate
 from ..solvers.solution import Solution
 from ..solvers.solve import solve_within
 from ..solvers.water_fill import fill_within
@@ -58,13 +60,13 @@ class Observation:
     relay_limit: float | None = None
     """Of the relay's power in the second slot."""
     rates: Rates = "shannon"
-    """`link.rates`."""
+    """`link.rates`, or on the LDPC link the steps of its MCS table that an allocation plans for."""
     adaptation: str = "backoff"
     """How rates are chosen. With perfect reports it is always "backoff"."""
     backoff_db: Floats = _NOT_GIVEN
     """As it now stands."""
     codewords: Floats = _NOT_GIVEN
-    """Sent in the last block."""
+    """Sent in the last block. Under HARQ, those whose acknowledgements came in it."""
     failed_codewords: Floats = _NOT_GIVEN
     """Those of them that were not decoded."""
     report: Complexes = _NOT_GIVEN
@@ -85,6 +87,13 @@ class Observation:
     """`control.tolerance`."""
     discounts_error: bool = False
     """Whether `solve` counts a link for less where it is poorly known."""
+    link: Link = field(default_factory=Link)
+    """The scenario's `[link]`."""
+    retransmission_bits: Floats = _NOT_GIVEN
+    """In the transport blocks that are known to have failed, and wait to be sent again."""
+    sendable_bits: Floats = _NOT_GIVEN
+    """The bits to plan for, so that a frame takes all that can be sent. On the ideal link they are
+    `queue_bits`. Under HARQ they leave out what is under way, and allow for retransmissions."""
 
     @property
     def optimum(self) -> Solution:
@@ -165,7 +174,7 @@ def solve_observed(
     gains = _discounted(observation) if observation.discounts_error else observation.gains
     solution = solve_within(gains, weights, constraints, observation.tolerance)
     if constraints.table:
-        _spend_the_rest(observation, constraints, solution.allocation)
+        _suit_the_link(observation, gains, constraints, solution.allocation)
     return solution
 
 
@@ -181,7 +190,7 @@ def fill_observed(observation: Observation, indices: Ints) -> Allocation:
     gains = _discounted(observation) if observation.discounts_error else gains
     constraints = constraints.for_users(len(weights), None, _margins(observation, constraints))
     allocation = fill_within(gains, weights, constraints, indices)
-    _spend_the_rest(observation, constraints, allocation)
+    _suit_the_link(observation, gains, constraints, allocation)
     return allocation
 
 
@@ -220,14 +229,21 @@ def _margins(
     return 10 ** (-checked_backoff(backoff_db, len(observation.weights)) / 10)
 
 
-def _spend_the_rest(
-    observation: Observation, constraints: Constraints, allocation: Allocation
+def _suit_the_link(
+    observation: Observation, gains: Gains, constraints: Constraints, allocation: Allocation
 ) -> None:
-    """On an uncertain channel, power that buys no higher step of a table becomes a margin."""
-    if np.any(observation.error_variance) and (total := allocation.total_power):
+    """Where codewords can fail, power that buys no higher step of a table becomes a margin."""
+    link = observation.link
+    can_fail = link.coding == "ldpc" or np.any(observation.error_variance)
+    if can_fail and (total := allocation.total_power):
         for row, limit in zip(powers_of(allocation), constraints.limits, strict=True):
             if spent := row.sum():
                 row *= max(min(constraints.power / total, limit / spent), 1.0)
+    if link.coding == "ldpc":
+        symbols = observation.block_bits / observation.frames_per_block / 2 * (1 - link.overhead)
+        code = code_of(link.mcs_table, symbols, link.loss_db)
+        margins = np.ones(gains.users) if constraints.margins is None else constraints.margins
+        concentrate(allocation, gains, code, margins, planned_error_rate(link))
 
 
 def _discounted(observation: Observation) -> Gains:

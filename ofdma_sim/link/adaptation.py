@@ -34,11 +34,14 @@ class Backoff:
         self.margins[:] = 10 ** (-self.db / 10)
 
     def learn(
-        self, counts: Floats, at_top: Floats, backlog: Floats, step_db: float, target: float
+        self, counts: Floats, with_slack: Floats, backlog: Floats, step_db: float, target: float
     ) -> None:
-        """After a frame. `step_db` is for one codeword, and `at_top` is from `count_at_top`."""
+        """After a frame. `step_db` is for one codeword.
+
+        Those `with_slack` could not have grown with a lower back-off, so they do not lower it.
+        """
         loop = step_db, target, self._least_db
-        _learn(counts, at_top, backlog, *loop, self._unserved_frames, self.db, self.margins)
+        _learn(counts, with_slack, backlog, *loop, self._unserved_frames, self.db, self.margins)
 
 
 def checked_backoff(backoff_db: ArrayLike, users: int) -> Floats:
@@ -72,7 +75,7 @@ def count_at_top(indices: Ints, rates: Floats, bits: Floats, top: float, at_top:
 @kernel
 def _learn(
     counts: Floats,
-    at_top: Floats,
+    with_slack: Floats,
     backlog: Floats,
     step_db: float,
     target: float,
@@ -88,7 +91,7 @@ def _learn(
     for user in range(len(backoff_db)):
         sent, moved, waiting = counts[CODEWORDS, user], backoff_db[user], backlog[user] > 0
         floor = least_db if least_db < moved else moved  # a controller may have gone below it
-        moved += step_db * (counts[FAILED, user] - target * (sent - at_top[user]))
+        moved += step_db * (counts[FAILED, user] - target * (sent - with_slack[user]))
         unserved_frames[user] = 0.0 if sent else unserved_frames[user] + waiting
         if waiting and unserved_frames[user] > _PATIENCE_FRAMES and moved > 0:
             moved = moved - _RECOVERY_DB if moved > _RECOVERY_DB else 0.0

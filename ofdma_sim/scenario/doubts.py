@@ -8,6 +8,7 @@ import numpy as np
 from ..channel.profiles import rms_delay_spread_s, taps_of
 from ..channel.propagation import close_in_loss_db
 from ..model.links import rows_of
+from .fields import given_keys
 from .needs import Situation
 from .replay import replayed
 from .schema import (
@@ -64,9 +65,11 @@ def _of_timing(scenario: Scenario, now: Situation) -> Iterator[str]:
     else:
         for event in scenario.events:
             yield from _rounded("an event's at_ms", event.at_ms, block_ms, "it waits for a block")
+    feedback_ms = given_keys(scenario.harq).get("feedback_ms", 0) * (scenario.link.coding == "ldpc")
     for key, ms, step_ms, why in (
         ("csi.delay_ms", csi.delay_ms, block_ms, "the controller decides once in a block"),
         ("control.latency_ms", scenario.control.latency_ms, frame_ms, "it waits for a frame"),
+        ("harq.feedback_ms", feedback_ms, frame_ms, "a retransmission waits for a frame"),
     ):
         yield from _rounded(key, ms, step_ms, why)
     period, block = ticks(csi.period_ms), ticks(block_ms)

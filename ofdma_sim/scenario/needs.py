@@ -120,8 +120,12 @@ IMPERFECT_CSI = Need(
     lambda _, now: not now.perfect_csi, "the channel is known exactly in every block"
 )
 SOMETHING_TO_STEER = Need(
-    lambda link, now: link.backoff_db or not now.perfect_csi,
+    lambda link, now: link.backoff_db or link.coding == "ldpc" or not now.perfect_csi,
     "the channel is known exactly, so no codeword fails",
+)
+LDPC = Need(lambda _, now: now.settings.link.coding == "ldpc", 'link.coding is not "ldpc"')
+IDEAL_LINK = Need(
+    lambda link, _: link.coding == "ideal", "with LDPC, link.mcs_table sets the rates"
 )
 OUTER_LOOP = Need(lambda link, _: link.target_error_rate, "link.target_error_rate is not set")
 SOMETHING_TO_PREDICT = Need(

@@ -16,6 +16,7 @@ def conflicts(settings: Settings) -> Iterator[str]:
     if users.weight_range[0] > users.weight_range[1]:
         yield f"users.weight_range = {list(users.weight_range)}: the lower end comes first."
     report_bytes = 24 * link_rows(users.count, system.subcarriers).size
+    feedback_ms = settings.harq.feedback_ms * (settings.link.coding == "ldpc")
     for key, delay_ms, most in (
         (
             "csi.delay_ms",
@@ -23,6 +24,7 @@ def conflicts(settings: Settings) -> Iterator[str]:
             min(MAX_DELAY_BLOCKS, MAX_TRACE_BYTES // report_bytes),
         ),
         ("control.latency_ms", settings.control.latency_ms, MAX_DELAY_BLOCKS),
+        ("harq.feedback_ms", feedback_ms, MAX_DELAY_BLOCKS),
     ):
         if delay_ms > (longest := most * system.block_ms):
             yield f"{key} = {delay_ms:g}: at most {most} blocks, here {longest:g} ms."

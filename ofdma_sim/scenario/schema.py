@@ -35,6 +35,7 @@ MAX_SEED = 2**63 - 1
 
 _NR_SLOT_MS_KHZ = 15
 _DROP_PENALTY_MS = 1000.0
+_LDPC_LOOP = {"target_error_rate": 0.1, "step_db": 0.2}
 _OWN = "an entry point's name, or 'module:attr' or 'file.py:attr'"
 
 Profile = Literal["uniform", "TDL-A", "TDL-B", "TDL-C", "TDL-D", "TDL-E", "EPA", "EVA", "ETU"]
@@ -370,10 +371,21 @@ class Control(Table):
 
 
 class Link(Table):
+    coding: Literal["ideal", "ldpc"] = value(
+        "ideal", "An ideal codeword on each unit, or transport blocks with block errors and HARQ."
+    )
+    mcs_table: int = number(
+        2, 1, 2, "", "Of TS 38.214: 1 goes up to 64-QAM, and 2 to 256-QAM.", needs.LDPC
+    )
+    overhead: float = number(
+        0.14, 0, 0.9, "", "Share of symbols lost to control and pilots.", needs.LDPC
+    )
+    loss_db: float = number(0.87, 0, 20, "dB", "The decoder's distance from the model.", needs.LDPC)
     rates: str | tuple[float, ...] | tuple[tuple[float, float], ...] = value(
         "shannon",
         "Any rate, an NR CQI table, or your own table.",
         '"shannon", "cqi1", "cqi2", or a list of efficiencies or of [efficiency, snr_db] pairs',
+        needs.IDEAL_LINK,
     )
     adaptation: Literal["backoff", "goodput"] = value(
         "backoff",
@@ -388,12 +400,24 @@ class Link(Table):
         0.0001,
         0.9,
         "",
-        "Share of failed codewords for the outer loop. Unset: no loop.",
+        "Share of failed codewords for the outer loop. Unset: no loop, or 0.1 with LDPC.",
         needs.SOMETHING_TO_STEER,
     )
     step_db: float = number(
-        3, 0.001, 10, "dB", "The loop's step when K codewords fail.", needs.OUTER_LOOP
+        3,
+        0.001,
+        10,
+        "dB",
+        "The loop's step when K codewords fail. With LDPC it is for one block, and 0.2 if unset.",
+        needs.OUTER_LOOP,
     )
+
+    @model_validator(mode="after")
+    def _ldpc_has_an_outer_loop(self) -> Self:
+        for name, usual in _LDPC_LOOP.items() if self.coding == "ldpc" else ():
+            if name not in self.model_fields_set:  # and it stays so, to follow a later coding
+                self.__dict__[name] = usual
+        return self
 
     @field_validator("rates", mode="before")
     @classmethod
@@ -401,6 +425,14 @@ class Link(Table):
         given = given.strip().casefold() if isinstance(given, str) else given
         rate_table(given)
         return given
+
+
+class Harq(Table):
+    transmissions: int = number(4, 1, 16, "", "The most of one transport block; 1 turns HARQ off.")
+    processes: int = number(16, 1, 64, "", "The blocks of one user that may be under way at once.")
+    feedback_ms: float = number(
+        2, 0, 10**5, "ms", "From a frame's end to its acknowledgements, rounded up to frames."
+    )
 
 
 class Scheduler(Table):
@@ -436,7 +468,8 @@ class Scheduler(Table):
         100, 1, 10**9, "", "Of the classic rules: the memory of a channel's mean rate."
     )
     cap_rates: bool = value(
-        True, "Whether the classic rules, too, ask for no more rate than a queue can use."
+        True,
+        "Whether `optimal`, `proportional-fair` and the classic rules cap a rate by its queue.",
     )
 
 
@@ -464,6 +497,7 @@ class Settings(Table):
     csi: Csi = value(Csi(), "")
     control: Control = value(Control(), "")
     link: Link = value(Link(), "")
+    harq: Harq = value(Harq(), "", "", needs.LDPC)
     scheduler: Scheduler = value(Scheduler(), "")
 
     @model_validator(mode="after")
@@ -542,6 +576,11 @@ def deadline_frames(traffic: Traffic, system: System) -> float:
     if traffic.deadline_ms is None:
         return math.inf
     return ticks(traffic.deadline_ms) // ticks(system.frame_ms)
+
+
+def planned_error_rate(link: Link) -> float:
+    """What the LDPC link chooses its MCS for, with or without an outer loop."""
+    return link.target_error_rate or _LDPC_LOOP["target_error_rate"]
 
 
 def in_watts(settings: Settings) -> bool:

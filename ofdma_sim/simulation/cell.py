@@ -21,9 +21,9 @@ class Cell:
         self.world = World(scenario)
         self.knowledge = Knowledge(scenario)
         self.reports = Reports(scenario, self.world.rows, self.knowledge)
-        self.source = Source(scenario, self.knowledge)
-        self.relay = Relay(scenario.system)
         self.users = Users(scenario)
+        self.source = Source(scenario, self.knowledge, self.users.buffers)
+        self.relay = Relay(scenario.system)
         self.ended: Outcome | None = None
         """Of the last block to have ended."""
 
@@ -40,12 +40,17 @@ class Cell:
             # Here the controller decides, if a block is starting.
             source.send(clock, world, users.backlog),
             relay.forward(clock, world, source.frame),
-            users.receive(clock, world, source.frame, relay, source.backoff.db),
-            source.hear(clock, users.counts, users.backlog),
+            users.receive(clock, world, source, relay),
+            source.hear(clock, users.feedback, users.backlog),
         ]
         for process in processes:
             simpy.Process(clock, process)
         return processes
+
+    def close(self) -> None:
+        """Let go of the channels."""
+        for name in ("world", "knowledge", "reports", "source"):
+            vars(self).pop(name, None)
 
     def end_block(self) -> Outcome:
         true = self.world.true

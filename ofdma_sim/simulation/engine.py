@@ -65,7 +65,7 @@ class Simulation:
         if self._observation is None:
             tick = self._block * self._block_ticks
             self._run_through(tick, Phase.CONTROLLER)
-            self._cell.source.enforce_grants(tick)
+            self._cell.source.catch_up(tick, self._cell.world.true)
             try:
                 self._observation = self._observer.observe()
             except InputError as error:
@@ -100,7 +100,7 @@ class Simulation:
         self._stopped = True
         for process in self._processes:
             process.close()
-        vars(self._cell).clear()
+        self._cell.close()
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Simulation":
         return _resumed(copy_of(self._state()))
@@ -156,14 +156,15 @@ class Simulation:
 
     def _bound_for(self, outcome: Outcome, observation: Observation) -> float:
         true = self._cell.world.true
-        bound = ideal_bound(observation) if observation.gains is true.gains else None
+        is_ideal = self.scenario.link.coding == "ideal"
+        bound = ideal_bound(observation) if is_ideal and observation.gains is true.gains else None
         if bound is None:
             try:
                 bound = true.solve(true.weights, self.scenario.control.tolerance).bound
             except InputError as error:
                 self._stop(error)
         # Rounding, also that which the budget check lets pass, must not make regret negative.
-        return outcome.wsr if bound < outcome.wsr < bound * (1 + 1e-8) else bound
+        return outcome.wsr if is_ideal and bound < outcome.wsr < bound * (1 + 1e-8) else bound
 
 
 def _resumed(state: dict[str, Any]) -> Simulation:

@@ -5,7 +5,17 @@ from typing import Any
 import numpy as np
 
 from ..control.observation import Observation, new_observation
-from ..scenario.schema import TICKS_PER_MS, Settings, block_bits, block_ticks, ticks, traffic_of
+from ..link.planning import planning_table
+from ..model.rates import rate_table
+from ..scenario.schema import (
+    TICKS_PER_MS,
+    Settings,
+    block_bits,
+    block_ticks,
+    planned_error_rate,
+    ticks,
+    traffic_of,
+)
 from ..support.arrays import sealed
 from .cell import Cell
 from .streams import Purpose, stream
@@ -21,18 +31,17 @@ class Observer:
         # A decision waits for a frame to start.
         frames_late = -(-ticks(scenario.control.latency_ms) // ticks(system.frame_ms))
         self._blocks_ahead = frames_late // system.frames_per_block
+        self._rates, link = scenario.link.rates, scenario.link
+        if link.coding == "ldpc":
+            target = planned_error_rate(link)
+            self._rates = planning_table(link.mcs_table, link.overhead, link.loss_db, target)
         # Steps chosen by a back-off alone must be planned on the very gains that choose them.
-        self._on_steps = scenario.link.rates != "shannon" and not cell.knowledge.for_goodput
-        self._no_codewords = sealed(np.zeros(scenario.users.count))
+        self._on_steps = self._rates != "shannon" and not cell.knowledge.for_goodput
+        self._zeros = sealed(np.zeros(scenario.users.count))
         self._settings: Settings | None = None
 
     def observe(self) -> Observation:
-        cell, true, users, last = (
-            self._cell,
-            self._cell.world.true,
-            self._cell.users,
-            self._cell.ended,
-        )
+        cell, true, users = self._cell, self._cell.world.true, self._cell.users
         now, report = true.block * self._block_ticks, cell.knowledge.report
         belief = cell.knowledge.belief(true.block + self._blocks_ahead)
         if self._settings is not true.settings:
@@ -53,10 +62,23 @@ class Observer:
                 "waited_ms": users.waited_ms.copy(),
                 "average_rate": users.average_rate.copy(),
                 "backoff_db": cell.source.backoff.db.copy(),
-                "codewords": last.codewords if last else self._no_codewords,
-                "failed_codewords": last.failed_codewords if last else self._no_codewords,
+                **self._link_fields(),
             }
         )
+
+    def _link_fields(self) -> dict[str, Any]:
+        harq, last = self._cell.source.harq, self._cell.ended
+        if harq:
+            codewords, failed = harq.take_heard()
+        else:
+            codewords = last.codewords if last else self._zeros
+            failed = last.failed_codewords if last else self._zeros
+        return {
+            "codewords": codewords,
+            "failed_codewords": failed,
+            "retransmission_bits": harq.retransmission_bits() if harq else self._zeros,
+            "sendable_bits": harq.sendable_bits() if harq else self._cell.users.backlog.copy(),
+        }
 
     def _standing_fields(self) -> dict[str, Any]:
         """Those that change only with the settings."""
@@ -64,12 +86,13 @@ class Observer:
         settings, system, users = true.settings, true.settings.system, range(true.gains.users)
         deadlines = [traffic_of(settings, user).deadline_ms or np.inf for user in users]
         return {
-            "_constraints": true.constraints,
+            "_constraints": true.constraints._replace(table=rate_table(self._rates)),
             "power": true.power,
             "source_limit": _if_finite(true.constraints.source_limit),
             "relay_limit": _if_finite(true.constraints.relay_limit),
             "protocol": system.protocol,
-            "rates": settings.link.rates,
+            "rates": self._rates,
+            "link": settings.link,
             "adaptation": "goodput" if self._cell.knowledge.for_goodput else "backoff",
             "active": true.active,
             "deadline_ms": sealed(np.array(deadlines, float)),

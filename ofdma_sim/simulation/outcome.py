@@ -13,7 +13,8 @@ from ..support.arrays import Floats
 # Rows of a block's tally, after those of a frame's counts.
 ARRIVED, DROPPED, QUEUED, SERVED, WAITED, BACKOFF = range(3, 9)
 OFFERED, OFFERED_DROPPED, DELAY_COST, OFFERED_PACKETS, LOST_PACKETS = range(9, 14)
-TALLY_ROWS = 14
+TRANSPORT_BLOCKS, FIRST_ERRORS, RESIDUAL_ERRORS, MCS_SUM = range(14, 18)
+TALLY_ROWS = 18
 
 
 class EnergyMeter:
@@ -83,7 +84,7 @@ class Outcome:
 
     @property
     def codewords(self) -> Floats:
-        """How many were sent."""
+        """How many were sent. On the LDPC link, each transmission of a transport block is one."""
         return self._tally[CODEWORDS]
 
     @property

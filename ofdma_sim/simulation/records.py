@@ -120,6 +120,22 @@ COLUMNS = {
     "lost_packets": _counted(
         rows.LOST_PACKETS, "", "Offered packets that were lost in the block.", np.int64
     ),
+    "transport_blocks": _counted(
+        rows.TRANSPORT_BLOCKS,
+        "",
+        "On the LDPC link, the `codewords` sent for the first time.",
+        np.int64,
+    ),
+    "first_errors": _counted(rows.FIRST_ERRORS, "", "Those of them that failed.", np.int64),
+    "residual_errors": _counted(
+        rows.RESIDUAL_ERRORS,
+        "",
+        "The transport blocks that failed their last transmission.",
+        np.int64,
+    ),
+    "mcs_sum": _counted(
+        rows.MCS_SUM, "", "The sum of the MCS of the `transport_blocks`.", np.int64
+    ),
 }
 
 

@@ -13,7 +13,9 @@ from ..model.gains import links_of
 from ..model.rates import rate_table, steps_of
 from ..scenario.schema import Scenario, Settings, frame_bits, ticks
 from ..support.arrays import Floats
+from .buffer import Buffer
 from .clock import Clock, Phase, Process
+from .harq import Feedback, HarqSender
 from .knowledge import Knowledge
 from .outcome import EnergyMeter
 from .world import Conditions, World
@@ -30,7 +32,7 @@ class Grant(NamedTuple):
 
 
 class Source:
-    def __init__(self, scenario: Scenario, knowledge: Knowledge) -> None:
+    def __init__(self, scenario: Scenario, knowledge: Knowledge, buffers: list[Buffer]) -> None:
         system, link, users = scenario.system, scenario.link, scenario.users.count
         self._link, self._knowledge = link, knowledge
         self._frame_ticks, self._symbols = ticks(system.frame_ms), frame_bits(system) // 2
@@ -38,8 +40,14 @@ class Source:
         self._idle = Allocation.idle(system.subcarriers)
         self._grant = Grant(0, self._idle, None, None)
         self._grants_under_way: deque[Grant] = deque()
-        # Where nothing need fail, an outer loop that hunted for failures would make them.
-        least_db = 0.0 if knowledge.perfect or knowledge.for_goodput else BACKOFF_RANGE_DB[0]
+        self.harq = None
+        """Only on the LDPC link."""
+        self._feedback_ticks, least_db = 0, BACKOFF_RANGE_DB[0]
+        if link.coding == "ldpc":
+            self.harq = HarqSender(scenario, buffers, knowledge.for_goodput)
+            self._feedback_ticks = ticks(scenario.harq.feedback_ms)
+        elif knowledge.perfect or knowledge.for_goodput:
+            least_db = 0.0  # nothing need fail, and a loop that hunted for failures would make them
         self.backoff = Backoff(users, link.backoff_db, least_db)
         self.frame = Frame(system.subcarriers)
         self.relay_pairs = 0
@@ -51,50 +59,61 @@ class Source:
 
         Nothing that it sends in slot 2 depends on slot 1, so it settles both at once.
         """
-        frame, knowledge = self.frame, self._knowledge
+        frame, margins, symbols = self.frame, self.backoff.margins, self._symbols
+        choice = margins, self._snrs, self._efficiencies, frame.needed, frame.rates
+        # Transport blocks take their own bits, and leave only the units' powers to be set.
+        backlog = np.full(len(backlog), np.inf) if self.harq else backlog
         for moment in clock.every(self._frame_ticks, Phase.SOURCE):
-            tick = (yield moment) * self._frame_ticks
-            allocation = self._in_force(tick, world.true)
-            frame.indices, powers = indices_of(allocation), powers_of(allocation)
-            frame.expected, variance, gains, _ = knowledge.for_sending(world.true.block)
+            tick, true = (yield moment) * self._frame_ticks, world.true
+            self.catch_up(tick, true)
+            indices, powers = indices_of(self._grant.allocation), powers_of(self._grant.allocation)
+            belief = self._knowledge.for_sending(true.block)
+            frame.indices, frame.expected = indices, belief.channel
 
-            choice = self.backoff.margins, self._snrs, self._efficiencies, frame.needed, frame.rates
-            if knowledge.for_goodput:
-                choose_goodput_rates(frame.expected, variance, frame.indices, powers, *choice)
+            if self.harq:
+                self.harq.build_blocks(frame, true, belief, powers, margins)
+            elif self._knowledge.for_goodput:
+                choose_goodput_rates(belief.channel, belief.variance, indices, powers, *choice)
             else:
-                choose_rates(links_of(gains), world.rows, frame.indices, powers, *choice)
+                choose_rates(links_of(belief.gains), world.rows, indices, powers, *choice)
             power, self.relay_pairs = fill_codewords(
-                frame.indices, powers, frame.rates, self._symbols, backlog, frame.bits, frame.powers
+                indices, powers, frame.rates, symbols, backlog, frame.bits, frame.powers
             )
             self.energy.add(power)
 
-    def hear(self, clock: Clock, counts: Floats, backlog: Floats) -> Process:
-        """As a frame ends: the users' `counts` of failures steer the outer loop, if any."""
-        frame, target = self.frame, self._link.target_error_rate
-        if target is None:
+    def hear(self, clock: Clock, feedback: Feedback, backlog: Floats) -> Process:
+        """A frame's acknowledgements free HARQ processes, and steer the outer loop if any."""
+        frame, target, step_db = self.frame, self._link.target_error_rate, self._link.step_db
+        if target is None and not self.harq:
             return
-        step_db, at_top = self._link.step_db / frame.bits.shape[1], np.zeros(len(backlog))
-        for moment in clock.every(self._frame_ticks, Phase.FEEDBACK, self._frame_ticks - 1):
+        step_db /= 1 if self.harq else frame.bits.shape[1]
+        counts, with_slack = feedback.counts, np.zeros(len(backlog))
+        delay = self._frame_ticks - 1 + self._feedback_ticks
+        for moment in clock.every(self._frame_ticks, Phase.FEEDBACK, delay):
             yield moment
-            if self._efficiencies.size and not self._knowledge.perfect:
-                count_at_top(frame.indices, frame.rates, frame.bits, self._efficiencies[-1], at_top)
-            self.backoff.learn(counts, at_top, backlog, step_db, target)
+            if self.harq:
+                counts, with_slack = self.harq.hear(feedback.under_way.popleft())
+            elif self._efficiencies.size and not self._knowledge.perfect:
+                top = self._efficiencies[-1]
+                count_at_top(frame.indices, frame.rates, frame.bits, top, with_slack)
+            if target is not None:
+                self.backoff.learn(counts, with_slack, backlog, step_db, target)
 
     def accept(self, grant: Grant) -> None:
         self._grants_under_way.append(grant)
 
-    def enforce_grants(self, tick: int) -> None:
-        """Those that are due by then."""
+    def catch_up(self, tick: int, true: Conditions) -> None:
+        """Enforce the decisions that are due, and follow a change of the settings.
+
+        It falls silent if a new budget, limit or protocol has outlawed its allocation.
+        """
         while self._grants_under_way and self._grants_under_way[0].tick <= tick:
             self._grant = self._grants_under_way.popleft()
             if self._grant.backoff_db is not None:
                 self.backoff.set(self._grant.backoff_db)
-
-    def _in_force(self, tick: int, true: Conditions) -> Allocation:
-        """The latest allocation, or silence if a new budget, limit or protocol has outlawed it."""
-        self.enforce_grants(tick)
         if self._grant.settings is not true.settings:
             allocation = self._grant.allocation
             allocation = self._idle if true.violation(allocation) else allocation
             self._grant = Grant(tick, allocation, None, true.settings)
-        return self._grant.allocation
+        if self.harq:
+            self.harq.forget_dropped(true)

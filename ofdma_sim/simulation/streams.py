@@ -20,6 +20,7 @@ class Purpose(IntEnum):
     SCRIPT = 7
     TRACE_START = 8
     PREDICTOR = 9
+    DECODING = 10
 
 
 def stream(seed: int, purpose: Purpose, *address: int) -> np.random.Generator:

@@ -1,5 +1,7 @@
 """The users: bits arrive for them, and they combine both slots, decode and count."""
 
+from collections import deque
+
 import numpy as np
 
 from ..link.codewords import Frame
@@ -7,10 +9,12 @@ from ..link.reception import DELIVERED, combine_slots, decode_codewords
 from ..scenario.schema import Scenario, Settings, block_bits, ticks
 from ..support.arrays import Floats, sealed
 from ..support.jit import kernel
-from .buffer import Buffer
+from .buffer import Buffer, Tally
 from .clock import Clock, Phase, Process
+from .harq import Feedback, HarqReceiver
 from .outcome import ARRIVED, BACKOFF, TALLY_ROWS
 from .relay import Relay
+from .source import Source
 from .world import Conditions, World
 
 
@@ -19,7 +23,6 @@ class Users:
         system, users = scenario.system, scenario.users.count
         self._frame_ticks, self._block_bits = ticks(system.frame_ms), block_bits(system)
         self._average_blocks = scenario.control.average_blocks
-        self._has_table = scenario.link.rates != "shannon"
         self._snr = np.zeros((2, system.subcarriers))
         self._tally = np.zeros((TALLY_ROWS, users))  # of the block under way
         self._settings: Settings | None = None
@@ -29,9 +32,11 @@ class Users:
         """The bits that wait for each; infinite for a full buffer."""
         self.waited_ms = np.zeros(users)
         self.average_rate = np.zeros(users)
-        self.counts = np.zeros((3, users))
-        """Of the latest frame, as the source hears them: rows DELIVERED, CODEWORDS and FAILED."""
+        self.feedback = Feedback(np.zeros((3, users)), deque())
         self.carrying_pairs = 0
+        self._harq = None
+        if scenario.link.coding == "ldpc":
+            self._harq = HarqReceiver(scenario, self.buffers, self.feedback)
 
     def take_arrivals(self, clock: Clock, world: World) -> Process:
         """As a frame starts. A full buffer with nothing queued rests until a change."""
@@ -48,28 +53,28 @@ class Users:
                     self.backlog[buffer.user] = buffer.backlog
                 self._busy = [buffer for buffer in self._busy if not buffer.rests]
 
-    def receive(
-        self, clock: Clock, world: World, sent: Frame, relay: Relay, backoff_db: Floats
-    ) -> Process:
+    def receive(self, clock: Clock, world: World, source: Source, relay: Relay) -> Process:
         """As a frame ends: the SNR of both slots together, decoding, and delivery."""
-        tally, snr, counts = self._tally.data, self._snr, self.counts
+        tally, snr, sent, backoff_db = (
+            self._tally.data,
+            self._snr,
+            source.frame,
+            self._tally[BACKOFF],
+        )
         for moment in clock.every(self._frame_ticks, Phase.USERS, self._frame_ticks - 1):
             frame, true = (yield moment), world.true
-            # Else the source's own repeat could lift a user to a step that the bound rules out.
-            relay_must_decode = self._has_table and true.constraints.source_limit < np.inf
-            signals = sent.expected, sent.indices, sent.powers, relay.forwarded
-            combine_slots(world.rows, true.channel, *signals, relay.snr, relay_must_decode, snr)
-            self.carrying_pairs = decode_codewords(
-                sent.indices, snr, sent.needed, sent.bits, counts
-            )
+            signals = sent.expected, sent.indices, sent.powers, relay.forwarded, relay.snr
+            combine_slots(world.rows, true.channel, *signals, true.relay_must_decode, snr)
 
-            _add_frame(counts, self.backlog, backoff_db, self._tally)
+            if self._harq and source.harq:
+                blocks = source.harq.transmissions
+                self.carrying_pairs = self._harq.decode(frame, sent, blocks, snr, tally)
+            else:
+                self.carrying_pairs = self._decode_codewords(frame, sent, tally)
+
+            backoff_db[:] = source.backoff.db
             for buffer in self._busy:
-                if buffer.queue.bits:
-                    if bits := counts.item(DELIVERED, buffer.user):
-                        served = buffer.deliver(frame, buffer.queue.take(bits), tally)
-                        if buffer.backlog == np.inf:  # those came before the buffer became full
-                            tally[ARRIVED, buffer.user] -= served
+                if self.backlog.item(buffer.user):
                     buffer.end_frame(frame, tally)
                     self.backlog[buffer.user] = buffer.backlog
 
@@ -79,18 +84,31 @@ class Users:
         # A plain mean at first, so that the average is not held down by its start from zero.
         memory = float(min(true.block + 1, self._average_blocks))
         wsr = _close_block(self._tally, true.weights, self._block_bits, self.average_rate, memory)
+        if self._harq:
+            wsr, self._harq.weighted_bits = self._harq.weighted_bits / self._block_bits, 0.0
         return tally, wsr
+
+    def _decode_codewords(self, frame: int, sent: Frame, tally: Tally) -> int:
+        """On the ideal link. Returns the pairs that delivered bits."""
+        counts = self.feedback.counts
+        carrying = decode_codewords(sent.indices, self._snr, sent.needed, sent.bits, counts)
+        _add_counts(counts, self.backlog, self._tally)
+        for buffer in self._busy:
+            if buffer.queue.bits and (bits := counts.item(DELIVERED, buffer.user)):
+                served = buffer.deliver(frame, buffer.queue.take(bits), tally)
+                if buffer.backlog == np.inf:  # those came before the buffer became full
+                    tally[ARRIVED, buffer.user] -= served
+        return carrying
 
 
 @kernel
-def _add_frame(counts: Floats, backlog: Floats, backoff_db: Floats, tally: Floats) -> None:
+def _add_counts(counts: Floats, backlog: Floats, tally: Floats) -> None:
     """A full buffer's bits arrive as they are delivered."""
     for user in range(len(backlog)):
         for row in range(len(counts)):
             tally[row, user] += counts[row, user]
         if backlog[user] == np.inf:
             tally[ARRIVED, user] += counts[DELIVERED, user]
-        tally[BACKOFF, user] = backoff_db[user]
 
 
 @kernel

@@ -1,5 +1,6 @@
 """The true state of each block, worked out many blocks at a time."""
 
+import math
 import re
 from bisect import bisect_right
 from collections.abc import Callable, Collection
@@ -63,12 +64,26 @@ class Conditions(NamedTuple):
         """The most that the budget and the limits allow in all."""
         return min(self.constraints.power, sum(self.constraints.limits))
 
+    @property
+    def relay_must_decode(self) -> bool:
+        """Whether a pair is lost with its first hop, even if the user could decode it.
+
+        Otherwise the source's own repeat, or a code across pairs, could pass the bound.
+        """
+        limited = self.constraints.table is not None and self.constraints.source_limit < math.inf
+        return limited or self.settings.link.coding == "ldpc"
+
     def violation(self, allocation: Allocation) -> str | None:
         return violation(allocation, rows_of(self.channel), self.constraints)
 
     def solve(self, weights: Floats, tolerance: float | None) -> Solution:
-        """On the true channel, with no back-off."""
-        return solve_within(self.gains, weights, self.constraints, tolerance)
+        """On the true channel, with no back-off. On the LDPC link, with no loss but overhead."""
+        found = solve_within(self.gains, weights, self.constraints, tolerance)
+        if self.settings.link.coding == "ldpc":
+            share = 1 - self.settings.link.overhead
+            found.wsr, found.bound = share * found.wsr, share * found.bound
+            found.rates = share * found.rates
+        return found
 
 
 class World:
@@ -205,7 +220,8 @@ def _constraints_of(settings: Settings) -> Constraints:
     budget, source, relay = linear(settings.system), linear(settings.source), linear(settings.relay)
     if budget is None and relay is None:
         relay = 0.0  # the scenario's rules let this pass only where the relay is not in use
-    return checked_constraints(settings.system.protocol, budget, source, relay, settings.link.rates)
+    rates = settings.link.rates if settings.link.coding == "ideal" else "shannon"
+    return checked_constraints(settings.system.protocol, budget, source, relay, rates)
 
 
 def _scale(settings: Settings, rows: LinkRows) -> Floats:
