@@ -74,15 +74,20 @@ def _concentrate(
     powers: Floats,
 ) -> None:
     sums = np.empty((code.modulations[-1] + 1, len(units) + 1, 3))
-    boosts = np.empty(len(powers))
+    boosts, boosted = np.empty(len(powers)), np.empty(len(units))
     for user in range(len(margins)):
         own, own_snr = units[ends[user] : ends[user + 1]], snr[ends[user] : ends[user + 1]]
         best, kept, tried = 0.0, len(own), 0
         for share in _SHARES_TRIED:
             count = round(share * len(own))
             if count and count != tried:
-                tried, boost = count, _set_boosts(own, count, partners, powers, boosts)
-                sum_information(code, own_snr[:count], own_snr[:count], margins[user] * boost, sums)
+                tried = count
+                _set_boosts(own, count, partners, powers, boosts)
+                for rank in range(count):
+                    boosted[rank] = own_snr[rank] * _least_boost(
+                        own[rank], partners, powers, boosts
+                    )
+                sum_information(code, boosted[:count], boosted[:count], margins[user], sums)
                 _, _, payload = largest_block(code, sums, count, least_chance)
                 if payload > best:
                     best, kept = payload, count
@@ -96,9 +101,8 @@ def _concentrate(
 
 
 @subkernel
-def _set_boosts(units: Ints, count: int, partners: Ints, powers: Floats, boosts: Floats) -> float:
-    """By transmitter, its power on all the units over that on the first few. Returns the least."""
-    least = np.inf
+def _set_boosts(units: Ints, count: int, partners: Ints, powers: Floats, boosts: Floats) -> None:
+    """By transmitter, its power on all the units over that on the first few."""
     for row in range(len(powers)):
         on_all = on_few = 0.0
         for rank in range(len(units)):
@@ -107,7 +111,15 @@ def _set_boosts(units: Ints, count: int, partners: Ints, powers: Floats, boosts:
                 on_all += powers[row, k]
                 on_few += powers[row, k] if rank < count else 0.0
         boosts[row] = on_all / on_few if on_few else 1.0
-        if on_few and boosts[row] < least:
+
+
+@subkernel
+def _least_boost(unit: int, partners: Ints, powers: Floats, boosts: Floats) -> float:
+    """Of the transmitters that send on a unit. Its SNR grows by at least that."""
+    least = np.inf
+    for row in range(len(powers)):
+        k = _subcarrier(unit, row, partners)
+        if k >= 0 and powers[row, k] > 0 and boosts[row] < least:
             least = boosts[row]
     return least
 

@@ -235,6 +235,7 @@ class Users(Table):
         needs.WEIGHTS_DRAWN,
     )
     antenna_gain_db: float = number(0, -50, 50, "dBi", "Of every user.")
+    guaranteed_mbps: float = number(0, 0, 10**5, "Mbit/s", "The mean rate promised to each user.")
     redraw: Literal["never", "block"] = value(
         "never",
         "`block` draws new places and weights each block, as the paper does.",
@@ -249,6 +250,9 @@ class User(Table):
         None, "Unset: at random in the users' disc.", POINT, needs.MODELLED
     )
     weight: float | None = number(None, 0, 10**6, "", "Unset: at random in `users.weight_range`.")
+    guaranteed_mbps: float | None = number(
+        None, 0, 10**5, "Mbit/s", "Unset: `users.guaranteed_mbps`."
+    )
     source_blockage_db: float = number(0, 0, 300, "dB", "Extra loss from the source.")
     relay_blockage_db: float = number(
         0, 0, 300, "dB", "Extra loss from the relay.", needs.RELAY_IN_USE
@@ -555,6 +559,15 @@ def user_of(settings: Settings, index: int) -> User:
 
 def traffic_of(settings: Settings, index: int) -> Traffic:
     return updated(settings.traffic, user_of(settings, index).traffic)
+
+
+def guarantee_of(settings: Settings, index: int) -> float:
+    """In Mbit/s; 0 while the user is absent."""
+    user = user_of(settings, index)
+    promised = (
+        settings.users.guaranteed_mbps if user.guaranteed_mbps is None else user.guaranteed_mbps
+    )
+    return promised * user.active
 
 
 def mobility_of(settings: Settings, index: int) -> Mobility:

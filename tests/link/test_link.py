@@ -44,7 +44,8 @@ def test_the_outer_loop_holds_its_target_on_stale_csi(keys):
     result = run("stale-csi", blocks=3000, **keys)
     target = result.scenario.link.target_error_rate
     assert result.summary["outage"] == pytest.approx(target, abs=0.015)
-    without = run("stale-csi", blocks=300, link__target_error_rate=None, link__backoff_db=0)
+    with pytest.warns(UserWarning, match="link.step_db has no effect"):
+        without = run("stale-csi", blocks=300, link__target_error_rate=None, link__backoff_db=0)
     assert without.summary["outage"] > 0.4
 
 

@@ -29,6 +29,8 @@ CASES = {
         "traffic": {"model": "poisson", "rate_mbps": 0.5, "deadline_ms": 4},
         "warmup_blocks": 9,
     },
+    "acknowledgements under way": LATE
+    | {"link__coding": "ldpc", "traffic": {"model": "poisson", "deadline_ms": 9}},
     "movement": {
         "mobility": {"model": "random-waypoint", "speed_mps": 10, "radius_m": 1},
         "relay__mobility__model": "line",
