@@ -54,7 +54,7 @@ def test_the_information_is_that_of_simulated_gray_labelled_symbols(modulation):
 def test_a_long_block_needs_shannons_snr_and_the_loss_and_at_most_the_loss_of_qam_more(table):
     for mcs, efficiency in enumerate(mcs_table(table).efficiencies):
         over_db = snr_db_at(0.5, mcs, 10**6, table) - 10 * np.log10(2**efficiency - 1) - 0.87
-        assert 0 < over_db < 1.7
+        assert 0 < over_db < 2  # 1.53 dB of shaping, and some for the highest code rates
 
 
 def test_it_broadcasts_and_both_tables_agree_on_the_same_scheme():
@@ -106,5 +106,5 @@ def test_crcs_and_code_blocks_are_those_of_nr(snr_db, payload, code_blocks, bits
 
 
 def test_a_unit_that_would_lower_the_block_is_left_out_and_a_short_block_is_robust():
-    assert chosen([35, 35, -20])[:2] == (2, 27)
+    assert chosen([35, -20])[:2] == (1, 27)
     assert chosen([35] * 20, 100)[:3] == (4, 0, 100)  # 4 · 144 · 0.234 bits hold 116

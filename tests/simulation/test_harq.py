@@ -137,7 +137,7 @@ def test_bits_and_packets_are_conserved_through_every_change(controller, transmi
 def hoarding(seen):
     """Overloads each block while its user weighs little, to finish it when the user weighs most."""
     waiting = seen.retransmission_bits > 0
-    weights = np.where(waiting, 100 * seen.weights**4, 1 - seen.weights + 1e-3)
+    weights = np.where(waiting, 100 * seen.weights**4, 1.21 - seen.weights)
     return ofdma.Decision(seen.solve(weights, backoff_db=0).allocation, np.where(waiting, 10, -3))
 
 
