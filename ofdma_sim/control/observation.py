@@ -89,6 +89,8 @@ class Observation:
     """Whether `solve` counts a link for less where it is poorly known."""
     link: Link = field(default_factory=Link)
     """The scenario's `[link]`."""
+    guaranteed_rate: Floats = _NOT_GIVEN
+    """The mean rate promised to each user, in bits per OFDM symbol; 0 where there is none."""
     retransmission_bits: Floats = _NOT_GIVEN
     """In the transport blocks that are known to have failed, and wait to be sent again."""
     sendable_bits: Floats = _NOT_GIVEN

@@ -12,6 +12,7 @@ from ..scenario.schema import (
     Settings,
     block_bits,
     block_ticks,
+    guarantee_of,
     planned_error_rate,
     ticks,
     traffic_of,
@@ -85,6 +86,7 @@ class Observer:
         true = self._cell.world.true
         settings, system, users = true.settings, true.settings.system, range(true.gains.users)
         deadlines = [traffic_of(settings, user).deadline_ms or np.inf for user in users]
+        promised = np.array([guarantee_of(settings, user) for user in users], float)
         return {
             "_constraints": true.constraints._replace(table=rate_table(self._rates)),
             "power": true.power,
@@ -96,6 +98,7 @@ class Observer:
             "adaptation": "goodput" if self._cell.knowledge.for_goodput else "backoff",
             "active": true.active,
             "deadline_ms": sealed(np.array(deadlines, float)),
+            "guaranteed_rate": sealed(promised * 1000 * system.block_ms / block_bits(system)),
             "block_bits": block_bits(system),
             "frame_ms": system.frame_ms,
             "frames_per_block": system.frames_per_block,

@@ -14,7 +14,8 @@ from ..support.arrays import Floats
 ARRIVED, DROPPED, QUEUED, SERVED, WAITED, BACKOFF = range(3, 9)
 OFFERED, OFFERED_DROPPED, DELAY_COST, OFFERED_PACKETS, LOST_PACKETS = range(9, 14)
 TRANSPORT_BLOCKS, FIRST_ERRORS, RESIDUAL_ERRORS, MCS_SUM = range(14, 18)
-TALLY_ROWS = 18
+GUARANTEED = 18  # the rows from here on are not cleared between blocks
+TALLY_ROWS = 19
 
 
 class EnergyMeter:

@@ -120,6 +120,7 @@ COLUMNS = {
     "lost_packets": _counted(
         rows.LOST_PACKETS, "", "Offered packets that were lost in the block.", np.int64
     ),
+    "guaranteed_bits": _counted(rows.GUARANTEED, "bit", "What the guaranteed rate promises in it."),
     "transport_blocks": _counted(
         rows.TRANSPORT_BLOCKS,
         "",

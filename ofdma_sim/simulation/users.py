@@ -6,13 +6,13 @@ import numpy as np
 
 from ..link.codewords import Frame
 from ..link.reception import DELIVERED, combine_slots, decode_codewords
-from ..scenario.schema import Scenario, Settings, block_bits, ticks
+from ..scenario.schema import Scenario, Settings, block_bits, guarantee_of, ticks
 from ..support.arrays import Floats, sealed
 from ..support.jit import kernel
 from .buffer import Buffer, Tally
 from .clock import Clock, Phase, Process
 from .harq import Feedback, HarqReceiver
-from .outcome import ARRIVED, BACKOFF, TALLY_ROWS
+from .outcome import ARRIVED, BACKOFF, GUARANTEED, TALLY_ROWS
 from .relay import Relay
 from .source import Source
 from .world import Conditions, World
@@ -47,6 +47,10 @@ class Users:
                 self._settings, self._busy = world.true.settings, self.buffers
                 for buffer in self.buffers:
                     buffer.follow(self._settings, frame, tally)
+                    promised_mbps = guarantee_of(self._settings, buffer.user)
+                    tally[GUARANTEED, buffer.user] = (
+                        promised_mbps * 1000 * self._settings.system.block_ms
+                    )
             if self._busy:
                 for buffer in self._busy:
                     self.waited_ms[buffer.user] = buffer.take_arrivals(frame, tally)
@@ -121,6 +125,6 @@ def _close_block(
         rate = tally[DELIVERED, user] / block_bits
         average_rate[user] += (rate - average_rate[user]) / memory
         wsr += weights[user] * rate
-        for row in range(len(tally)):
+        for row in range(GUARANTEED):
             tally[row, user] = 0.0
     return wsr
