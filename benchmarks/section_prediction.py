@@ -15,8 +15,8 @@ from scipy.special import j0
 
 import ofdma_sim as ofdma
 
-SEEDS, TUNING_SEEDS = range(10), (1000, 1001)
-TUNING_BLOCKS, STEPS_DB = 2000, (0.1, 0.3, 1, 3)
+SEEDS, TUNING_SEEDS = range(6), (1000, 1001)
+TUNING_BLOCKS, STEPS_DB = 1000, (0.1, 0.3, 1, 3)
 PREDICTION, GOODPUT = {"csi.predictor": "wiener"}, {"link.adaptation": "goodput"}
 BOTH = PREDICTION | GOODPUT
 VARIANTS = {"neither": {}, "goodput": GOODPUT, "prediction": PREDICTION, "both": BOTH}
@@ -84,13 +84,13 @@ def against_the_formula(keys: dict) -> tuple[str, str]:
 
 
 def draw() -> None:
-    figure, delays_ms = Figure(figsize=(6, 3.6), layout="constrained"), (0, 2, 4, 8, 12, 16)
+    figure, delays_ms = Figure(figsize=(6, 3.6), layout="constrained"), (0, 2, 4, 8, 16)
     ax = figure.subplots()
     late = [
         ofdma.load_scenario("stale-csi", {"blocks": 1000, "csi.delay_ms": d}) for d in delays_ms
     ]
     for (name, keys), marker in zip(VARIANTS.items(), "os^D", strict=True):
-        means, margins = np.transpose([share(each, tuned(each, keys), SEEDS[:5]) for each in late])
+        means, margins = np.transpose([share(each, tuned(each, keys), SEEDS[:4]) for each in late])
         ax.errorbar(delays_ms, means, margins, marker=marker, capsize=2, label=name)
     ax.set(xlabel="delay of the reports (ms)", ylabel="share of the bound", ylim=(0, 1))
     ax.legend(frameon=False, loc="lower left")
@@ -99,13 +99,14 @@ def draw() -> None:
 
 def run() -> str:
     noise = {"channel.model": gaussian_fading}
+    short = {"blocks": 2000}
     scenarios = {
         "stale-csi": ofdma.load_scenario("stale-csi"),
-        "stale-csi, filtered noise": ofdma.load_scenario("stale-csi", noise),
-        "stale-csi, EVA": ofdma.load_scenario("stale-csi", {"channel.profile": "EVA"}),
-        "stale-csi, every 50 ms": ofdma.load_scenario("stale-csi", {"csi.period_ms": 50}),
-        "vehicular": ofdma.load_scenario("vehicular"),
-        "vehicular, error of -20 dB": ofdma.load_scenario("vehicular", {"csi.error_db": -20}),
+        "filtered noise": ofdma.load_scenario("stale-csi", short | noise),
+        "EVA": ofdma.load_scenario("stale-csi", short | {"channel.profile": "EVA"}),
+        "every 50 ms": ofdma.load_scenario("stale-csi", short | {"csi.period_ms": 50}),
+        "vehicular": ofdma.load_scenario("vehicular", short),
+        "error of -20 dB": ofdma.load_scenario("vehicular", short | {"csi.error_db": -20}),
     }
     rows = [
         (name, *(tuned_share(each, keys) for keys in VARIANTS.values()))

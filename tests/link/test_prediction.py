@@ -234,3 +234,64 @@ def test_a_faulty_predictor_is_named(answer):
 
     with pytest.raises(ofdma.SimulationError, match="Predictor .*faulty"):
         run("stale-csi", blocks=9, csi__predictor=faulty)
+
+
+def error_over_variance(keys):
+    """For each age of the latest report, in the second half of a run."""
+    common = {"blocks": 1600, "channel.path_loss_exponent": 0, "users.count": 3}
+    loaded, met = scenario("predicted-csi", **common | keys), []
+    simulation, idle = (
+        ofdma.Simulation(loaded, bound=False),
+        ofdma.Allocation.idle(loaded.system.subcarriers),
+    )
+    # The same seed gives the same channel, which perfect reports show.
+    perfect = scenario(
+        loaded,
+        csi={"delay_ms": 0, "period_ms": 0, "error_db": "none", "predictor": "none"},
+        link={"adaptation": "backoff", "target_error_rate": "none"},
+        control__latency_ms=0,
+    )
+    truth, true = ofdma.Simulation(perfect, bound=False), []
+    while not simulation.finished:
+        met.append(simulation.observation)
+        true.append(truth.observation.report)
+        simulation.step(idle), truth.step(idle)
+    ahead, by_age = keys.get("control.latency_ms", 0), {}
+    for now, channel in zip(met[800:], true[800 + ahead :], strict=False):
+        error = np.mean(np.abs(channel - now.channel) ** 2)
+        by_age.setdefault(now.csi_age_ms, []).append((error, now.error_variance.mean()))
+    return np.array([np.divide(*np.sum(pairs, axis=0)) for pairs in by_age.values()])
+
+
+@pytest.mark.parametrize("predictor", ["none", "wiener"])
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"csi.period_ms": 1, "channel.taps": 1},
+        {"channel.taps": 1, "csi.error_db": -60},
+        {"channel.taps": 1, "system.subcarriers": 1},
+        {"csi.period_ms": 15},
+        {"csi.period_ms": 50},
+        {"csi.period_ms": 50, "channel.taps": 1},
+        {"csi.period_ms": 50, "channel.doppler_hz": 100, "csi.delay_ms": 0, "csi.error_db": -5},
+        {"csi.period_ms": 50, "control.latency_ms": 5},
+        {"csi.period_ms": 48, "system.frames_per_block": 4},
+        {"csi.period_ms": 200, "channel.doppler_hz": 3},
+    ],
+    ids=str,
+)
+def test_the_variance_is_within_a_factor_of_two_of_the_error_at_every_age(keys, predictor):
+    ratios = error_over_variance(keys | {"csi.predictor": predictor})
+    assert ratios.min() > 0.5 and ratios.max() < 2
+
+
+@pytest.mark.parametrize("predictor", ["none", "wiener"])
+def test_fresher_reports_do_not_lose_and_goodput_beats_a_back_off(predictor):
+    def share(period_ms, delay_ms, **keys):
+        csi = {"period_ms": period_ms, "delay_ms": delay_ms, "predictor": predictor}
+        result = run("predicted-csi", blocks=800, warmup_blocks=400, csi=csi, **keys)
+        return result.summary["share_of_bound"]
+
+    shares = [share(*times) for times in ((2, 4), (10, 4), (50, 4), (50, 100))]
+    assert shares == sorted(shares, reverse=True)
+    assert shares[2] > share(50, 4, link__adaptation="backoff")
