@@ -17,6 +17,8 @@ from .reception import power_of
 _MEMORY = 50  # samples
 _FLAT_MEMORY = 300  # a flat link gives one fade a report, and others one for each tap
 _LEAST_CORRELATION = 1e-3  # so that a report's phases outlast it
+# At twice the lag of this decorrelation, J0 is past its first zero, and gains cannot show ρ's sign.
+_NEARLY_LOST = 0.6
 _LAGS = 16  # of 1, 2, 4, ... blocks
 
 
@@ -66,7 +68,8 @@ def _compare(
                 break
             before = then[lag, link]
             if now.mean() > 0 and before.mean() > 0:
-                scale = max(level[link], now.mean(), before.mean())  # no sample drowns the rest
+                # No sample may drown the rest, as one would when a blockage ends.
+                scale = max(level[link], now.mean() / 4, before.mean() / 4)
                 change[lag, link] *= 1 - 1 / _MEMORY
                 size[lag, link] *= 1 - 1 / _MEMORY
                 for k in range(len(now)):
@@ -85,7 +88,7 @@ def _by_lag(change: Floats, size: Floats) -> Floats:
         for lag in range(_LAGS):
             measured = change[lag, link] / size[lag, link] if size[lag, link] > 0 else most
             found[lag, link] = least = min(max(measured, least), 1.0)
-            most = 4 * least
+            least, most = 1.0 if least > _NEARLY_LOST else least, 4 * least
     return found
 
 

@@ -23,8 +23,8 @@ from .wiener import TAPS, WienerFilter
 # Up to this period, in blocks, reports are close enough for any Doppler that a block allows.
 _DENSE_PERIOD = 2
 # A channel that can be interpolated has a quarter of a period's decorrelation after half a period.
-# Under the Jakes spectrum, this share is reached at 0.45 cycles a period.
-_ALIASED = 0.7
+# Under the Jakes spectrum, this share is reached at 0.43 cycles a period.
+_ALIASED = 0.65
 # Interpolating linearly misses by f(1 - f)/2 times the second difference, whose RMS under the
 # Jakes spectrum is √1.5 times the first difference's power over the link's amplitude.
 _CURVATURE = math.sqrt(1.5) / 2

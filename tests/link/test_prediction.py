@@ -240,26 +240,13 @@ def error_over_variance(keys):
     """For each age of the latest report, in the second half of a run."""
     common = {"blocks": 1600, "channel.path_loss_exponent": 0, "users.count": 3}
     loaded, met = scenario("predicted-csi", **common | keys), []
-    simulation, idle = (
-        ofdma.Simulation(loaded, bound=False),
-        ofdma.Allocation.idle(loaded.system.subcarriers),
-    )
-    # The same seed gives the same channel, which perfect reports show.
-    perfect = scenario(
-        loaded,
-        csi={"delay_ms": 0, "period_ms": 0, "error_db": "none", "predictor": "none"},
-        link={"adaptation": "backoff", "target_error_rate": "none"},
-        control__latency_ms=0,
-    )
-    truth, true = ofdma.Simulation(perfect, bound=False), []
-    while not simulation.finished:
-        met.append(simulation.observation)
-        true.append(truth.observation.report)
-        simulation.step(idle), truth.step(idle)
+    idle = ofdma.Allocation.idle(loaded.system.subcarriers)
+    ofdma.simulate(loaded, lambda now: met.append(now) or idle, export_channels="h.npz")
+    true = ofdma.load_trace("h.npz").h_su
     ahead, by_age = keys.get("control.latency_ms", 0), {}
     for now, channel in zip(met[800:], true[800 + ahead :], strict=False):
-        error = np.mean(np.abs(channel - now.channel) ** 2)
-        by_age.setdefault(now.csi_age_ms, []).append((error, now.error_variance.mean()))
+        error = np.mean(np.abs(channel - now.channel[1:4]) ** 2)
+        by_age.setdefault(now.csi_age_ms, []).append((error, now.error_variance[1:4].mean()))
     return np.array([np.divide(*np.sum(pairs, axis=0)) for pairs in by_age.values()])
 
 
@@ -280,7 +267,7 @@ def error_over_variance(keys):
     ],
     ids=str,
 )
-def test_the_variance_is_within_a_factor_of_two_of_the_error_at_every_age(keys, predictor):
+def test_the_variance_is_within_a_factor_of_two_of_the_error_at_every_age(here, keys, predictor):
     ratios = error_over_variance(keys | {"csi.predictor": predictor})
     assert ratios.min() > 0.5 and ratios.max() < 2
 
