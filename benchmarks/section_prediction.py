@@ -102,7 +102,6 @@ def run() -> str:
     short = {"blocks": 2000}
     scenarios = {
         "stale-csi": ofdma.load_scenario("stale-csi"),
-        "filtered noise": ofdma.load_scenario("stale-csi", short | noise),
         "EVA": ofdma.load_scenario("stale-csi", short | {"channel.profile": "EVA"}),
         "every 50 ms": ofdma.load_scenario("stale-csi", short | {"csi.period_ms": 50}),
         "vehicular": ofdma.load_scenario("vehicular", short),

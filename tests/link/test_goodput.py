@@ -7,9 +7,8 @@ import pytest
 from running import observations, run, scenario
 
 import ofdma_sim as ofdma
-from ofdma_sim.link.adaptation import LinkAdaptation
 from ofdma_sim.link.goodput import choose_goodput_rates
-from ofdma_sim.model.rates import rate_table
+from ofdma_sim.model.rates import rate_table, steps_of
 
 
 @pytest.mark.parametrize("rates", ["shannon", "cqi2"])
@@ -25,7 +24,7 @@ def test_the_chosen_rate_has_nearly_the_highest_goodput(rates, relayed):
         )
         indices = np.array([[0], [0], [0]] if relayed else [[-1], [0], [-1]])
         needed, chosen = np.empty((2, 2, 1))
-        steps = LinkAdaptation(table, 1, 0).steps
+        steps = reversed(steps_of(table))
         choose_goodput_rates(mean, variance, indices, powers, np.ones(1), *steps, needed, chosen)
 
         def drawn(row, mean=mean, variance=variance):
