@@ -68,12 +68,9 @@ def test_a_slow_channel_known_late_loses_next_to_nothing():
 
 def test_the_outer_loop_holds_goodputs_failures_to_its_target():
     keys = {"link__adaptation": "goodput", "blocks": 1500}
-    assert (
-        run("stale-csi", link={"target_error_rate": "none", "backoff_db": 0}, **keys).summary[
-            "outage"
-        ]
-        > 0.15
-    )
+    with pytest.warns(UserWarning, match="link.step_db has no effect"):
+        without = run("stale-csi", link={"target_error_rate": "none", "backoff_db": 0}, **keys)
+    assert without.summary["outage"] > 0.15
     assert run("stale-csi", **keys).summary["outage"] == pytest.approx(0.1, abs=0.015)
 
 
@@ -106,9 +103,8 @@ def test_a_controller_sees_the_last_blocks_failures_and_may_set_the_back_off():
             observation.optimum.allocation, np.arange(5.0) + observation.block % 2
         )
 
-    users = ofdma.simulate(
-        scenario("stale-csi", blocks=30, link__target_error_rate="none"), cautious
-    ).users
+    keys = {"blocks": 30, "channel.doppler_hz": 30, "csi.delay_ms": 4, "link.backoff_db": 4}
+    users = ofdma.simulate(scenario(keys), cautious).users
     assert np.array_equal(users.backoff_db, users.user + users.block % 2)
     for name in ("codewords", "failed_codewords", "backoff_db"):
         told = np.concatenate([getattr(observation, name) for observation in met[1:]])
