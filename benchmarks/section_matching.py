@@ -10,8 +10,8 @@ from systems import System, sample
 
 import ofdma_sim as ofdma
 from ofdma_sim.model.pair_gain import pair_gain
-from ofdma_sim.solvers.dual.matching import MATE, MAX_VALUE, PRICE, SIDE_ROWS, UNIT, match
-from ofdma_sim.solvers.dual.surplus import padded
+from ofdma_sim.solvers.pricing.matching import MATE, MAX_VALUE, PRICE, SIDE_ROWS, UNIT, match
+from ofdma_sim.solvers.pricing.vectors import padded
 from ofdma_sim.support.jit import kernel
 
 CASES = [(32, 5, 20, 200), (128, 5, 20, 40), (273, 20, 30, 20), (1024, 20, 35, 4)]  # K, U, dB, N

@@ -8,7 +8,22 @@ from typing import NamedTuple
 import numpy as np
 
 import ofdma_sim as ofdma
-from ofdma_sim.model.feasibility import broken_rule
+from ofdma_sim.model.allocation import indices_of, powers_of
+from ofdma_sim.model.constraints import Constraints
+from ofdma_sim.model.feasibility import violation
+from ofdma_sim.model.gains import links_of
+from ofdma_sim.model.links import link_rows, rows_of
+from ofdma_sim.model.score import codeword_snrs
+
+
+def broken_rule(allocation, subcarriers, users, power, protocol, *limits):
+    powers = (math.inf if each is None else float(each) for each in (power, *limits))
+    return violation(allocation, link_rows(users, subcarriers), Constraints(protocol, *powers))
+
+
+def snr_of(gains, allocation):
+    links = links_of(gains)
+    return codeword_snrs(links, rows_of(links), indices_of(allocation), powers_of(allocation))
 
 
 class System(NamedTuple):

@@ -4,10 +4,10 @@ import itertools
 import math
 
 import numpy as np
+from allocation_helpers import broken_rule
 from scipy.optimize import Bounds, LinearConstraint, milp, minimize
 
 import ofdma_sim as ofdma
-from ofdma_sim.model.feasibility import broken_rule
 from ofdma_sim.model.protocols import PROTOCOLS
 from ofdma_sim.model.rates import rate_table
 

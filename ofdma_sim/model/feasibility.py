@@ -18,8 +18,8 @@ from .allocation import (
     powers_of,
 )
 from .constraints import Constraints
-from .links import LinkRows, link_rows
-from .protocols import BEAMFORMS, ONE_USER, PAIRS_ACROSS, RELAYS, ProtocolName, traits_of
+from .links import LinkRows
+from .protocols import BEAMFORMS, ONE_USER, PAIRS_ACROSS, RELAYS, traits_of
 
 BUDGET_TOLERANCE = 1e-9  # relative
 
@@ -38,20 +38,6 @@ BUDGET_TOLERANCE = 1e-9  # relative
     _OVER_LIMIT,
     _OVER_BUDGET,
 ) = range(13)
-
-
-def broken_rule(
-    allocation: Allocation,
-    subcarriers: int,
-    users: int,
-    power: float | None,
-    protocol: ProtocolName,
-    source_limit: float | None = None,
-    relay_limit: float | None = None,
-) -> str | None:
-    """`violation`, for the callers that have no `Constraints` yet."""
-    limits = (np.inf if x is None else float(x) for x in (power, source_limit, relay_limit))
-    return violation(allocation, link_rows(users, subcarriers), Constraints(protocol, *limits))
 
 
 def violation(allocation: Allocation, rows: LinkRows, constraints: Constraints) -> str | None:

@@ -11,8 +11,6 @@ from ..support.limits import MAX_SUBCARRIERS, MAX_USERS
 from .checks import check_range, real_array
 from .links import rows_of, stack_links
 
-SR, SU = 0, 1  # in a table of links: the row of sr, and user 0's row of su
-
 
 class Gains:
     """Power gains over noise, |h|² / σ², of every link on K subcarriers. Immutable.

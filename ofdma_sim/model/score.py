@@ -114,10 +114,3 @@ def codeword_snrs(links: Floats, rows: LinkRows, indices: Ints, powers: Floats) 
             snr[SLOT1, k] = pair_snr(at_relay, snr[SLOT1, k], snr[SLOT2, partner], from_relay)
             snr[SLOT2, partner] = 0.0
     return snr
-
-
-@kernel
-def codeword_snr(links: Floats, indices: Ints, powers: Floats) -> Floats:
-    """`codeword_snrs`, for the callers that have no `LinkRows` yet."""
-    users = len(links) // 2
-    return codeword_snrs(links, LinkRows(users, links.shape[1], 0, 1, 1 + users), indices, powers)

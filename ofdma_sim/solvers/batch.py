@@ -16,18 +16,22 @@ from ..model.allocation import wrap_allocation
 from ..model.checks import check_powers, check_range, real_array
 from ..model.constraints import checked_constraints
 from ..model.gains import checked_links, wrap_gains
-from ..model.links import stack_links
+from ..model.links import LinkRows, rows_of, stack_links
 from ..model.protocols import ProtocolName, traits_of
 from ..model.rates import Rates, rate_table
 from ..support.arrays import Floats, Ints
 from ..support.errors import InputError
 from ..support.jit import kernel
-from .dual.ranges import UNRESTRICTED
-from .dual.search import NO_ENDS, SOLVED, search, wide_flag
+from .branch import Effort
+from .dual.relaxation import refine
+from .dual.search import NO_ENDS, TIED, search, wide_flag
+from .pricing.problem import UNRESTRICTED
 from .solution import Solution
-from .solve import Effort, Method, checked_effort, refine, solve_checked
+from .solve import Method, checked_effort, solve_checked
 
 _CHUNK_ENTRIES = 2**21  # K²·U summed over a chunk: some milliseconds of work
+_MAX_CHUNK = 1024  # systems, beyond which a chunk saves no more calls
+_CHUNKS_A_THREAD = 4  # at least, so that the threads end at about the same time
 
 
 def solve_batch(
@@ -85,8 +89,8 @@ def solve_batch(
             )
             for n in range(systems)
         ]
-    size = min(_CHUNK_ENTRIES // (users * subcarriers**2), systems // (4 * threads), 1024)
-    size = 1 if method == "bisection" else max(size, 1)
+    size = min(_CHUNK_ENTRIES // (users * subcarriers**2), systems // (_CHUNKS_A_THREAD * threads))
+    size = 1 if method == "bisection" else min(max(size, 1), _MAX_CHUNK)
 
     def solve_chunk(start: int) -> list[Solution]:
         part = slice(start, start + size)
@@ -105,25 +109,18 @@ def _solve_stack(
     links: Floats, weights: Floats, power: Floats, protocol: ProtocolName, effort: Effort
 ) -> list[Solution]:
     """Solve the paper's problem for many systems in one kernel, which does without the GIL."""
-    shape = (len(links), 3, links.shape[2])
+    count, rows, traits = len(links), rows_of(links), traits_of(protocol)
+    shape, wide = (count, 3, rows.subcarriers), wide_flag(rows.subcarriers, traits)
     indices, powers, rates = np.empty(shape, np.int64), np.empty(shape), np.empty(weights.shape)
-    status, levels = np.empty((2, len(links)), np.int64)
-    wsr, bound = np.empty((2, len(links)))
-    traits = traits_of(protocol)
-    systems = (
-        links,
-        weights,
-        power,
-        traits,
-        wide_flag(shape[2], traits),
-        UNRESTRICTED,
-        effort.tolerance,
+    (status, levels), (wsr, bound) = np.empty((2, count), np.int64), np.empty((2, count))
+    shared = rows, traits, wide, UNRESTRICTED, -1.0, effort.tolerance, NO_ENDS
+    _search_each(
+        links, weights, power, shared, indices, powers, rates, (status, wsr, bound, levels)
     )
-    _search_each(*systems, NO_ENDS, indices, powers, rates, status, wsr, bound, levels)
     allocations = map(wrap_allocation, indices, powers)
     found = list(map(Solution, wsr.tolist(), bound.tolist(), levels.tolist(), allocations, rates))
-    for n in np.flatnonzero((status != SOLVED) | (bound - wsr > effort.gap * bound)):
-        system = wrap_gains(links[n]), weights[n], float(power[n])
+    for n in np.flatnonzero((status > TIED) | (bound - wsr > effort.gap * bound)):
+        system = links[n], weights[n], float(power[n])
         found[n] = refine(*system, protocol, effort, status[n], found[n])
     return found
 
@@ -133,33 +130,16 @@ def _search_each(
     links: Floats,
     weights: Floats,
     power: Floats,
-    traits: int,
-    wide: bool | None,
-    ranges: Ints,
-    tolerance: float,
-    ends: Floats,
+    shared: tuple[LinkRows, int, bool | None, Ints, float, float, Floats],
     indices: Ints,
     powers: Floats,
     rates: Floats,
-    status: Ints,
-    wsr: Floats,
-    bound: Floats,
-    levels: Ints,
+    results: tuple[Ints, Floats, Floats, Ints],
 ) -> None:
+    status, wsr, bound, levels = results
     for n in range(len(links)):
-        status[n], wsr[n], bound[n], levels[n], _ = search(
-            links[n],
-            weights[n],
-            power[n],
-            traits,
-            wide,
-            ranges,
-            -1.0,
-            tolerance,
-            ends,
-            indices[n],
-            powers[n],
-            rates[n],
+        status[n], wsr[n], bound[n], levels[n] = search(
+            links[n], weights[n], power[n], *shared, indices[n], powers[n], rates[n]
         )
 
 

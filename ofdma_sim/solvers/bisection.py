@@ -23,7 +23,7 @@ from ..model.allocation import (
     powers_of,
 )
 from ..model.gains import Gains
-from ..model.pair_gain import best_pair_snr, pair_gain, second_hop
+from ..model.pair_gain import best_pair_snr, pair_gain, pair_shares, second_hop
 from ..model.protocols import PROTOCOLS, ProtocolName
 from ..support.arrays import Floats, Ints
 from .solution import Solution
@@ -32,6 +32,8 @@ EPSILON = 1e-6  # the paper's tolerance on the price; absolute
 MAX_TABLE_BYTES = 2**27  # a larger table of pairs is not kept, but computed again at each price
 BLOCK_ENTRIES = 2**20  # pairs priced at a time
 _NO_CHANNEL = 1e300  # a floor that no allowed power reaches
+_LEAST_PRICE = 1e-300  # keeps the level finite
+_ROUNDING = 1e-13  # of the dual value, relative
 _BITS = math.log2(math.e) / 2  # per OFDM symbol, for a nat in one slot of two
 
 
@@ -60,7 +62,7 @@ def bisect(gains: Gains, weights: Floats, power: float, protocol: ProtocolName) 
     if not power or not _any_channel(gains, weights, protocol):
         return Solution(0.0, 0.0, 0, Allocation.idle(subcarriers), np.zeros(len(weights)))
     lagrangian, iterations = _Lagrangian(gains, weights, protocol), 0
-    low, high = 0.0, max(2 * subcarriers * float(weights.max()) * _BITS / power, 1e-300)
+    low, high = 0.0, max(2 * subcarriers * float(weights.max()) * _BITS / power, _LEAST_PRICE)
     # The second condition ends the search where float64 is too coarse for the tolerance.
     while high - low > EPSILON and low < (middle := (low + high) / 2) < high:
         iterations += 1
@@ -74,7 +76,7 @@ def bisect(gains: Gains, weights: Floats, power: float, protocol: ProtocolName) 
     allocation, rates = _realise(gains, protocol, relaxed)
     wsr = float(weights @ rates)
     dual = relaxed.total(relaxed.direct.value, relaxed.pair.value) + high * power
-    return Solution(wsr, max(dual * (1 + 1e-13), wsr), iterations, allocation, rates)
+    return Solution(wsr, max(dual * (1 + _ROUNDING), wsr), iterations, allocation, rates)
 
 
 class _Lagrangian:
@@ -122,7 +124,7 @@ class _Lagrangian:
 
     def _pair_floors(self) -> Iterator[tuple[slice, Floats]]:
         """The floor [u, k, l] of every pair, a few users at a time."""
-        step = max(1, BLOCK_ENTRIES // self._sr.size**2)
+        step = max(1, BLOCK_ENTRIES // len(self._k) ** 2)
         for start in range(0, len(self._su), step):
             users = slice(start, start + step)
             su, hop = self._su[users, :, None], self._hop[users, None, :]
@@ -166,8 +168,8 @@ def _realise(gains: Gains, protocol: ProtocolName, relaxed: _Relaxed) -> tuple[A
 
     k = np.flatnonzero(relaxed.relayed)
     mate, user = relaxed.mate[k], pair.user[k]
-    hop, lead = second_hop(gains, protocol)[user, mate], gains.sr[k] - gains.su[user, k]
-    first, second = pair.power[k] * (hop / (lead + hop)), pair.power[k] * (lead / (lead + hop))
+    hop = second_hop(gains, protocol)[user, mate]
+    first, second = pair.power[k] * pair_shares(gains.sr[k], gains.su[user, k], hop)
     from_source = gains.su[user, mate] if PROTOCOLS[protocol].beamforms else 0.0
     allocation.partner[k] = mate
     allocation.user_slot1[k] = allocation.user_slot2[mate] = user
@@ -175,6 +177,6 @@ def _realise(gains: Gains, protocol: ProtocolName, relaxed: _Relaxed) -> tuple[A
     allocation.source_power_slot2[mate] = second * (from_source / hop)
     allocation.relay_power[mate] = second * (gains.ru[user, mate] / hop)
     snr[SLOT1, k], snr[SLOT2, mate] = gains.sr[k] * first, 0.0
-    rates = np.zeros(len(gains.su))
+    rates = np.zeros(gains.users)
     np.add.at(rates, indices_of(allocation)[USERS], np.log1p(snr) * _BITS)  # idle ones add 0
     return allocation, rates

@@ -6,17 +6,34 @@ Splitting that range of choices rules the mixture out of both halves, and so low
 """
 
 import heapq
+import math
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from ..model.protocols import ONE_USER, PAIRS_ACROSS
 from ..support.arrays import Floats, Ints
-from .dual.ranges import LEAST, MOST, PAIRING, STEP
+from .pricing.problem import LEAST, MOST, PAIRING, STEP
 from .solution import Solution
+
+_PROGRESS = 0.8  # a step towards the aim leaves at most this part of the way
 
 # A node is the root's ranges after some assignments `ranges[place] = value`.
 _Node = tuple[tuple[tuple[Any, ...], int], ...]
+
+
+class Effort(NamedTuple):
+    """How far a search goes."""
+
+    method: str
+    tolerance: float  # it stops at this gap
+    gap: float  # above this one, it branches
+    node_limit: int
+    patience: float = math.inf  # nodes in a row that may bring no progress
+
+    def is_spent_on(self, found: Solution) -> bool:
+        """Whether to do without branching, which takes at least the root and its two children."""
+        return found.gap <= self.gap or self.node_limit < 3
 
 
 class Split(NamedTuple):
@@ -43,17 +60,20 @@ class Relaxation(Protocol):
         """Where to branch after the last `solve`."""
 
 
-def branch(relaxation: Relaxation, start: Solution, gap: float, node_limit: int) -> Solution:
-    """Improve `start` until its gap is at most `gap`, or `node_limit` nodes are solved."""
-    tree = _Tree(relaxation, start, gap)
+def branch(relaxation: Relaxation, start: Solution, effort: Effort) -> Solution:
+    """Improve `start` until its gap is small enough, or the nodes or the patience run out."""
+    tree = _Tree(relaxation, start, effort.gap)
     tree.visit((), start.bound)
-    while tree.open and -tree.open[0][0] > tree.cutoff and tree.nodes + 2 <= node_limit:
+    excess, progressed = start.gap - effort.gap, 0
+    while tree.open and -tree.open[0][0] > tree.cutoff and tree.nodes + 2 <= effort.node_limit:
+        if (left := tree.solution().gap - effort.gap) < _PROGRESS * excess:
+            excess, progressed = left, tree.nodes
+        if tree.nodes - progressed > effort.patience:
+            break
         negated_bound, _, children = heapq.heappop(tree.open)
         for child in children:
             tree.visit(child, -negated_bound)
-    best = tree.best
-    bound = max(best.wsr, tree.closed_bound, -tree.open[0][0] if tree.open else 0.0)
-    return Solution(best.wsr, bound, tree.iterations, best.allocation, best.rates)
+    return tree.solution()
 
 
 class _Tree:
@@ -69,6 +89,11 @@ class _Tree:
     def cutoff(self) -> float:
         """A node whose bound is no higher than this needs no more work."""
         return self.best.wsr / (1 - self._gap)
+
+    def solution(self) -> Solution:
+        best = self.best
+        bound = max(best.wsr, self.closed_bound, -self.open[0][0] if self.open else 0.0)
+        return Solution(best.wsr, bound, self.iterations, best.allocation, best.rates)
 
     def visit(self, node: _Node, parent_bound: float) -> None:
         ranges = self._root.copy()

@@ -4,58 +4,44 @@ import math
 from numbers import Integral, Real
 from typing import Literal, NamedTuple, get_args
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.allocation import wrap_allocation
-from ..model.checks import check_range, checked_power, checked_weights, weights_array
+from ..model.checks import check_range, checked_power, weights_array
 from ..model.constraints import Constraints, checked_constraints
 from ..model.feasibility import violation
-from ..model.gains import Gains, links_of, wrap_gains
-from ..model.links import link_rows
-from ..model.protocols import ProtocolName, traits_of
+from ..model.gains import Gains, links_of
+from ..model.links import LinkRows, rows_of
+from ..model.protocols import ProtocolName
 from ..model.rates import Rates
 from ..support.arrays import Floats
 from ..support.errors import InputError, suggest
-from .branch import branch
-from .dual.ranges import UNRESTRICTED
-from .dual.search import FAINT, NO_ENDS, SOLVED, search, wide_flag
-from .low_snr import with_strongest_channel
-from .one_price import OnePrice
+from .branch import Effort, branch
+from .dual.relaxation import solve_plain
 from .solution import Solution
 
 Method = Literal["fast", "bisection", "exact"]
 METHODS: tuple[Method, ...] = get_args(Method)
 
-
-class Effort(NamedTuple):
-    """How far a search goes."""
-
-    method: Method
-    tolerance: float  # it stops at this gap
-    gap: float  # above this one, it branches
-    node_limit: int
-
-
+# Each branches above half the gap that it promises.
 _FAST = Effort("fast", 0.0, 5e-4, 200)
-_DEFAULT_EFFORT = {
-    "fast": _FAST,
-    "exact": Effort("exact", 0.0, 5e-10, 10_000),
-    "bisection": Effort("bisection", 0.0, 1.0, 1),
-}
+_EXACT = Effort("exact", 0.0, 5e-10, 10_000)
+_DEFAULT_EFFORT = {"fast": _FAST, "exact": _EXACT, "bisection": Effort("bisection", 0.0, 1.0, 1)}
 
 
 class _Aim(NamedTuple):
     """What "fast" does with several prices, where a node costs more and gains less."""
 
-    accuracy: float  # of each search
+    accuracy: float  # of each search: a tenth of the gap, which leaves the rest to the rounding
     gap: float  # above this one, it branches
-    node_subcarriers: int  # the most nodes, times K
+    node_subcarriers: int  # the most nodes, times K: branching pays only on few subcarriers
 
 
 _LIMITS_AIM = _Aim(2e-4, 2e-3, 800)
 _TABLE_AIM = _Aim(7e-4, 7e-3, 800)
 _CAPS_AIM = _Aim(1e-3, 1e-2, 90)
+_SEARCH_SHARE = 0.25  # of a tolerance, for the error of each search
+_IMPATIENCE = 4
+_ROOM = 1e-6  # a limit that is missed by this share of it does not bind
 
 
 def solve(
@@ -96,15 +82,14 @@ def solve(
     Raises:
         InputError: an argument is malformed or out of range, or nothing bounds the power.
     """
-    users, usual = len(links_of(gains)) // 2, method == "fast" and node_limit is tolerance is None
+    links, usual = links_of(gains), method == "fast" and node_limit is tolerance is None
     effort = _FAST if usual else checked_effort(method, node_limit, tolerance)
+    weights = weights_array(weights, gains.users)
     shannon = isinstance(rates, str) and rates == "shannon"
-    if shannon and power is not None and source_limit is relay_limit is max_rates is None:
-        weights = weights_array(weights, users)
-        return _solve_plain(gains, weights, checked_power(power), protocol, effort)
+    if usual and shannon and power is not None and source_limit is relay_limit is max_rates is None:
+        return solve_plain(links, weights, checked_power(power), protocol, effort)  # saves 2 µs
     constraints = checked_constraints(protocol, power, source_limit, relay_limit, rates)
-    weights = checked_weights(weights, users)
-    return solve_checked(gains, weights, constraints.for_users(users, max_rates), effort)
+    return solve_checked(gains, weights, constraints.for_users(gains.users, max_rates), effort)
 
 
 def solve_within(
@@ -113,27 +98,6 @@ def solve_within(
     """`solve` by the method "fast", under constraints that are already checked."""
     effort = _FAST if tolerance is None else checked_effort("fast", None, tolerance)
     return solve_checked(gains, weights_array(weights, gains.users), constraints, effort)
-
-
-def solve_with_margins(
-    gains: Gains,
-    weights: ArrayLike,
-    power: float | None,
-    protocol: ProtocolName = "proposed",
-    *,
-    margins: Floats | None = None,
-    source_limit: float | None = None,
-    relay_limit: float | None = None,
-    rates: Rates | None = None,
-    max_rates: ArrayLike | None = None,
-    tolerance: float | None = None,
-) -> Solution:
-    """`solve`, where a positive margin for each user multiplies the SNR of its codewords."""
-    if source_limit is relay_limit is max_rates is margins is rates is None:
-        return solve(gains, weights, power, protocol, tolerance=tolerance)
-    constraints = checked_constraints(protocol, power, source_limit, relay_limit, rates)
-    constraints = constraints.for_users(gains.users, max_rates, margins)
-    return solve_within(gains, weights, constraints, tolerance)
 
 
 def checked_effort(method: Method, node_limit: int | None, tolerance: float | None) -> Effort:
@@ -147,14 +111,14 @@ def checked_effort(method: Method, node_limit: int | None, tolerance: float | No
             )
         if not isinstance(node_limit, Integral) or node_limit < 1:
             raise InputError(f"node_limit must be an integer of at least 1, not {node_limit!r}.")
-        effort = effort._replace(node_limit=node_limit)
+        effort = effort._replace(node_limit=node_limit, patience=node_limit)
     if tolerance is not None:
         if method == "bisection":
             _refuse_for_bisection("tolerance")
         if not isinstance(tolerance, Real) or not 0 <= float(tolerance) < 1:
             raise InputError(f"tolerance must be a gap from 0 to below 1, not {tolerance!r}.")
-        gap = max(float(tolerance), _DEFAULT_EFFORT["exact"].gap)
-        effort = Effort(method, gap, gap, effort.node_limit)
+        gap = max(float(tolerance), _EXACT.gap)
+        effort = effort._replace(tolerance=gap, gap=gap)
     return effort
 
 
@@ -162,51 +126,75 @@ def solve_checked(
     gains: Gains, weights: Floats, constraints: Constraints, effort: Effort
 ) -> Solution:
     """`solve`, with its arguments checked, but for the range of the weights."""
-    protocol = constraints.protocol
+    links, protocol, power = links_of(gains), constraints.protocol, constraints.power
     if effort.method == "bisection":
-        given = {
-            "source_limit": constraints.source_limit < math.inf,
-            "relay_limit": constraints.relay_limit < math.inf,
-            "rates": constraints.table is not None,
-            "max_rates": constraints.max_rates is not None,
-        }
-        if names := [name for name in given if given[name]]:
-            _refuse_for_bisection(" or ".join(names))
+        return _solve_as_published(gains, weights, constraints)
     if constraints.is_plain():
-        if constraints.margins is not None:
-            gains = wrap_gains(links_of(gains) * constraints.margins[0])
-        return _solve_plain(gains, weights, constraints.power, protocol, effort)
+        return solve_plain(plain_links(gains, constraints), weights, power, protocol, effort)
 
     from .multiprice.relaxation import SeveralPrices  # the paper's problem starts without it
 
     check_range("weights", weights)
-    links, accuracy = links_of(gains), effort.gap / 4
-    if effort.method == "fast" and not effort.tolerance:
-        aim = _TABLE_AIM if constraints.table else _LIMITS_AIM
-        accuracy, gap, most = aim if constraints.max_rates is None else _CAPS_AIM
-        nodes = min(effort.node_limit, most // links.shape[1])
-        effort = Effort("fast", 0.0, gap, nodes if effort is _FAST else effort.node_limit)
-    relaxation = SeveralPrices(links, weights, traits_of(protocol), constraints, accuracy)
+    rows = rows_of(links)
+    accuracy, effort = _with_several_prices(effort, constraints, rows.subcarriers)
+    relaxation = SeveralPrices(links, weights, constraints, accuracy)
     found = relaxation.solve()
-    if _only_budget_binds(found, constraints):
-        plain = _solve_plain(gains, weights, constraints.power, protocol, effort)
-        if _only_budget_binds(plain, constraints):
+    if _only_budget_binds(found, rows, constraints):
+        plain = solve_plain(links, weights, power, protocol, effort)
+        if _only_budget_binds(plain, rows, constraints):
             return plain
-    if found.gap <= effort.gap or effort.node_limit < 3:  # the root and its two children
-        return found
-    return branch(relaxation, found, effort.gap, effort.node_limit)
+    return found if effort.is_spent_on(found) else branch(relaxation, found, effort)
 
 
-def _only_budget_binds(found: Solution, constraints: Constraints) -> bool:
+def plain_links(gains: Gains, constraints: Constraints) -> Floats:
+    """The links of a plain problem, times the margin that all its users share."""
+    if constraints.margins is None:
+        return links_of(gains)
+    links: Floats = links_of(gains) * constraints.margins[0]
+    links.setflags(write=False)
+    return links
+
+
+def _with_several_prices(
+    effort: Effort, constraints: Constraints, subcarriers: int
+) -> tuple[float, Effort]:
+    """The accuracy of each search, and how far to branch."""
+    if effort.method == "exact":
+        return effort.gap * _SEARCH_SHARE, effort
+    aim = _TABLE_AIM if constraints.table else _LIMITS_AIM
+    aim = aim if constraints.max_rates is None else _CAPS_AIM
+    nodes = aim.node_subcarriers // subcarriers
+    if effort.tolerance:
+        patience = nodes // _IMPATIENCE if effort.patience == math.inf else effort.patience
+        return effort.gap * _SEARCH_SHARE, effort._replace(patience=patience)
+    nodes = min(nodes, effort.node_limit) if effort is _FAST else effort.node_limit
+    return aim.accuracy, Effort("fast", 0.0, aim.gap, nodes)
+
+
+def _only_budget_binds(found: Solution, rows: LinkRows, constraints: Constraints) -> bool:
     """Whether the limits and caps have room to spare, so that the paper's optimum may meet them."""
     protocol, power, source, relay, table, caps, margins = constraints
     if table or power == math.inf or margins is not None:
         return False
     if caps is not None and not (found.rates < caps).all():
         return False
-    rows = link_rows(len(found.rates), found.allocation.partner.size)
-    tighter = Constraints(protocol, math.inf, source * (1 - 1e-6), relay * (1 - 1e-6))
+    tighter = Constraints(protocol, math.inf, source * (1 - _ROOM), relay * (1 - _ROOM))
     return not violation(found.allocation, rows, tighter)
+
+
+def _solve_as_published(gains: Gains, weights: Floats, constraints: Constraints) -> Solution:
+    from .bisection import bisect  # SciPy takes long to import
+
+    given = {
+        "source_limit": constraints.source_limit < math.inf,
+        "relay_limit": constraints.relay_limit < math.inf,
+        "rates": constraints.table is not None,
+        "max_rates": constraints.max_rates is not None,
+    }
+    if names := [name for name in given if given[name]]:
+        _refuse_for_bisection(" or ".join(names))
+    check_range("weights", weights)
+    return bisect(gains, weights, constraints.power, constraints.protocol)
 
 
 def _refuse_for_bisection(names: str) -> None:
@@ -214,57 +202,3 @@ def _refuse_for_bisection(names: str) -> None:
         f"Method 'bisection' is the paper's algorithm, which knows no {names}. "
         "Use method 'fast' or 'exact'."
     )
-
-
-def _solve_plain(
-    gains: Gains, weights: Floats, power: float, protocol: ProtocolName, effort: Effort
-) -> Solution:
-    """Solve the paper's problem. The weights' range is yet to be checked."""
-    links, traits = links_of(gains), traits_of(protocol)
-    method, tolerance, gap, _ = effort
-    if method == "bisection":
-        from .bisection import bisect  # SciPy takes long to import
-
-        check_range("weights", weights)
-        return bisect(gains, weights, power, protocol)
-
-    shape = (3, links.shape[1])
-    indices, powers, rates = np.empty(shape, np.int64), np.empty(shape), np.empty(len(weights))
-    wide = wide_flag(shape[1], traits)
-    status, wsr, bound, levels, _ = search(
-        links,
-        weights,
-        power,
-        traits,
-        wide,
-        UNRESTRICTED,
-        -1.0,
-        tolerance,
-        NO_ENDS,
-        indices,
-        powers,
-        rates,
-    )
-    found = Solution(wsr, bound, levels, wrap_allocation(indices, powers), rates)
-    if status == SOLVED and bound - wsr <= gap * bound:
-        return found
-    return refine(gains, weights, power, protocol, effort, status, found)
-
-
-def refine(
-    gains: Gains,
-    weights: Floats,
-    power: float,
-    protocol: ProtocolName,
-    effort: Effort,
-    status: int,
-    found: Solution,
-) -> Solution:
-    """Finish a system that the search for one price did not settle."""
-    check_range("weights", weights)
-    if status == FAINT:
-        found = with_strongest_channel(gains, weights, power, protocol, found)
-    if found.gap <= effort.gap or effort.node_limit < 3:  # the root and its two children
-        return found
-    relaxation = OnePrice(links_of(gains), weights, power, traits_of(protocol))
-    return branch(relaxation, found, effort.gap, effort.node_limit)

@@ -2,11 +2,11 @@ import re
 
 import numpy as np
 import pytest
+from allocation_helpers import broken_rule
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import ofdma_sim as ofdma
-from ofdma_sim.model.feasibility import broken_rule
 from ofdma_sim.model.protocols import PROTOCOLS
 
 # A pair on subcarrier 0, direct use of subcarrier 1, and subcarrier 2 idle; 10 in all.

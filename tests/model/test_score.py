@@ -1,9 +1,9 @@
 import math
 
 import pytest
+from allocation_helpers import snr_of
 
 import ofdma_sim as ofdma
-from ofdma_sim.model.score import codeword_snr
 
 SU, RU = [[1, 4], [3, 2]], [[5, 9], [7, 8]]
 # User 0 is relayed from subcarrier 0 to 1. User 1 has the other two places directly.
@@ -13,7 +13,7 @@ ALLOCATION = ofdma.Allocation([1, -1], [0, 1], [1, 0], [2, 1.5], [5, 1], [0, 4])
 @pytest.mark.parametrize(("sr", "pair_snr"), [(100, 1 * 2 + (2 + 6) ** 2), (10, 10 * 2), (0, 0)])
 def test_a_worked_example(sr, pair_snr):
     gains = ofdma.Gains([sr, 1], SU, RU)
-    snr = codeword_snr(gains._links, ALLOCATION._indices, ALLOCATION._powers)
+    snr = snr_of(gains, ALLOCATION)
     assert snr.tolist() == [[pair_snr, 3], [15, 0]]
     expected = 0.7 * math.log2(1 + pair_snr) / 2 + 2 * (1 + 2)
     assert ofdma.score(gains, [0.7, 2], ALLOCATION) == pytest.approx(expected, rel=1e-14)

@@ -21,10 +21,12 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import ofdma_sim as ofdma
+from ofdma_sim.model.allocation import powers_of
+from ofdma_sim.model.constraints import checked_constraints
 from ofdma_sim.model.protocols import PROTOCOLS
 from ofdma_sim.model.rates import rate_table
-from ofdma_sim.solvers.multiprice.system import Prices, priced_total
-from ofdma_sim.solvers.solve import solve_with_margins
+from ofdma_sim.solvers.multiprice.instance import Prices, priced_total
+from ofdma_sim.solvers.solve import solve_within
 
 UNEVEN_TABLE = [[0.5, -2], [1, 4], [3, 9], [4, 20]]  # its second step lies below the hull
 SCIPY_ACCURACY = 2e-6
@@ -171,7 +173,7 @@ def test_limits_and_caps_that_do_not_bind_change_nothing(protocol):
     for _ in range(20):
         gains, weights, power = paper_system(rng, 16)
         free = ofdma.solve(gains, weights, power, protocol)
-        spent = [row.sum() * 1.1 + 1e-3 for row in free.allocation._powers]
+        spent = [row.sum() * 1.1 + 1e-3 for row in powers_of(free.allocation)]
         for loose in (
             {"source_limit": power, "relay_limit": math.inf, "max_rates": [math.inf] * 5},
             {"source_limit": max(spent[:2]), "relay_limit": spent[2]},
@@ -192,14 +194,15 @@ def test_with_power_to_spare_every_user_gets_its_cap(rates):
 def test_the_scale_of_the_smoothing_is_positive_whatever_the_slack():
     budget, slack = np.array([[0, 0, 0, 1, -2], [0, 0, 0, 0, -50]], float)
     ones = np.ones(5)
-    assert priced_total(Prices(ones, ones, ones, budget, slack, ones, np.eye(5))) == 1
+    assert priced_total(Prices(3, ones, ones, ones, budget, slack, ones, np.eye(5), ones)) == 1
 
 
 def test_a_margin_scales_the_snr_that_a_user_needs():
     gains, weights, power = paper_system(np.random.default_rng(29), 16, 20)
     margins = np.array([1, 0.5, 0.1, 2, 1])
     scaled = ofdma.Gains(gains.sr, gains.su * margins[:, None], gains.ru)
-    found = solve_with_margins(gains, weights, power, "direct", margins=margins, rates="cqi1")
+    constraints = checked_constraints("direct", power, rates="cqi1").for_users(5, margins=margins)
+    found = solve_within(gains, weights, constraints)
     same = solved(scaled, weights, "direct", power=power, rates="cqi1")
     assert found.wsr <= same.bound and same.wsr <= found.bound and found.gap < 1e-2
 

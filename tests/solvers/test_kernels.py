@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import linear_sum_assignment
 
-from ofdma_sim.solvers.dual.matching import (
+from ofdma_sim.solvers.pricing.matching import (
     COLUMNS,
     MATE,
     MAX_VALUE,
@@ -14,7 +14,7 @@ from ofdma_sim.solvers.dual.matching import (
     UNIT,
     match,
 )
-from ofdma_sim.solvers.dual.profit import log, log1p
+from ofdma_sim.solvers.pricing.profit import log, log1p
 from ofdma_sim.support.jit import kernel
 
 TOP = MAX_VALUE // UNIT

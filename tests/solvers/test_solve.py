@@ -229,7 +229,7 @@ def test_a_wide_carriers_short_cuts_lose_nothing(protocol, monkeypatch):
     systems = [paper_system(rng, int(rng.integers(96, 300)), users=8) for _ in range(40)]
     systems += [small_system(rng, int(rng.integers(96, 200)), 4) for _ in range(40)]
     wide = [ofdma.solve(*system, protocol) for system in systems]
-    monkeypatch.setattr("ofdma_sim.solvers.solve.wide_flag", lambda *_: None)
+    monkeypatch.setattr("ofdma_sim.solvers.dual.relaxation.wide_flag", lambda *_: None)
     for system, solution in zip(systems, wide, strict=True):
         check_solution(solution, *system, protocol)
         plain = ofdma.solve(*system, protocol)

@@ -1,13 +1,11 @@
 import numpy as np
 import pytest
-from allocation_helpers import best_pair_gain, paper_system, water_filled_wsr
+from allocation_helpers import best_pair_gain, broken_rule, paper_system, snr_of, water_filled_wsr
 from scipy.optimize import minimize
 
 import ofdma_sim as ofdma
-from ofdma_sim.model.feasibility import broken_rule
 from ofdma_sim.model.pair_gain import pair_gain, second_hop
 from ofdma_sim.model.protocols import PROTOCOLS
-from ofdma_sim.model.score import codeword_snr
 from ofdma_sim.solvers.water_fill import split
 
 
@@ -41,7 +39,7 @@ def test_water_filling_meets_the_optimality_conditions(protocol):
         assert allocation.total_power == pytest.approx(power, rel=1e-13)
 
         weight, gain = weights[indices[1:]], codeword_gains(gains, indices, protocol)
-        snr = codeword_snr(gains._links, allocation._indices, allocation._powers)
+        snr = snr_of(gains, allocation)
         marginal = weight * gain / (1 + snr)
         assert marginal[snr > 0] == pytest.approx(marginal.max(), rel=1e-10)
         best = water_filled_wsr(weight.ravel(), gain.ravel(), power)
@@ -101,7 +99,7 @@ def test_split_keeps_each_codewords_power(protocol):
     gain = codeword_gains(gains, indices, protocol)
     assert np.array_equal(indices, before)
     assert broken_rule(allocation, 64, 5, powers[gain > 0].sum(), protocol) is None
-    snr = codeword_snr(gains._links, allocation._indices, allocation._powers)
+    snr = snr_of(gains, allocation)
     assert snr == pytest.approx(gain * powers)
 
 

@@ -1,1 +1,1 @@
-"""The search over prices behind `solve`: pricing, matching, search and branching."""
+"""The paper's problem, in which one budget has one price."""

@@ -10,6 +10,7 @@ import numpy as np
 from ...model.allocation import PARTNER, USER_SLOT2
 from ...support.arrays import Floats, Ints
 from ...support.jit import subkernel
+from ..pricing.vectors import count_up, set_all
 from .plan import ONSET, WEIGHT
 
 
@@ -17,8 +18,7 @@ from .plan import ONSET, WEIGHT
 def link_chains(under: Ints, over: Ints, tied_slots: bool, chain: Ints) -> None:
     """Label each subcarrier with its chain. With `tied_slots`, k is one unit over both slots."""
     subcarriers = under.shape[1]
-    for i in range(len(chain)):
-        chain[i] = i
+    count_up(chain)
     for k in range(subcarriers):
         for partner in (k if tied_slots else under[PARTNER, k], over[PARTNER, k]):
             if partner >= 0:
@@ -42,8 +42,7 @@ def pack_chains(under: Floats, over: Floats, level: float, chain: Ints, extra: F
     Leaves `extra` positive for those, and returns the smallest chain that did not fit, or -1.
     """
     spare = 1.0
-    for i in range(len(chain)):
-        extra[i] = 0.0
+    set_all(extra, 0.0)
     for i in range(len(chain)):
         less = under[WEIGHT, i] * (level - under[ONSET, i]) if under[ONSET, i] < level else 0.0
         more = over[WEIGHT, i] * (level - over[ONSET, i]) if over[ONSET, i] < level else 0.0

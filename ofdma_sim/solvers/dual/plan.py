@@ -11,31 +11,36 @@ import math
 import numpy as np
 
 from ...model.allocation import PARTNER, USER_SLOT1
+from ...model.pair_gain import pair_floor
 from ...support.arrays import Floats, Ints
 from ...support.jit import subkernel
 from ...support.jit_reductions import lesser, plus
-from ..water_level import fill_to_level
-from .problem import Problem
-from .profit import log1p, profit
+from ..pricing.problem import Problem
+from ..pricing.profit import log1p, profit
+from .filling import fill_to_level
 
 WEIGHT, ONSET, SHARE, RATE = range(4)
+
+_MAX_STEPS = 100  # of Newton's method, which needs about five unless it must bisect
+_EQUAL = 1e-14  # dual values this close, relatively, differ only by rounding
 
 
 @subkernel
 def fill_plan(problem: Problem, plan: Ints, codewords: Floats) -> float:
     """List and water-fill a plan's codewords, and return the level."""
     weight, onset, share = codewords[WEIGHT], codewords[ONSET], codewords[SHARE]
+    user_weight, _, unaided, first_hop, shortfall, second_hop = problem
     subcarriers = plan.shape[1]
     for slot in range(2):
         for k in range(subcarriers):
             user, i = plan[USER_SLOT1 + slot, k], slot * subcarriers + k
-            weight[i] = problem.weight[user] if user >= 0 else 1.0
-            onset[i] = problem.unaided[user, k] / weight[i] if user >= 0 else np.inf
+            weight[i] = user_weight[user] if user >= 0 else 1.0
+            onset[i] = unaided[user, k] / weight[i] if user >= 0 else np.inf
     for k in range(subcarriers):
         partner, user = plan[PARTNER, k], plan[USER_SLOT1, k]
         if partner >= 0:
-            second = problem.shortfall[user, k] * problem.second_hop[user, partner]
-            onset[k] = (problem.first_hop[k] + second) / weight[k]
+            floor = pair_floor(first_hop[k], shortfall[user, k], second_hop[user, partner])
+            onset[k] = floor / weight[k]
             onset[subcarriers + partner] = np.inf
     return fill_to_level(weight, onset, share)
 
@@ -72,7 +77,7 @@ def meeting_level(under: Floats, over: Floats, a: float, b: float) -> tuple[floa
     Newton's method finds the place.
     """
     level = a
-    for step in range(100):
+    for step in range(_MAX_STEPS):
         under_value, under_slope = dual_value(under, level)
         over_value, over_slope = dual_value(over, level)
         lead = under_value - over_value
@@ -86,7 +91,7 @@ def meeting_level(under: Floats, over: Floats, a: float, b: float) -> tuple[floa
         else:
             a = level
         target = level * math.exp(lead / (over_slope - under_slope))
-        if abs(lead) <= 1e-14 * under_value or target == level:
+        if abs(lead) <= _EQUAL * under_value or target == level:
             break
         level = target if (a < target) == (target < b) else math.sqrt(a * b)
     return level, (under_value if under_value > over_value else over_value)

@@ -8,44 +8,58 @@ search ends between two plans, one under the budget and one over it.
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from ...model.allocation import SOURCE_SLOT1, USER_SLOT1
 from ...model.checks import LARGEST
+from ...model.links import LinkRows
 from ...model.protocols import ONE_USER, PAIRS_ACROSS
 from ...support.arrays import Floats, Ints
 from ...support.jit import kernel, subkernel
-from ..pair_split import split_pairs
-from .bands import Bands, new_bands
+from ..pricing.bands import Bands, new_bands
+from ..pricing.pairing import WIDE, guess_partners
+from ..pricing.problem import BITS, NEGLECTED, Problem, restrict, set_floors, set_weights
+from ..pricing.surplus import Assignment, new_pricing
+from ..pricing.vectors import copy_into, count_up, set_all, sum_rounding
+from .best_plan import choose_plan
 from .blend import link_chains, pack_chains, splice
-from .pairing import WIDE, guess_partners, sort_first_hops
+from .filling import split_pairs
 from .plan import ONSET, RATE, SHARE, WEIGHT, fill_plan, meeting_level, weighted_rate
-from .pricing import choose_plan
-from .problem import BITS, NEGLIGIBLE, Problem, restrict, set_floors, set_weights
-from .surplus import Workspace, new_workspace
 
-SOLVED, FAINT, INVALID = range(3)
+TIED, FAINT, INVALID = 1, 2, 4  # the bits of a status
 
 UNDER, OVER, _TRIAL, _BEST = range(4)  # the plans that the search holds
 
 NO_ENDS = np.empty((0, 5, 0))
 
-_TOLERANCE = 1e-12  # relative
-_MAX_LEVELS = 100
+_TOLERANCE = 1e-12  # relative; a smaller gap is rounding
+_MAX_LEVELS = 100  # a safeguard, as about five are the most that are needed
 _WARM_UP = 2  # levels tried without an assignment, for a cheap first guess
-_FIRST_PRECISION = 1e-6
+_FIRST_PRECISION = 1e-6  # of the level for a guessed pairing, whose own error is larger
 _WARM = 8  # over K: the change of level up to which the last duals are the best guess
 _FLOOD = 1e105  # a level above every finite onset
+_FAINT = 1e-10  # of the largest weight: a WSR that the rounding of a water level may have hurt
 
 
-class _State(NamedTuple):
+class _Workspace(NamedTuple):
     problem: Problem
     traits: int
     ranges: Ints
-    work: Workspace
+    assignment: Assignment
     plans: Ints
     codewords: Floats
     partner: Ints  # the pairing that holds where there is no assignment
     chain: Ints  # [2K], for blending
+
+
+@register_jitable
+def _new_workspace(rows: LinkRows, traits: int, ranges: Ints) -> _Workspace:
+    size = rows.subcarriers
+    problem, assignment = new_pricing(rows.users, size, traits & PAIRS_ACROSS != 0)
+    plans, codewords = np.empty((_BEST + 1, 3, size), np.int64), np.empty((_BEST + 1, 4, 2 * size))
+    partner, chain = np.empty(size, np.int64), np.empty(2 * size, np.int64)
+    count_up(partner)
+    return _Workspace(problem, traits, ranges, assignment, plans, codewords, partner, chain)
 
 
 def wide_flag(subcarriers: int, traits: int) -> bool | None:
@@ -58,6 +72,7 @@ def search(
     links: Floats,
     weights: Floats,
     power: float,
+    rows: LinkRows,
     traits: int,
     wide: bool | None,
     ranges: Ints,
@@ -67,66 +82,58 @@ def search(
     indices: Ints,
     powers: Floats,
     rates: Floats,
-) -> tuple[int, float, float, int, bool]:
+) -> tuple[int, float, float, int]:
     """Solve one system without branching, into `indices`, `powers` and `rates`.
 
     The plans keep within `ranges`. The search stops early once the bound is down to `cutoff`, or
-    the gap to `tolerance`. Where it leaves a gap above those, `ends`, [2, 5, K] unless it is
-    `NO_ENDS`, receives the two plans at its end, each followed by its codewords' powers.
+    the gap to `tolerance`.
 
     Returns:
-        A status, the WSR, the bound, the number of levels tried, and whether it ended between two
-        plans. The status is INVALID for a weight out of range, and FAINT for a WSR so small
-        that rounding may have hurt it.
+        A status, the WSR, the bound, and the number of levels tried. The status is INVALID for a
+        weight out of range, FAINT for a very small WSR, and TIED where the search ended between two
+        plans. `ends`, [2, 5, K] unless it is `NO_ENDS`, then receives those two, each followed by
+        its codewords' powers.
     """
-    users, subcarriers = len(weights), links.shape[1]
     heaviest = 0.0
-    for u in range(users):
-        if not 0.0 <= weights[u] <= LARGEST:
-            return INVALID, 0.0, 0.0, 0, False
-        heaviest = weights[u] if weights[u] > heaviest else heaviest
-
-    assigns = traits & PAIRS_ACROSS != 0
-    plans = np.empty((4, 3, subcarriers), np.int64)
-    codewords = np.empty((4, 4, 2 * subcarriers), np.float64)
-    problem, work = new_workspace(users, subcarriers, assigns)
-    bands: Any = None if wide is None else new_bands(users, subcarriers)
-    lists = np.empty((1, 2, 2 * subcarriers), np.int64)[0]
-    state = _State(
-        problem, traits, ranges, work, plans, codewords, lists[0, :subcarriers], lists[1]
-    )
-    set_floors(problem, links, power, power, power, traits)
+    for weight in weights:
+        if not 0.0 <= weight <= LARGEST:
+            return INVALID, 0.0, 0.0, 0
+        heaviest = weight if weight > heaviest else heaviest
+    state, assigns = _new_workspace(rows, traits, ranges), traits & PAIRS_ACROSS != 0
+    bands: Any = None if wide is None else new_bands(rows.users, rows.subcarriers)
+    problem, buys = state.problem, np.empty(len(powers))
+    set_all(buys, power)
+    set_floors(problem, links, rows, buys, traits)
     unit = set_weights(problem, weights) * BITS
     restrict(problem, ranges)
 
-    for k in range(subcarriers):
-        state.partner[k] = k
+    # Step 1: guess the level without an assignment.
     level, wsr = 1.0, -1.0
     for _ in range(_WARM_UP if assigns else 0):
         _, own_level = _try_level(state, bands, False, False, level)
         level = own_level if own_level < _FLOOD else level
     if wide is not None:  # noqa: SIM102 (Numba drops a branch only on this test alone)
         if len(ranges) == 0:
-            sort_first_hops(problem, bands)
-            guess_partners(problem, None, level, work, bands, state.partner)
+            guess_partners(problem, None, level, state.assignment, bands, state.partner)
             level, wsr, _, _, _ = _descend(state, bands, False, level, wsr, -1.0, _FIRST_PRECISION)
+
+    # Steps 2 to 4: assign and water-fill in turns, and blend two plans that tie.
     level, wsr, bound, levels, tie = _descend(
         state, bands, assigns, level, wsr, cutoff / unit, tolerance
     )
     if tie:
         _write_ends(state, level, ends)
     _write_best(state, power, indices, powers, rates)
-    split_pairs(links, traits, indices, powers)
+    split_pairs(links, rows, traits, indices, powers)
 
-    # The margins cover the rounding of the sums, and all that was set aside as negligible.
     wsr *= unit
-    bound = bound * unit * (1.0 + (subcarriers + 32) * 2.0**-51) + 1e10 * NEGLIGIBLE * heaviest
-    status = FAINT if wsr < 1e-10 * heaviest else SOLVED
-    return status, wsr, (bound if bound > wsr else wsr), levels, tie != 0.0
+    bound = bound * unit * (1.0 + sum_rounding(rows.subcarriers)) + NEGLECTED * heaviest
+    status = (FAINT if wsr < _FAINT * heaviest else 0) | (TIED if tie else 0)
+    return status, wsr, (bound if bound > wsr else wsr), levels
 
 
 @subkernel
-def _write_ends(state: _State, level: float, ends: Floats) -> None:
+def _write_ends(state: _Workspace, level: float, ends: Floats) -> None:
     for end in range(len(ends)):
         plan, codewords = state.plans[end], state.codewords[end]
         for k in range(plan.shape[1]):
@@ -134,21 +141,19 @@ def _write_ends(state: _State, level: float, ends: Floats) -> None:
                 ends[end, row, k] = plan[row, k]
             for slot in range(2):
                 i = slot * plan.shape[1] + k
-                depth = level - codewords[ONSET, i]
-                ends[end, len(plan) + slot, k] = (
-                    codewords[WEIGHT, i] * depth if depth > 0.0 else 0.0
-                )
+                depth = max(level - codewords[ONSET, i], 0.0)
+                ends[end, len(plan) + slot, k] = codewords[WEIGHT, i] * depth
 
 
 @subkernel
-def _write_best(state: _State, power: float, indices: Ints, powers: Floats, rates: Floats) -> None:
+def _write_best(
+    state: _Workspace, power: float, indices: Ints, powers: Floats, rates: Floats
+) -> None:
     plan, codewords, weight = state.plans[_BEST], state.codewords[_BEST], state.problem.weight
     subcarriers = plan.shape[1]
-    for u in range(len(rates)):
-        rates[u] = 0.0
+    set_all(rates, 0.0)
+    copy_into(indices, plan)
     for k in range(subcarriers):
-        for row in range(3):
-            indices[row, k] = plan[row, k]
         for slot in range(2):
             i = slot * subcarriers + k
             powers[SOURCE_SLOT1 + slot, k] = power * codewords[SHARE, i]
@@ -160,7 +165,7 @@ def _write_best(state: _State, power: float, indices: Ints, powers: Floats, rate
 
 @subkernel
 def _try_level(
-    state: _State, bands: Bands | None, assigns: bool, warm: bool, level: float
+    state: _Workspace, bands: Bands | None, assigns: bool, warm: bool, level: float
 ) -> tuple[float, float]:
     """Make the most profitable plan the trial plan. Returns the dual value, and its own level."""
     problem, _, ranges, work, plans, codewords, partner, _ = state
@@ -171,7 +176,7 @@ def _try_level(
 
 @subkernel
 def _descend(
-    state: _State,
+    state: _Workspace,
     bands: Bands | None,
     assigns: bool,
     level: float,
@@ -219,7 +224,7 @@ def _descend(
 
 
 @subkernel
-def _blend(state: _State, level: float, best: float) -> float:
+def _blend(state: _Workspace, level: float, best: float) -> float:
     """Try the mixtures of the two plans that are just under and just over the budget."""
     problem, traits, _, _, plans, codewords, _, chain = state
     extra = codewords[UNDER, SHARE]  # no longer needed as shares
@@ -246,9 +251,5 @@ def _keep_best(plans: Ints, codewords: Floats, best: float) -> float:
 @subkernel
 def _keep(plans: Ints, codewords: Floats, place: int) -> None:
     """Copy the trial plan to another place in `plans` and `codewords`."""
-    for row in range(plans.shape[1]):
-        for k in range(plans.shape[2]):
-            plans[place, row, k] = plans[_TRIAL, row, k]
-    for row in range(codewords.shape[1]):
-        for i in range(codewords.shape[2]):
-            codewords[place, row, i] = codewords[_TRIAL, row, i]
+    copy_into(plans[place], plans[_TRIAL])
+    copy_into(codewords[place], codewords[_TRIAL])

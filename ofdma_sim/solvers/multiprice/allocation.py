@@ -1,4 +1,4 @@
-"""From the cells' choices to a plan, and to powers that keep within every limit."""
+"""From the subproblems' choices to a plan, and to powers that keep within every limit."""
 
 from typing import Any
 
@@ -7,132 +7,120 @@ import numpy as np
 from ...model.allocation import PARTNER, RELAY, SOURCE_SLOT1, SOURCE_SLOT2, USER_SLOT1, USER_SLOT2
 from ...support.arrays import Floats, Ints
 from ...support.jit import subkernel
-from .choices import NOTHING, Menu, set_idle
-from .smoothing import add_use
-from .system import FIRST_CAP, SHARED, TRANSMITTERS, Prices, System
+from ..pricing.profit import RateCurve, has_table
+from ..pricing.vectors import set_all
+from .choices import (
+    NOTHING,
+    SENDERS,
+    Choices,
+    Dual,
+    add_use,
+    codewords_of,
+    profit_of,
+    set_idle,
+    transmitter_of,
+)
 
-_HAIR = 1e-13  # by which powers exceed what a step needs, so that rounding cannot lose the step
+_STEP_MARGIN = 1e-13  # by which powers exceed what a step needs, so that rounding cannot lose it
 _OVERDRAFT = 1e-11  # of a budget, which lets a step fit exactly
+_CAP_ROUNDING = 1e-12  # a rate that falls this much short of a cap has met it
 
 
 @subkernel
-def tally_use(system: System, menu: Menu, use: Floats) -> None:
-    """What the choices take of each budget, in their shares."""
-    for row in range(len(use)):
-        use[row] = 0.0
-    for n in range(menu.start[-1]):
-        if menu.choices[n]["share"] > 0.0:
-            add_use(system, menu, menu.choices[n], menu.choices[n]["share"], use)
-    for t in range(TRANSMITTERS):
-        use[SHARED] += system.share[t] * use[t]
+def _tally_use(choices: Choices, use: Floats) -> int:
+    """Write what the choices take in their shares, and return the most used budget of power."""
+    set_all(use, 0.0)
+    for choice in choices.listed[: choices.start[-1]]:
+        if choice["share"] > 0.0:
+            add_use(choices, choice, choice["share"], use)
+    fullest = choices.shared
+    for t in range(choices.shared):
+        fullest = t if use[t] > use[fullest] else fullest
+    return fullest
 
 
 @subkernel
-def fits(system: System, menu: Menu, use: Floats) -> bool:
+def fits(choices: Choices, use: Floats) -> bool:
     """Whether the choices, in their shares, keep within every limit on power."""
-    tally_use(system, menu, use)
-    within = True
-    for row in range(FIRST_CAP):
-        within &= use[row] <= 1.0 + _OVERDRAFT
-    return within
+    return bool(use[_tally_use(choices, use)] <= 1.0 + _OVERDRAFT)
 
 
 @subkernel
-def lower_steps(system: System, prices: Prices, menu: Menu, chosen: Ints, use: Floats) -> None:
+def lower_steps(dual: Dual, chosen: Ints, use: Floats) -> None:
     """Take codewords down their table while a limit is broken or a cap makes a step useless."""
-    curve = system.curve
+    instance, choices, curve = dual.instance, dual.choices, dual.instance.curve
     while True:
-        tally_use(system, menu, use)
-        broken = SHARED
-        for t in range(TRANSMITTERS):
-            broken = t if use[t] > use[broken] else broken
-        best, least = NOTHING, np.inf
-        for k in range(len(chosen)):
-            for index in (menu.choices[chosen[k]]["first"], menu.choices[chosen[k]]["second"]):
-                codeword = menu.codewords[index]
+        fullest = _tally_use(choices, use)
+        best, least, excess = choices.codewords[NOTHING], np.inf, use[fullest] - 1.0
+        for n in chosen:
+            for codeword in codewords_of(choices, choices.listed[n]):
                 user, step = codeword["user"], codeword["step"]
                 if user < 0:
                     continue
-                lost, row = codeword["rate"] - curve.step_rate[step - 1], system.row_of[user]
-                if row >= 0:
-                    lost -= (
-                        -use[row] - curve.cap[user] * (1 - 1e-12)
-                        if -use[row] > curve.cap[user]
-                        else 0.0
-                    )
+                lost, row = codeword["rate"] - curve.step_rate[step - 1], instance.row_of[user]
+                if row >= 0 and -use[row] > curve.cap[user]:
+                    lost -= -use[row] - curve.cap[user] * (1 - _CAP_ROUNDING)
                 saved = 1.0 - curve.step_snr[step - 1] / codeword["snr"]
                 if lost <= 0.0:
                     merit = -saved * codeword["cost"]
-                elif use[broken] > 1.0 + _OVERDRAFT:
-                    freed, excess = saved * _power(system, codeword, broken), use[broken] - 1.0
-                    merit = system.weight[user] * lost / (freed if freed < excess else excess)
+                elif excess > _OVERDRAFT:
+                    freed = saved * _power_in(choices, codeword, fullest)
+                    merit = instance.weight[user] * lost / min(freed, excess)
                 else:
                     continue
                 if merit < least:
-                    best, least = index, merit
-        if best == NOTHING:
+                    best, least = codeword, merit
+        if least == np.inf:
             return
-        _step_down(system, menu.codewords[best])
+        _step_down(curve, best)
 
 
 @subkernel
-def _power(system: System, codeword: Any, row: int) -> float:
-    powers = codeword["source_slot1"], codeword["source_slot2"], codeword["relay"]
-    total = 0.0
-    for t in range(TRANSMITTERS):
-        total += powers[t] * (system.share[t] if row == SHARED else (1.0 if t == row else 0.0))
-    return total
+def _power_in(choices: Choices, codeword: Any, row: int) -> float:
+    power: float = codeword["shared"] if row == choices.shared else 0.0
+    for sender in range(SENDERS):
+        power += codeword["power"][sender] if transmitter_of(codeword, sender) == row else 0.0
+    return power
 
 
 @subkernel
-def _step_down(system: System, codeword: Any) -> None:
-    step, curve = codeword["step"] - 1, system.curve
-    factor, rate = curve.step_snr[step] / codeword["snr"], curve.step_rate[step]
+def _step_down(curve: RateCurve, codeword: Any) -> None:
+    step = codeword["step"] - 1
+    factor = curve.step_snr[step] / codeword["snr"]
     codeword["step"], codeword["snr"] = step, curve.step_snr[step]
-    codeword["rate"] = rate if rate < codeword["rate"] else codeword["rate"]
+    codeword["rate"] = min(curve.step_rate[step], codeword["rate"])
     codeword["cost"] *= factor
-    codeword["source_slot1"] *= factor
-    codeword["source_slot2"] *= factor
-    codeword["relay"] *= factor
+    codeword["shared"] *= factor
+    for sender in range(SENDERS):
+        codeword["power"][sender] *= factor
     if step == 0:
         set_idle(codeword)
 
 
 @subkernel
 def write_allocation(
-    system: System,
-    menu: Menu,
-    partner: Ints,
-    keep_pairs: bool,
-    use: Floats,
-    indices: Ints,
-    powers: Floats,
+    dual: Dual, keep_pairs: bool, unit: Floats, indices: Ints, powers: Floats
 ) -> None:
-    """Add up each cell's choices, which may differ only in their powers.
+    """Add up each subproblem's choices, which may differ only in their powers.
 
     Powers are scaled down where they exceed a limit. A pair whose second slot is silent becomes a
-    direct codeword, unless `keep_pairs`.
+    direct codeword, unless `keep_pairs`. `unit` is work space, as long as the prices.
     """
-    tally_use(system, menu, use)
-    stepped = len(system.curve.step_snr) > 1
-    for t in range(TRANSMITTERS):
-        over = use[t] if use[t] > use[SHARED] else use[SHARED]
-        within = over <= (1.0 + _OVERDRAFT if stepped else 1.0)
-        use[t] = system.limit[t] * ((1.0 + _HAIR if stepped else 1.0) if within else 1.0 / over)
-    for k in range(len(partner)):
-        mate, first, source, relay = partner[k], 0.0, 0.0, 0.0
-        user1, user2, paired = -1, -1, False
-        for n in range(menu.start[k], menu.start[k + 1]):
-            choice = menu.choices[n]
-            share, a, b = (
-                choice["share"],
-                menu.codewords[choice["first"]],
-                menu.codewords[choice["second"]],
-            )
+    instance, prices, channels, choices = dual
+    _tally_use(choices, unit)
+    most, margin = (1.0 + _OVERDRAFT, _STEP_MARGIN) if has_table(instance.curve) else (1.0, 0.0)
+    for t in range(prices.shared):
+        use = unit[t] if unit[t] > unit[prices.shared] else unit[prices.shared]
+        unit[t] = instance.limit[t] * (1.0 + margin if use <= most else 1.0 / use)
+    for k, mate in enumerate(channels.partner):
+        first, source, relay, user1, user2, paired = 0.0, 0.0, 0.0, -1, -1, False
+        for choice in choices.listed[choices.start[k] : choices.start[k + 1]]:
+            share, (a, b) = choice["share"], codewords_of(choices, choice)
             if share > 0.0:
-                first += share * a["source_slot1"] * use[SOURCE_SLOT1]
-                source += share * (a["source_slot2"] + b["source_slot2"]) * use[SOURCE_SLOT2]
-                relay += share * a["relay"] * use[RELAY]
+                second = a["power"][SOURCE_SLOT2] + b["power"][SOURCE_SLOT2]
+                first += share * a["power"][SOURCE_SLOT1] * unit[SOURCE_SLOT1]
+                source += share * second * unit[SOURCE_SLOT2]
+                relay += share * a["power"][RELAY] * unit[transmitter_of(a, RELAY)]
                 user1 = a["user"] if a["user"] >= 0 else user1
                 user2 = b["user"] if b["user"] >= 0 else user2
                 paired |= a["user"] >= 0 and choice["second"] == NOTHING
@@ -142,36 +130,32 @@ def write_allocation(
         indices[PARTNER, k] = mate if paired else -1
         indices[USER_SLOT1, k] = user1 if first > 0.0 else -1
         indices[USER_SLOT2, mate] = user1 if paired else (user2 if source > 0.0 else -1)
-        powers[SOURCE_SLOT1, k], powers[SOURCE_SLOT2, mate], powers[RELAY, mate] = (
-            first,
-            source,
-            relay,
-        )
+        powers[SOURCE_SLOT1, k] = first
+        powers[SOURCE_SLOT2, mate], powers[RELAY, mate] = source, relay
 
 
 @subkernel
-def _fullest(menu: Menu, k: int, chosen: int) -> int:
-    """The chosen choice, or one that also uses its idle slots: the powers can only gain by that."""
-    held, best, most = menu.choices[chosen], chosen, -np.inf
-    user1, user2 = menu.codewords[held["first"]]["user"], menu.codewords[held["second"]]["user"]
-    if user1 >= 0 and (user2 >= 0 or held["second"] == NOTHING):
-        return chosen
-    for n in range(menu.start[k], menu.start[k + 1]):
-        a, b = menu.codewords[menu.choices[n]["first"]], menu.codewords[menu.choices[n]["second"]]
-        keeps = (user1 < 0 or a["user"] == user1) and (user2 < 0 or b["user"] == user2)
-        keeps &= user1 < 0 or menu.choices[n]["second"] != NOTHING
-        profit = (a["value"] - a["cost"]) + (b["value"] - b["cost"])
-        if keeps and profit > most:
-            best, most = n, profit
-    return best
-
-
-@subkernel
-def write_plan(menu: Menu, partner: Ints, chosen: Ints, plan: Ints) -> None:
+def write_plan(dual: Dual, chosen: Ints, plan: Ints) -> None:
     """The pairs and users of the chosen choices, laid out as an allocation's indices."""
-    for k in range(len(partner)):
-        choice = menu.choices[_fullest(menu, k, chosen[k])]
-        user = menu.codewords[choice["first"]]["user"]
-        paired = choice["second"] == NOTHING and user >= 0
-        plan[PARTNER, k], plan[USER_SLOT1, k] = partner[k] if paired else -1, user
-        plan[USER_SLOT2, partner[k]] = user if paired else menu.codewords[choice["second"]]["user"]
+    for k, mate in enumerate(dual.channels.partner):
+        choice = _fullest(dual.choices, k, dual.choices.listed[chosen[k]])
+        first, second = codewords_of(dual.choices, choice)
+        paired = choice["second"] == NOTHING and first["user"] >= 0
+        plan[PARTNER, k], plan[USER_SLOT1, k] = mate if paired else -1, first["user"]
+        plan[USER_SLOT2, mate] = first["user"] if paired else second["user"]
+
+
+@subkernel
+def _fullest(choices: Choices, k: int, chosen: Any) -> Any:
+    """The chosen choice, or one that also uses its idle slots: the powers can only gain by that."""
+    (first, second), best, most = codewords_of(choices, chosen), chosen, -np.inf
+    user1, user2 = first["user"], second["user"]
+    if user1 >= 0 and (user2 >= 0 or chosen["second"] == NOTHING):
+        return chosen
+    for choice in choices.listed[choices.start[k] : choices.start[k + 1]]:
+        a, b = codewords_of(choices, choice)
+        keeps = (user1 < 0 or a["user"] == user1) and (user2 < 0 or b["user"] == user2)
+        keeps &= user1 < 0 or choice["second"] != NOTHING
+        if keeps and profit_of(a, b) > most:
+            best, most = choice, profit_of(a, b)
+    return best

@@ -5,140 +5,122 @@ the best pairing, and its value bounds the optimum.
 """
 
 import math
-from typing import NamedTuple
 
-from ...model.allocation import RELAY, SLOT1, SLOT2, SOURCE_SLOT1, SOURCE_SLOT2
+from ...model.allocation import SLOT1, SLOT2
 from ...model.protocols import PAIRS_ACROSS
-from ...support.arrays import Floats, Ints
 from ...support.jit import subkernel
-from ..dual.bands import Bands
-from ..dual.pairing import WIDE, adopt_pairs, choose_partners, guess_partners, sort_first_hops
-from ..dual.problem import Problem, restrict, set_floors
-from ..dual.surplus import Workspace
-from .channels import Channels, offer_all, offer_shortlist
-from .choices import Menu, idle_profit
-from .mixtures import clear_spans, widen_spans
-from .newton import FIRST_SOFTNESS, Goal, Scratch, minimise
-from .shortlist import Shortlist, rank_direct, rank_pairs
-from .stiffness import stiffness_at
-from .system import Prices, System, budgets_worth, ceiling, power_price, priced_total, priced_weight
+from ..pricing.pairing import adopt_pairs, choose_partners, guess_partners
+from ..pricing.problem import restrict, set_floors
+from .channels import offer_all, offer_shortlist
+from .choices import Dual, idle_profit
+from .instance import budgets_value, ceiling, is_wide, price_power, priced_total, priced_weight
+from .newton import FIRST_SMOOTHING, Goal, Newton, Smoothing, minimise
+from .quasi_newton import quadratic_value
+from .shortlist import rank_direct, rank_pairs
+from .support import Support, clear_support, widen_support
+from .workspace import Pairing
 
-_MAX_ASSIGNMENTS = 10
+_MAX_ASSIGNMENTS = 10  # after so many, the pairings only take turns
+_FEW_ASSIGNMENTS, _ROUGH = 5, 1e-3  # enough for an accuracy as rough as that
 _GUESSES = 2  # sorted pairings that a wide carrier tries before its first assignment
-_FIRST_ACCURACY = 5e-3
-
-
-class Assigning(NamedTuple):
-    """What an assignment needs."""
-
-    problem: Problem
-    work: Workspace
-    bands: Bands
-    shortlist: Shortlist
-    matched: Ints  # [K]: its result
-
-
-@subkernel
-def is_wide(system: System) -> bool:
-    subcarriers = system.links.shape[1]
-    return subcarriers >= WIDE and system.traits & PAIRS_ACROSS != 0 and len(system.ranges) == 0
+_FIRST_ACCURACY = 5e-3  # about what the first assignment adds, so more would be wasted
+_INEXACT = 1e-6  # above this accuracy, short cuts save assignments but never prove a minimum
+_RESIDUAL = 0.6  # times √accuracy: a residual r costs about r²
+_NEXT_ACCURACY = 0.3  # of what the last assignment added, as the next will add less
+_NO_PROGRESS = 0.8  # an assignment that adds this much of what the last did is taking turns with it
+_DAMPING = 0.65  # on the part of the new pairs that is then adopted: the best mixes both pairings
 
 
 @subkernel
 def residual_for(accuracy: float) -> float:
-    """A residual whose effect is below `accuracy`: with a loose one, it is of second order."""
-    return 0.6 * math.sqrt(accuracy) if accuracy > 1e-6 else accuracy
+    """A residual whose effect is below `accuracy`."""
+    return _RESIDUAL * math.sqrt(accuracy) if accuracy > _INEXACT else accuracy
 
 
 @subkernel
 def alternate(
-    system: System,
-    assigning: Assigning,
-    channels: Channels,
-    menu: Menu,
-    prices: Prices,
-    goal: Goal,
-    scratch: Scratch,
-    spans: Ints,
-    stakes: Floats,
-) -> tuple[float, int, float, float]:
-    """The least bound, the number of assignments, and the last softness and smoothing."""
-    problem, work, bands, shortlist, matched = assigning
-    assigns, guesses = system.traits & PAIRS_ACROSS != 0, _GUESSES if is_wide(system) else 0
-    hasty = goal.accuracy > 1e-6  # short cuts save assignments, but give no proof of having arrived
-    bound, softness, assignments, gain, part = ceiling(system), FIRST_SOFTNESS, 0, 0.0, 1.0
-    accuracy = _FIRST_ACCURACY if assigns else goal.accuracy  # rough will do for the first pairing
-    most = _MAX_ASSIGNMENTS if goal.accuracy < 1e-3 else _MAX_ASSIGNMENTS // 2
-    if guesses:
-        sort_first_hops(problem, bands)
+    dual: Dual, pairing: Pairing, newton: Newton, goal: Goal, support: Support
+) -> tuple[float, int, Smoothing]:
+    """The least bound, the number of assignments, and the last smoothing."""
+    instance, prices, channels, _ = dual
+    problem, work, bands, _, matched, _ = pairing
+    curve, assigns = instance.curve, instance.traits & PAIRS_ACROSS != 0
+    inexact, guesses = goal.accuracy > _INEXACT, _GUESSES if is_wide(instance) else 0
+    most = _MAX_ASSIGNMENTS if goal.accuracy < _ROUGH else _FEW_ASSIGNMENTS
+    bound, relative, assignments, gain, part = ceiling(instance), FIRST_SMOOTHING, 0, 0.0, 1.0
+    accuracy = _FIRST_ACCURACY if assigns else goal.accuracy
     while True:
         if guesses:
-            _price(system, assigning, channels, menu, prices)
-            guess_partners(problem, system.curve, 1.0, work, bands, channels.partner)
+            _set_problem(dual, pairing)
+            guess_partners(problem, curve, 1.0, work, bands, channels.partner)
             guesses -= 1
-            accuracy = accuracy if guesses or not hasty else goal.accuracy
-        if len(channels.user) < len(system.weight):
-            rank_pairs(problem, system.curve, channels.partner, work, shortlist)
-            offer_shortlist(system, shortlist.users, channels)
-        else:
-            offer_all(system, channels)
+            accuracy = accuracy if guesses or not inexact else goal.accuracy
+
+        # The best prices for this pairing.
+        _offer(dual, pairing)
         aim = Goal(accuracy, residual_for(accuracy), goal.price_floor, goal.cutoff)
-        taught = gain if hasty and assignments > 1 else 0.0
-        value, softness, smoothing = minimise(
-            system, channels, menu, prices, softness, taught, aim, scratch
-        )
+        taught = gain if inexact and assignments > 1 else 0.0
+        value, smoothing = minimise(dual, newton, aim, relative, taught)
+        relative = smoothing.relative
         if guesses:
             continue
         if not assigns:
-            return value, 1, softness, smoothing
+            return value, 1, smoothing
         if assignments and (bound - value <= goal.accuracy * bound or bound <= goal.cutoff):
             break
-        if not hasty:
-            widen_spans(system, menu, channels.partner, spans, stakes)
-        if assignments == most:  # the spans now show how the pairings take turns
-            return bound, assignments, softness, smoothing
+        if not inexact:
+            widen_support(dual, support)
+        if assignments == most:  # the support now shows how the pairings take turns
+            return bound, assignments, smoothing
 
-        dual = _price(system, assigning, channels, menu, prices)
-        dual += choose_partners(
-            problem, system.curve, system.ranges, 1.0, False, work, bands, matched
-        )
-        bound, assignments = dual if dual < bound else bound, assignments + 1
+        # The best pairing at these prices.
+        total = _set_problem(dual, pairing)
+        total += choose_partners(problem, curve, instance.ranges, 1.0, False, work, bands, matched)
+        bound, assignments = total if total < bound else bound, assignments + 1
         if accuracy == goal.accuracy and bound - value <= goal.accuracy * bound:
             break
-        gain, before = dual - value + stiffness_at(scratch.stiffness, prices), gain
-        if hasty and assignments > 1 and gain > max(0.8 * before, _FIRST_ACCURACY * dual):
-            part *= 0.65  # the pairings take turns, and the best is a mixture of them
+        gain, before = total - value + quadratic_value(newton.quadratic, prices), gain
+        takes_turns = gain > max(_NO_PROGRESS * before, _FIRST_ACCURACY * total)
+        part *= _DAMPING if inexact and assignments > 1 and takes_turns else 1.0
         adopt_pairs(matched, part, channels.partner, work.labels)
         # The more the new pairing adds, the further the prices will move.
-        softness = max(softness, min(gain / priced_total(prices), FIRST_SOFTNESS))
-        accuracy = max(goal.accuracy, min(0.3 * gain / dual, _FIRST_ACCURACY) if hasty else 0.0)
-    clear_spans(spans, stakes)
-    return bound, assignments, softness, smoothing
+        relative = max(relative, min(gain / priced_total(prices), FIRST_SMOOTHING))
+        rough = min(_NEXT_ACCURACY * gain / total, _FIRST_ACCURACY) if inexact else 0.0
+        accuracy = max(goal.accuracy, rough)
+    clear_support(support)
+    return bound, assignments, smoothing
 
 
 @subkernel
-def _price(
-    system: System, assigning: Assigning, channels: Channels, menu: Menu, prices: Prices
-) -> float:
-    """Set the problem at these prices, and return its dual value without any pairs."""
-    problem, work, _, shortlist, matched = assigning
-    slot1 = system.limit[SOURCE_SLOT1] / power_price(system, prices, SOURCE_SLOT1)
-    slot2 = system.limit[SOURCE_SLOT2] / power_price(system, prices, SOURCE_SLOT2)
-    relay = system.limit[RELAY] / power_price(system, prices, RELAY)
-    set_floors(problem, system.links, slot1, slot2, relay, system.traits)
-    restrict(problem, system.ranges)
-    for u in range(len(system.weight)):
-        problem.weight[u] = priced_weight(system, prices, u)
-    total, subcarriers, wide = budgets_worth(prices), len(matched), is_wide(system)
+def _offer(dual: Dual, pairing: Pairing) -> None:
+    """Describe the channels of the present pairing."""
+    instance, channels, shortlist = dual.instance, dual.channels, pairing.shortlist
+    if len(channels.user) < instance.rows.users:
+        rank_pairs(pairing.problem, instance.curve, channels.partner, pairing.assignment, shortlist)
+        offer_shortlist(instance, shortlist.users, channels)
+    else:
+        offer_all(instance, channels)
+
+
+@subkernel
+def _set_problem(dual: Dual, pairing: Pairing) -> float:
+    """Set the pricing problem at the present prices, and return its dual value without pairs."""
+    instance, prices, channels, choices = dual
+    problem, work, _, shortlist, _, buys = pairing
+    price_power(instance, prices)
+    for t in range(len(buys)):
+        buys[t] = instance.limit[t] / prices.of_power[t]
+    set_floors(problem, instance.links, instance.rows, buys, instance.traits)
+    restrict(problem, instance.ranges)
+    for u in range(instance.rows.users):
+        problem.weight[u] = priced_weight(instance, prices, u)
+    total, size, wide = budgets_value(prices), instance.rows.subcarriers, is_wide(instance)
     if wide:
-        rank_direct(problem, system.curve, work, shortlist)
-    for k in range(subcarriers):
-        for slot, own in ((SLOT1, k), (SLOT2, channels.partner[k])):
+        rank_direct(problem, instance.curve, work, shortlist)
+    for k, mate in enumerate(channels.partner):
+        for slot, own in ((SLOT1, k), (SLOT2, mate)):
             if not wide:  # the channels hold every user, at these prices
-                best, idle = (
-                    channels.best[slot * subcarriers + k],
-                    idle_profit(system, menu, slot, own),
-                )
-                work.alone[slot, own] = best if best > idle else idle
+                idle = idle_profit(instance.ranges, choices, slot, own)
+                work.alone[slot, own] = max(idle, channels.best[slot * size + k])
             total += work.alone[slot, own]
     return total

@@ -1,154 +1,166 @@
-"""The uses of a cell that earn nearly the most at the prices.
+"""The choices of each subproblem that earn nearly the most at the prices.
 
-A codeword is a channel at one SNR. A choice is what a cell carries: a codeword for each slot, or
-one for the pair. Its regret is how much less it earns than the cell's best choice.
+A codeword is a channel at one SNR. A choice is what a subproblem carries: a codeword for each slot,
+or one for the pair. Its reduced cost is how much less it earns than the subproblem's best choice.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
-from ...model.allocation import RELAY, SLOT1, SLOT2, SOURCE_SLOT2
+from ...model.allocation import RELAY, SLOT1, SLOT2, SOURCE_SLOT1, SOURCE_SLOT2
+from ...model.links import LinkRows
+from ...model.pair_gain import beam_powers
 from ...model.protocols import ONE_USER
-from ...support.arrays import Ints
+from ...support.arrays import Floats, Ints
 from ...support.jit import inlined, subkernel
-from ..dual.ranges import STEP, allows
+from ..pricing.problem import STEP, allows
+from ..pricing.profit import has_table
+from ..pricing.vectors import set_all
 from .channels import PAIR, Channels
-from .system import Prices, System, power_price
+from .instance import Instance, Prices
 
+SENDERS = 3  # of one codeword: the source in each slot, and one relay
 CODEWORD = np.dtype(
     [
         ("user", np.int64),  # -1 for idling
         ("step", np.int64),
+        ("relay", np.int64),  # the transmitter that forwards it
+        ("cap_row", np.int64),  # among the prices, or -1
         ("copies", np.float64),  # idling stands for all of Shannon's channels that take no power
         ("snr", np.float64),
         ("rate", np.float64),  # up to the cap
         ("value", np.float64),  # the rate at its priced weight
         ("cost", np.float64),  # apart from the value, in whose rounding it may be lost
-        ("source_slot1", np.float64),  # its powers
-        ("source_slot2", np.float64),
-        ("relay", np.float64),
+        ("power", np.float64, (SENDERS,)),
+        ("shared", np.float64),  # what that takes of the shared budget
     ]
 )
 CHOICE = np.dtype(
     [
-        ("cell", np.int64),
+        ("subproblem", np.int64),
         ("first", np.int64),  # its codewords
         ("second", np.int64),  # NOTHING for a pair
         ("copies", np.float64),
-        ("regret", np.float64),
-        ("share", np.float64),  # of the cell, in a mixture
+        ("reduced_cost", np.float64),
+        ("share", np.float64),  # of the subproblem, in a mixture
     ]
 )
-NOTHING = 0  # the first codeword of a menu, which is all zeros
+NOTHING = 0  # the first codeword, which is all zeros
+
+_ROOM, _MOST_ROOM = 32, 512  # choices for a subproblem, besides those of tied users, and with them
+_SPARE_ROOM = 256  # for the few subproblems of a narrow carrier, which cannot borrow from others
+_NARROWINGS, _NARROWING = 7, 0.25  # of a window that holds too many; after these, it closes
+_ROUNDING, _LEAST_ROUNDING = 1e-14, 1e-15  # of a profit: relative, and absolute
 
 
-class Menu(NamedTuple):
+class Choices(NamedTuple):
     codewords: Any  # of CODEWORD
-    choices: Any  # of CHOICE
-    start: Ints  # [K + 1]: each cell's first choice
+    listed: Any  # of CHOICE
+    start: Ints  # [K + 1]: each subproblem's first choice
+    shared: int  # the shared budget's row among the prices
     idle_penalty: float  # for idling where the ranges forbid it: any finite one keeps the bound
 
 
-@subkernel
-def idle_profit(system: System, menu: Menu, slot: int, k: int) -> float:
-    return 0.0 if allows(system.ranges, slot, STEP, k, 0) else -menu.idle_penalty
+class Dual(NamedTuple):
+    """The dual function of a fixed pairing, and all that its last evaluation found."""
+
+    instance: Instance
+    prices: Prices
+    channels: Channels
+    choices: Choices
+
+
+@register_jitable
+def new_choices(rows: LinkRows, shared: int, idle_penalty: float) -> Choices:
+    room = rows.subcarriers * min(_ROOM + 2 * rows.users * rows.users, _MOST_ROOM) + _SPARE_ROOM
+    codewords, start = np.empty(room, CODEWORD), np.empty(rows.subcarriers + 1, np.int64)
+    set_idle(codewords[NOTHING])
+    set_all(start, 0)
+    return Choices(codewords, np.empty(room, CHOICE), start, shared, idle_penalty)
 
 
 @inlined
-def list_choices(
-    system: System,
-    prices: Prices,
-    channels: Channels,
-    k: int,
-    window: float,
-    menu: Menu,
-    codewords: int,
-    room: int,
-) -> tuple[float, int]:
-    """List those within `window` of cell k's best, or as many of the nearest as there is room for.
+def codewords_of(choices: Choices, choice: Any) -> tuple[Any, Any]:
+    return choices.codewords[choice["first"]], choices.codewords[choice["second"]]
 
-    Writes after the first `codewords` codewords and from menu.start[k], up to `room` of each.
+
+@inlined
+def profit_of(first: Any, second: Any) -> float:
+    profit: float = (first["value"] - first["cost"]) + (second["value"] - second["cost"])
+    return profit
+
+
+@inlined
+def transmitter_of(codeword: Any, sender: int) -> int:
+    return sender if sender < RELAY else codeword["relay"]
+
+
+@inlined
+def add_use(choices: Choices, choice: Any, amount: float, total: Floats) -> None:
+    """Add a multiple of what a choice takes from each budget, in the rows of the prices."""
+    for codeword in codewords_of(choices, choice):
+        if codeword["user"] >= 0:
+            for sender in range(SENDERS):
+                total[transmitter_of(codeword, sender)] += amount * codeword["power"][sender]
+            total[choices.shared] += amount * codeword["shared"]
+            if codeword["cap_row"] >= 0:
+                total[codeword["cap_row"]] -= amount * codeword["rate"]
+
+
+@subkernel
+def idle_profit(ranges: Ints, choices: Choices, slot: int, k: int) -> float:
+    return 0.0 if allows(ranges, slot, STEP, k, 0) else -choices.idle_penalty
+
+
+@inlined
+def list_choices(dual: Dual, k: int, window: float, taken: int, room: int) -> tuple[float, int]:
+    """List those within `window` of subproblem k's best, or as many of the nearest as fit.
+
+    Writes after the first `taken` codewords and from choices.start[k], up to `room` of each.
     Returns the best profit and the new count of codewords.
     """
-    subcarriers, candidates = len(channels.partner), len(channels.user)
-    idle1, idle2 = (
-        idle_profit(system, menu, SLOT1, k),
-        idle_profit(system, menu, SLOT2, channels.partner[k]),
-    )
+    instance, _, channels, choices = dual
+    size, candidates = len(channels.partner), len(channels.user)
+    idle1 = idle_profit(instance.ranges, choices, SLOT1, k)
+    idle2 = idle_profit(instance.ranges, choices, SLOT2, channels.partner[k])
     # Where both slots must serve one user, each user is a group of its own.
-    group = 1 if system.traits & ONE_USER else candidates
+    group = 1 if instance.traits & ONE_USER else candidates
     best = -np.inf
     for c in range(0, candidates, group):
         profits = channels.best if group == candidates else channels.profit[c]
-        direct = _larger(profits[k], idle1) + _larger(profits[subcarriers + k], idle2)
-        best = _larger(best, direct)
-    for i in range(PAIR * subcarriers + k, len(channels.best), subcarriers):
+        best = _larger(best, _larger(profits[k], idle1) + _larger(profits[size + k], idle2))
+    for i in range(PAIR * size + k, len(channels.best), size):
         best = _larger(best, channels.best[i])
 
-    count, end = codewords, menu.start[k]
-    for attempt in range(8):
-        enough = best - (window * 0.25**attempt if attempt < 7 else 0.0) - 1e-14 * abs(best) - 1e-15
-        count, end = codewords, menu.start[k]
-        last_codeword, last_choice = count + room, end + room
+    count, end, limit, last = taken, choices.start[k], taken + room, choices.start[k] + room
+    for attempt in range(_NARROWINGS + 1):
+        enough = best - (window if attempt < _NARROWINGS else 0.0)
+        enough -= _ROUNDING * abs(best) + _LEAST_ROUNDING
+        count, end, window = taken, choices.start[k], window * _NARROWING
         for c in range(0, candidates, group):
             profits = channels.best if group == candidates else channels.profit[c]
-            top1, top2 = _larger(profits[k], idle1), _larger(profits[subcarriers + k], idle2)
+            top1, top2 = _larger(profits[k], idle1), _larger(profits[size + k], idle2)
             if top1 + top2 >= enough:
-                firsts = count
-                seconds = _list_codewords(
-                    system,
-                    prices,
-                    channels,
-                    c,
-                    c + group,
-                    k,
-                    idle1,
-                    enough - top2,
-                    menu,
-                    firsts,
-                    last_codeword - 1,
-                )
-                count = _list_codewords(
-                    system,
-                    prices,
-                    channels,
-                    c,
-                    c + group,
-                    subcarriers + k,
-                    idle2,
-                    enough - top1,
-                    menu,
-                    seconds,
-                    last_codeword,
-                )
+                firsts, users = count, (c, c + group)
+                seconds = _list_codewords(dual, users, k, idle1, enough - top2, firsts, limit - 1)
+                count = _list_codewords(dual, users, size + k, idle2, enough - top1, seconds, limit)
                 for first in range(firsts, seconds):
                     for second in range(seconds, count):
-                        end = _add_choice(menu, k, first, second, enough, end, last_choice)
-        for i in range(PAIR * subcarriers + k, len(channels.best), subcarriers):
+                        end = _add_choice(choices, k, first, second, enough, end, last)
+        for i in range(PAIR * size + k, len(channels.best), size):
             if channels.best[i] >= enough:
                 firsts = count
-                count = _list_codewords(
-                    system,
-                    prices,
-                    channels,
-                    0,
-                    candidates,
-                    i,
-                    -np.inf,
-                    enough,
-                    menu,
-                    firsts,
-                    last_codeword,
-                )
+                count = _list_codewords(dual, (0, candidates), i, -np.inf, enough, firsts, limit)
                 for first in range(firsts, count):
-                    end = _add_choice(menu, k, first, NOTHING, enough, end, last_choice)
-        if count < last_codeword - 1 and end < last_choice:
+                    end = _add_choice(choices, k, first, NOTHING, enough, end, last)
+        if count < limit - 1 and end < last:
             break
-    if end == menu.start[k]:  # an overflow has hidden them all, but every cell must have a choice
-        end = _add_choice(menu, k, NOTHING, NOTHING, -np.inf, end, end + 1)
-    menu.start[k + 1] = end
-    _set_regrets(menu, k)
+    if end == choices.start[k]:  # an overflow has hidden them all, but there must be a choice
+        end = _add_choice(choices, k, NOTHING, NOTHING, -np.inf, end, end + 1)
+    choices.start[k + 1] = end
+    _set_reduced_costs(choices, k)
     return best, count
 
 
@@ -159,22 +171,13 @@ def _larger(a: float, b: float) -> float:
 
 @inlined
 def _list_codewords(
-    system: System,
-    prices: Prices,
-    channels: Channels,
-    first_candidate: int,
-    end_candidate: int,
-    i: int,
-    idle: float,
-    enough: float,
-    menu: Menu,
-    count: int,
-    limit: int,
+    dual: Dual, users: tuple[int, int], i: int, idle: float, enough: float, count: int, limit: int
 ) -> int:
-    """Append the codewords on the candidates' channels i that earn `enough`; return the count."""
-    curve, shannon = system.curve, len(system.curve.step_snr) == 1
+    """Append those on channel i of a range of candidates that earn `enough`; return the count."""
+    curve, channels, codewords = dual.instance.curve, dual.channels, dual.choices.codewords
+    shannon = not has_table(curve)
     idlers = 0 if shannon else 1
-    for c in range(first_candidate, end_candidate):
+    for c in range(users[0], users[1]):
         profit = channels.profit[c, i]
         if profit < enough:
             continue
@@ -183,8 +186,7 @@ def _list_codewords(
             idlers += 1
         elif shannon and count < limit:
             snr = min(cap, (weight - floor) / floor)
-            rate = (profit + floor * snr) / weight
-            _describe(system, prices, channels, c, i, 0, snr, rate, menu.codewords[count])
+            describe(dual, c, i, 0, snr, (profit + floor * snr) / weight, codewords[count])
             count += 1
         lowest, highest = len(curve.step_snr), 0
         for step in range(1, len(curve.step_snr)):  # without a branch, which would be mispredicted
@@ -193,17 +195,14 @@ def _list_codewords(
             lowest, highest = min(lowest, step if earns else lowest), step if earns else highest
         for step in range(lowest, highest + 1):
             rate, snr = min(cap, curve.step_rate[step]), curve.step_snr[step]
-            if (
-                weight * rate - floor * snr >= enough
-                and count < limit
-                and channels.least_snr[c, i] <= snr <= channels.most_snr[c, i]
-            ):
-                _describe(system, prices, channels, c, i, step, snr, rate, menu.codewords[count])
+            allowed = channels.least_snr[c, i] <= snr <= channels.most_snr[c, i]
+            if weight * rate - floor * snr >= enough and count < limit and allowed:
+                describe(dual, c, i, step, snr, rate, codewords[count])
                 count += 1
     idle = 0.0 if shannon else idle
     if idlers and idle >= enough and count < limit:
-        set_idle(menu.codewords[count])
-        menu.codewords[count]["copies"], menu.codewords[count]["value"] = idlers, idle
+        set_idle(codewords[count])
+        codewords[count]["copies"], codewords[count]["value"] = idlers, idle
         count += 1
     return count
 
@@ -211,64 +210,54 @@ def _list_codewords(
 @subkernel
 def set_idle(codeword: Any) -> None:
     codeword["user"], codeword["step"], codeword["copies"] = -1, 0, 1.0
+    codeword["relay"], codeword["cap_row"], codeword["shared"] = RELAY, -1, 0.0
     codeword["snr"] = codeword["rate"] = codeword["value"] = codeword["cost"] = 0.0
-    codeword["source_slot1"] = codeword["source_slot2"] = codeword["relay"] = 0.0
+    for sender in range(SENDERS):
+        codeword["power"][sender] = 0.0
 
 
 @inlined
-def _describe(
-    system: System,
-    prices: Prices,
-    channels: Channels,
-    c: int,
-    i: int,
-    step: int,
-    snr: float,
-    rate: float,
-    codeword: Any,
-) -> None:
-    """A channel at an SNR, with the cheapest powers that reach it."""
-    codeword["user"], codeword["step"], codeword["copies"] = channels.user[c, i], step, 1.0
-    codeword["snr"], codeword["rate"] = snr, rate
+def describe(dual: Dual, c: int, i: int, step: int, snr: float, rate: float, codeword: Any) -> None:
+    """Candidate c's channel i at an SNR, with the cheapest powers that reach it."""
+    instance, prices, channels, _ = dual
+    codeword["user"], codeword["step"], codeword["relay"] = channels.user[c, i], step, RELAY
+    codeword["copies"], codeword["snr"], codeword["rate"] = 1.0, snr, rate
     codeword["value"], codeword["cost"] = channels.weight[c, i] * rate, channels.floor[c, i] * snr
-    codeword["source_slot1"] = snr * channels.first[c, i]
-    # The two amplitudes of the second slot are in proportion to each one's gain over its price.
-    source_price, relay_price = (
-        power_price(system, prices, SOURCE_SLOT2),
-        power_price(system, prices, RELAY),
-    )
-    source, relay = channels.source[c, i], channels.relay[c, i]
-    needed, scale = (
+    power = codeword["power"]
+    power[SOURCE_SLOT1] = snr * channels.first[c, i]
+    power[SOURCE_SLOT2], power[RELAY] = beam_powers(
         snr * channels.shortfall[c, i],
-        1.0 / (source * relay_price + relay * source_price),
+        channels.source[c, i],
+        channels.relay[c, i],
+        prices.of_power[SOURCE_SLOT2],
+        prices.of_power[codeword["relay"]],
     )
-    codeword["source_slot2"] = (needed * relay_price * scale) * (source * relay_price * scale)
-    codeword["relay"] = (needed * source_price * scale) * (relay * source_price * scale)
+    codeword["cap_row"], codeword["shared"] = instance.row_of[codeword["user"]], 0.0
+    for sender in range(SENDERS):
+        codeword["shared"] += power[sender] * instance.share[transmitter_of(codeword, sender)]
 
 
 @inlined
 def _add_choice(
-    menu: Menu, k: int, first: int, second: int, enough: float, end: int, limit: int
+    choices: Choices, k: int, first: int, second: int, enough: float, end: int, limit: int
 ) -> int:
-    a, b = menu.codewords[first], menu.codewords[second]
-    if end == limit or (a["value"] - a["cost"]) + (b["value"] - b["cost"]) < enough:
+    a, b = choices.codewords[first], choices.codewords[second]
+    if end == limit or profit_of(a, b) < enough:
         return end
-    choice = menu.choices[end]
-    choice["cell"], choice["first"], choice["second"] = k, first, second
+    choice = choices.listed[end]
+    choice["subproblem"], choice["first"], choice["second"] = k, first, second
     choice["copies"] = a["copies"] * b["copies"]
     return end + 1
 
 
 @inlined
-def _set_regrets(menu: Menu, k: int) -> None:
-    first, end = menu.start[k], menu.start[k + 1]
-    value = cost = least = 0.0
-    for n in range(first, end):
-        choice = menu.choices[n]
-        a, b = menu.codewords[choice["first"]], menu.codewords[choice["second"]]
-        if n == first:
-            value, cost = a["value"] + b["value"], a["cost"] + b["cost"]
-        choice["regret"] = (value - (a["value"] + b["value"])) - (cost - (a["cost"] + b["cost"]))
-        least = choice["regret"] if choice["regret"] < least else least
-    for n in range(first, end):
-        menu.choices[n]["regret"] -= least
+def _set_reduced_costs(choices: Choices, k: int) -> None:
+    own = choices.listed[choices.start[k] : choices.start[k + 1]]
+    a, b = codewords_of(choices, own[0])
+    value, cost, least = a["value"] + b["value"], a["cost"] + b["cost"], 0.0
+    for choice in own:
+        a, b = codewords_of(choices, choice)
+        behind = (value - (a["value"] + b["value"])) - (cost - (a["cost"] + b["cost"]))
+        choice["reduced_cost"], least = behind, behind if behind < least else least
+    for choice in own:
+        choice["reduced_cost"] -= least

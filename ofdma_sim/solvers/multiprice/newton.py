@@ -8,20 +8,36 @@ that are equally good, the one with less power wins.
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from ...support.arrays import Floats
 from ...support.jit import subkernel
-from .channels import Channels
-from .choices import Menu
+from ..pricing.vectors import copy_into, dot, set_all
+from .choices import Dual
+from .instance import Instance, Prices, ceiling, priced_total
+from .quasi_newton import Quadratic, add_quadratic, update_quadratic
 from .smoothing import evaluate
-from .stiffness import Stiffness, learn, stiffen
-from .system import FIRST_CAP, Prices, System, ceiling, priced_total
 
-FIRST_SOFTNESS = 0.05
-_MAX_EVALUATIONS = 300
-_SHRINK = 0.25  # of the smoothing, at a time
+_MAX_EVALUATIONS = 300  # a safeguard: some tens are usual
+_ROUNDING = 1e-14  # of a dual value or a pivot, relative
+_LAST_DIGITS = 1e-15  # of a price or a profit, relative
+
+# The smoothing, relative to a subproblem's part of `priced_total`.
+FIRST_SMOOTHING = 0.05  # about the distance between the best two choices, so that many mix
+_LEAST_SMOOTHING = 1e-12  # below this, shares are all rounding
+_MOST_SMOOTHING = 0.1  # more would not make the function any easier
+_SHRINK = 0.25  # at a time, which one predicted step can follow
 _NEAR = 0.2  # the residual at which it shrinks
+_SHORT_STEPS = 3  # in a row show that it has shrunk too soon, and then two shrinkings are undone
+_RESCALE = 3.0  # the factor by which `priced_total` may move before the smoothing follows it
+
+# The step.
+_WOLFE = 0.7  # a step is too short while this part of the first slope is left
+_SHORTEST, _LONGEST = 0.02, 0.95  # of a bracket, so that it narrows every time
 _DEEPEST_CUT = 0.02  # what is left of a price after one step, at least
+_HIGHEST_RISE = 3.0  # of a cap's price where the function is linear, over that price
+_LEAST_DAMPING = 1e-13  # of a budget, so that a row without slack or curvature has a pivot
+_FLOOR_LAG = 4.0  # the floor of a price follows the dual value only in factors this large
 
 
 class Goal(NamedTuple):
@@ -41,108 +57,108 @@ class _Point(NamedTuple):
     slope: float
 
 
-class Scratch(NamedTuple):
+class Smoothing(NamedTuple):
+    relative: float
+    absolute: float
+
+
+class Newton(NamedTuple):
+    """The workspace of `minimise`."""
+
     start: Floats  # [rows]: the prices from which the step is taken
     step: Floats  # [rows]
     vectors: Floats  # [2, rows]
     matrix: Floats  # [rows, rows]
-    stiffness: Stiffness
+    quadratic: Quadratic
+
+
+@register_jitable
+def new_newton(rows: int) -> Newton:
+    quadratic = Quadratic(np.empty(rows), np.empty(rows), np.empty(rows), np.empty((rows, rows)))
+    set_all(quadratic.matrix, 0.0)
+    vectors, matrix = np.empty((2, rows)), np.empty((rows, rows))
+    return Newton(np.empty(rows), np.empty(rows), vectors, matrix, quadratic)
 
 
 @subkernel
 def minimise(
-    system: System,
-    channels: Channels,
-    menu: Menu,
-    prices: Prices,
-    softness: float,
-    gain: float,
-    goal: Goal,
-    scratch: Scratch,
-) -> tuple[float, float, float]:
-    """Move the prices to the minimum. Returns the least dual value, the softness and the smoothing.
+    dual: Dual, work: Newton, goal: Goal, relative: float, gain: float
+) -> tuple[float, Smoothing]:
+    """Move the prices to the minimum. Returns the least dual value, and the last smoothing.
 
-    The softness is the smoothing over a cell's part of `priced_total`. A `gain` above 0 is what the
-    pairing earns more than that of the last call, and the stiffness learns from it.
+    `relative` is the first smoothing. A `gain` above 0 is what the pairing earns more than that of
+    the last call, and the quadratic term learns from it.
     """
-    start, step, cells = scratch.start, scratch.step, len(channels.partner)
-    smoothing, lowest = softness * priced_total(prices) / cells, np.inf
-    length, detours = 0.0, 0  # of the step being tried; the steps in a row that were cut short
+    prices, start, step, size = dual.prices, work.start, work.step, dual.instance.rows.subcarriers
+    smoothing, lowest = relative * priced_total(prices) / size, np.inf
+    length, short_steps = 0.0, 0  # of the step being tried; the steps in a row that were cut short
     origin = near = far = _Point(0.0, 0.0, 0.0)
     for turn in range(_MAX_EVALUATIONS):
-        value, bonus, regret = evaluate(
-            system, prices, channels, menu, smoothing, smoothing, scratch.vectors
-        )
+        value, bonus, loss = evaluate(dual, smoothing, smoothing, work.vectors)
         if turn == 0:
             if gain > 0.0:
-                learn(scratch.stiffness, prices, gain)
-            for row in range(len(step)):
-                scratch.stiffness.anchor[row] = prices.value[row]
-        satiated = _is_satiated(system, prices, value)
-        value += stiffen(scratch.stiffness, prices)
+                update_quadratic(work.quadratic, prices, gain)
+            copy_into(work.quadratic.centre, prices.value)
+        caps_met = _meets_every_cap(dual.instance, prices, value)
+        value += add_quadratic(work.quadratic, prices)
         lowest = value if value < lowest else lowest
         if value <= goal.cutoff or turn == _MAX_EVALUATIONS - 1:
             break
+
+        # Search along the last step, until its slope has flattened.
         stalled = False
         if length > 0.0:
-            here = _Point(length, value + bonus, _dot(prices.slack, step))
-            rose = here.height > origin.height + 1e-14 * value
+            here = _Point(length, value + bonus, dot(prices.slack, step))
+            rose = here.height > origin.height + _ROUNDING * value
             too_far = here.slope > 0.0 and (rose or here.slope > -origin.slope)
-            too_near = far.length > 0.0 and here.slope < 0.7 * origin.slope
+            too_near = far.length > 0.0 and here.slope < _WOLFE * origin.slope
             near, far = (here if too_near else near), (here if too_far else far)
             stalled = not _moves(prices, step, far.length - near.length if far.length else length)
             if (too_far or too_near) and not stalled:
                 length = _between(near, far)
                 _move(prices, start, step, length)
                 continue
-            detours = detours + 1 if far.length else 0
+            short_steps = short_steps + 1 if far.length else 0
 
-        length, scale = 0.0, priced_total(prices)
-        if detours >= 3 and softness < 0.1 and turn < _MAX_EVALUATIONS // 2:  # it is too sharp
-            softness, detours = softness * 16, 0
-        if not 1 / 3 < smoothing * cells / (softness * scale) < 3:
-            smoothing = softness * scale / cells
+        # Keep the smoothing and the prices' floors to scale.
+        length, scale, early = 0.0, priced_total(prices), turn < _MAX_EVALUATIONS // 2
+        if short_steps >= _SHORT_STEPS and relative < _MOST_SMOOTHING and early:
+            relative, short_steps = relative / _SHRINK**2, 0
+        if not 1 / _RESCALE < smoothing * size / (relative * scale) < _RESCALE:
+            smoothing = relative * scale / size
             continue
-        for row in range(FIRST_CAP):
-            if prices.least[row] > 4 * goal.price_floor * value:
+        for row in range(prices.shared + 1):
+            if prices.least[row] > _FLOOR_LAG * goal.price_floor * value:
                 prices.least[row] = goal.price_floor * value
-        # Rounding in the profits shows in the shares, the more so the less the smoothing.
-        noise = 1e-15 / softness
-        residual = 0.0 if stalled else _residual(prices, scale, satiated) - noise
-        rough = regret > 2 * goal.accuracy * value and softness > 1e-12
+
+        # Stop, or step. Rounding shows in the shares, the more so the less the smoothing.
+        residual = 0.0 if stalled else _residual(prices, scale, caps_met) - _LAST_DIGITS / relative
+        rough = loss > 2 * goal.accuracy * value and relative > _LEAST_SMOOTHING
         if not rough and residual <= goal.residual:
             break
         sharpen = rough and residual <= _NEAR
-        _newton_step(prices, scale, satiated, _SHRINK - 1.0 if sharpen else 0.0, scratch)
+        _newton_step(prices, scale, caps_met, _SHRINK - 1.0 if sharpen else 0.0, work)
         if sharpen:
-            softness, smoothing = softness * _SHRINK, smoothing * _SHRINK
+            relative, smoothing = relative * _SHRINK, smoothing * _SHRINK
         else:
-            origin = near = _Point(0.0, value + bonus, _dot(prices.slack, step))
+            origin = near = _Point(0.0, value + bonus, dot(prices.slack, step))
             length, far = 1.0, _Point(0.0, 0.0, 0.0)
         _move(prices, start, step, 1.0)
-    return lowest, softness, smoothing
+    return lowest, Smoothing(relative, smoothing)
 
 
 @subkernel
-def _is_satiated(system: System, prices: Prices, value: float) -> bool:
+def _meets_every_cap(instance: Instance, prices: Prices, value: float) -> bool:
     """Whether it looks as if every user can have its cap.
 
     All prices would then fall to 0 together, which changes nothing, so those of power stay put.
     """
-    for u in range(len(system.weight)):
-        if system.weight[u] > 0.0:
-            row = system.row_of[u]
+    for u in range(len(instance.weight)):
+        if instance.weight[u] > 0.0:
+            row = instance.row_of[u]
             if row < 0 or prices.value[row] == prices.most[row]:
                 return False
-    return value >= ceiling(system)
-
-
-@subkernel
-def _dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
+    return value >= ceiling(instance)
 
 
 @subkernel
@@ -150,7 +166,7 @@ def _moves(prices: Prices, step: Floats, length: float) -> bool:
     """Whether a step is more than rounding."""
     moves = False
     for i in range(len(step)):
-        moves |= abs(length * step[i]) > 1e-15 * prices.value[i]
+        moves |= abs(length * step[i]) > _LAST_DIGITS * prices.value[i]
     return moves
 
 
@@ -171,19 +187,19 @@ def _between(near: _Point, far: _Point) -> float:
     place = 1.0 - late + late * crossing if late < 1.0 else (2.0 - late) * crossing
     if not 0.0 <= late <= 2.0:  # the heights differ only by rounding
         place = 0.5
-    return near.length + width * (0.95 if place > 0.95 else (place if place > 0.02 else 0.02))
+    return near.length + width * (min(place, _LONGEST) if place > _SHORTEST else _SHORTEST)
 
 
 @subkernel
-def _residual(prices: Prices, scale: float, satiated: bool) -> float:
+def _residual(prices: Prices, scale: float, caps_met: bool) -> float:
     """The most by which a budget is exceeded, or left unspent though it has a price."""
     worst = 0.0
     for i in range(len(prices.value)):
         slack, price = prices.slack[i], prices.value[i]
         if slack < 0.0:
             miss = -slack / abs(prices.budget[i]) if price < prices.most[i] else 0.0
-        elif i < FIRST_CAP:
-            miss = 0.0 if satiated else slack * (price - prices.least[i]) / scale
+        elif i <= prices.shared:
+            miss = 0.0 if caps_met else slack * (price - prices.least[i]) / scale
         else:
             miss = -slack / prices.budget[i] if price > prices.least[i] else 0.0
         worst = miss if miss > worst else worst
@@ -192,30 +208,34 @@ def _residual(prices: Prices, scale: float, satiated: bool) -> float:
 
 @subkernel
 def _newton_step(
-    prices: Prices, scale: float, satiated: bool, sharpening: float, scratch: Scratch
+    prices: Prices, scale: float, caps_met: bool, sharpening: float, work: Newton
 ) -> None:
     """A step within the prices' bounds, which allows for a relative change of the smoothing.
 
     A damping that vanishes at the minimum keeps the step finite where the function is linear.
     """
-    start, step, vectors, matrix, _ = scratch
+    start, step, vectors, matrix, _ = work
     held, right, rows = vectors[0], vectors[1], len(step)
     for i in range(rows):
         start[i], step[i], slack = prices.value[i], 0.0, prices.slack[i]
         blocked = start[i] <= prices.least[i] if slack > 0.0 else start[i] >= prices.most[i]
-        blocked |= satiated and i < FIRST_CAP and slack > 0.0
+        blocked |= caps_met and i <= prices.shared and slack > 0.0
         held[i] = 1.0 if blocked or prices.most[i] == 0.0 else 0.0
     for attempt in range(rows + 2):
         diagonal = attempt == rows + 1  # a last resort, which always descends
         for i in range(rows):
             slack = prices.slack[i]
-            right[i] = step[i] if held[i] else -slack - sharpening * prices.drift[i]
+            right[i] = step[i] if held[i] else -slack - sharpening * prices.sensitivity[i]
             for j in range(rows):
                 coupled = not held[i] and (i == j or not diagonal)
                 matrix[i, j] = prices.hessian[i, j] if coupled else 0.0
-            reach = start[i] if slack > 0.0 else (scale if i < FIRST_CAP else 3.0 * start[i])
-            damping = (abs(slack) + 1e-13 * abs(prices.budget[i])) / reach
-            matrix[i, i] = 1.0 if held[i] else matrix[i, i] * (1.0 + 1e-14) + damping
+            distance = (
+                start[i]
+                if slack > 0.0
+                else (scale if i <= prices.shared else _HIGHEST_RISE * start[i])
+            )
+            damping = (abs(slack) + _LEAST_DAMPING * abs(prices.budget[i])) / distance
+            matrix[i, i] = 1.0 if held[i] else matrix[i, i] * (1.0 + _ROUNDING) + damping
         _solve_in_place(matrix, right)
         settled = True
         for i in range(rows):
@@ -226,7 +246,7 @@ def _newton_step(
                 step[i] = (right[i] if right[i] < up else up) if right[i] > down else down
                 if step[i] != right[i]:
                     held[i], settled = 1.0, False
-        if diagonal or (settled and (sharpening != 0.0 or _dot(prices.slack, step) <= 0.0)):
+        if diagonal or (settled and (sharpening != 0.0 or dot(prices.slack, step) <= 0.0)):
             break
         if attempt == rows:
             for i in range(rows):

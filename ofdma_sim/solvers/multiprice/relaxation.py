@@ -5,46 +5,51 @@ import math
 import numpy as np
 
 from ...model.allocation import Allocation, wrap_allocation
+from ...model.checks import LARGEST
 from ...model.constraints import Constraints
+from ...model.links import rows_of
+from ...model.protocols import traits_of
 from ...model.rates import steps_of
 from ...model.score import user_rates
 from ...support.arrays import Floats, Ints
 from ..branch import Split
-from ..dual.ranges import AXES, LEAST, MOST, UNRESTRICTED, widest_ranges
+from ..pricing.problem import AXES, LEAST, MOST, UNRESTRICTED, widest_ranges
 from ..solution import Solution
+from .instance import Given
 from .search import search
+from .support import Support
 
-_ROUNDING_GAP = 1e-7
+_ROUNDING_GAP = 1e-7  # a search that mixes nothing leaves no more, unless it fell short
 
 
 class SeveralPrices:
     """A `Relaxation`. `accuracy` is the relative error that its search may add to the gap."""
 
     def __init__(
-        self, links: Floats, weights: Floats, traits: int, constraints: Constraints, accuracy: float
+        self, links: Floats, weights: Floats, constraints: Constraints, accuracy: float
     ) -> None:
-        _, power, source, relay, self._table, caps, margins = constraints
-        self.links, self.traits, self._accuracy = links, traits, accuracy
-        self._users = np.empty((3, len(weights)))
-        self._users[0] = self._weights = weights
-        self._users[1] = 1.0 if margins is None else margins
-        self._users[2] = self._caps = math.inf if caps is None else caps
-        self._limits = np.array([source, source, relay, power])
-        self._spans = np.empty((2, AXES, 2, links.shape[1]), np.int64)
-        self._stakes = np.empty((2, links.shape[1]))
-        self._ceiling, self._gap = math.inf, 0.0
-        if caps is not None:
-            self._ceiling = float(weights.dot(np.minimum(caps, 1e100)))
+        protocol, power, _, _, self._table, caps, margins = constraints
+        self.links, self.traits, self._accuracy = links, traits_of(protocol), accuracy
+        rows, self._gap = rows_of(links), 0.0
+        users = np.empty((3, rows.users))  # fresh, so that the kernel sees one type
+        users[0], users[1] = weights, 1.0 if margins is None else margins
+        users[2] = math.inf if caps is None else caps
+        limits = np.array(constraints.limits), power, *steps_of(self._table)
+        self._given = Given(links, rows, self.traits, users[0], users[1], users[2], *limits)
+        self._ceiling = math.inf if caps is None else float(weights.dot(np.minimum(caps, LARGEST)))
+        size = rows.subcarriers
+        self._support = Support(np.empty((2, AXES, 2, size), np.int64), np.empty((2, size)))
 
     def widest_ranges(self) -> Ints:
-        steps = len(self._table.snrs) if self._table else 0
-        return widest_ranges(self.links.shape[1], len(self._weights), steps)
+        rows = self._given.rows
+        return widest_ranges(rows.subcarriers, rows.users, len(self._given.snrs))
 
     def solve(self, ranges: Ints = UNRESTRICTED, cutoff: float = 0.0) -> Solution:
-        indices = np.empty((3, self.links.shape[1]), np.int64)
+        given = self._given
+        indices = np.empty((3, given.rows.subcarriers), np.int64)
         allocation, bound, assignments = self._search(ranges, False, cutoff, indices)
-        rates = user_rates(self.links, allocation, self._table, self._users[1])
-        wsr = float(self._weights.dot(np.minimum(rates, self._caps)))
+        rates = user_rates(self.links, allocation, self._table, given.margins)
+        wsr = float(given.weights.dot(np.minimum(rates, given.caps)))
         found = Solution(wsr, max(min(bound, self._ceiling), wsr), assignments, allocation, rates)
         self._gap = found.gap
         return found
@@ -54,14 +59,14 @@ class SeveralPrices:
         return self._search(UNRESTRICTED, True, 0.0, indices.copy())[0]
 
     def split(self, ranges: Ints) -> Split | None:
-        """The subcarrier with the most at stake, on the first axis on which it mixes choices."""
-        least = np.maximum(self._spans[:, :, LEAST], ranges[:, :, LEAST])
-        most = np.minimum(self._spans[:, :, MOST], ranges[:, :, MOST])
-        if not (least < most).any() and self._gap > _ROUNDING_GAP:  # the search fell short
+        """The subcarrier with the highest score, on the first axis on which it mixes choices."""
+        least = np.maximum(self._support.ranges[:, :, LEAST], ranges[:, :, LEAST])
+        most = np.minimum(self._support.ranges[:, :, MOST], ranges[:, :, MOST])
+        if not (least < most).any() and self._gap > _ROUNDING_GAP:
             least, most = ranges[:, :, LEAST], ranges[:, :, MOST]
         mixed = least < most
-        stakes = np.where(mixed.any(axis=1), self._stakes, -math.inf)
-        slot, k = divmod(int(stakes.argmax()), stakes.shape[1])
+        scores = np.where(mixed.any(axis=1), self._support.scores, -math.inf)
+        slot, k = divmod(int(scores.argmax()), scores.shape[1])
         axis = int(mixed[slot, :, k].argmax())
         if not mixed[slot, axis, k]:
             return None
@@ -70,8 +75,6 @@ class SeveralPrices:
     def _search(
         self, ranges: Ints, plan_is_given: bool, cutoff: float, indices: Ints
     ) -> tuple[Allocation, float, int]:
-        powers = np.empty(indices.shape)
-        system = self.links, self._users, self._limits, *steps_of(self._table), self.traits
-        options = ranges, plan_is_given, self._accuracy, cutoff
-        bound, assignments = search(*system, *options, indices, powers, self._spans, self._stakes)
+        powers, options = np.empty(indices.shape), (ranges, plan_is_given, self._accuracy, cutoff)
+        bound, assignments = search((*self._given,), *options, indices, powers, (*self._support,))
         return wrap_allocation(indices, powers), float(bound), assignments

@@ -4,14 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...model.pair_gain import pair_floor
 from ...support.arrays import Floats, Ints
 from ...support.jit import subkernel
-from ..dual.curve import Bidder, RateCurve, raise_profits
-from ..dual.problem import Problem
-from ..dual.surplus import Workspace, least_of
+from ..pricing.problem import Problem
+from ..pricing.profit import Bidder, RateCurve, raise_profits
+from ..pricing.surplus import Assignment
+from ..pricing.vectors import least_of, set_all
 from .channels import PAIR
 
-SHORTLISTED = 3
+SHORTLISTED = 3  # the best user, and those that a small change of the prices may put first
 
 
 class Shortlist(NamedTuple):
@@ -20,51 +22,42 @@ class Shortlist(NamedTuple):
 
 
 @subkernel
-def rank_direct(problem: Problem, curve: RateCurve, work: Workspace, shortlist: Shortlist) -> None:
+def rank_direct(problem: Problem, curve: RateCurve, work: Assignment, shortlist: Shortlist) -> None:
     """List the best users of every direct channel, and set its profit in `work.alone`."""
+    users, merits = shortlist
     for slot in range(2):
-        _rank(
-            problem.weight,
-            curve,
-            problem.direct[slot],
-            work,
-            shortlist.users[slot],
-            shortlist.merits,
-        )
+        _rank(problem.weight, curve, problem.direct[slot], work, users[slot], merits)
         for k in range(work.alone.shape[1]):
-            work.alone[slot, k] = shortlist.merits[0, k] if shortlist.merits[0, k] > 0.0 else 0.0
+            work.alone[slot, k] = merits[0, k] if merits[0, k] > 0.0 else 0.0
 
 
 @subkernel
 def rank_pairs(
-    problem: Problem, curve: RateCurve, partner: Ints, work: Workspace, shortlist: Shortlist
+    problem: Problem, curve: RateCurve, partner: Ints, work: Assignment, shortlist: Shortlist
 ) -> None:
     weight, _, _, first_hop, shortfall, second_hop = problem
     floors = work.bounds
     for u in range(len(weight)):
         for k in range(len(partner)):
-            floors[u, k] = first_hop[k] + shortfall[u, k] * second_hop[u, partner[k]]
+            floors[u, k] = pair_floor(first_hop[k], shortfall[u, k], second_hop[u, partner[k]])
     _rank(weight, curve, floors, work, shortlist.users[PAIR], shortlist.merits)
 
 
 @subkernel
 def _rank(
-    weight: Floats, curve: RateCurve, floors: Floats, work: Workspace, users: Ints, merits: Floats
+    weight: Floats, curve: RateCurve, floors: Floats, work: Assignment, users: Ints, merits: Floats
 ) -> None:
     """By profit, or where there is none, by how far the prices would have to fall."""
     subcarriers = floors.shape[1]
     merit, user = work.profits[:subcarriers], work.labels[:subcarriers]
-    for place in range(SHORTLISTED):
-        for k in range(subcarriers):
-            users[place, k], merits[place, k] = -1, -np.inf
+    set_all(users, -1)
+    set_all(merits, -np.inf)
     for u in range(len(weight)):
         if weight[u] > 0.0:
             for k in range(subcarriers):
                 merit[k], user[k] = 0.0, u
-            bidder, scale = (
-                Bidder(u, weight[u], 1.0, 0.0, np.inf),
-                1.0 / (weight[u] * curve.margin[u]),
-            )
+            bidder = Bidder(u, weight[u], 1.0, 0.0, np.inf)
+            scale = 1.0 / (weight[u] * curve.margin[u])
             raise_profits(curve, bidder, floors[u], least_of(floors[u]), 0.0, merit)
             for k in range(subcarriers):
                 merit[k] = merit[k] if merit[k] > 0.0 else -floors[u, k] * scale

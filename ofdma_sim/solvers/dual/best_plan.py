@@ -3,13 +3,15 @@
 import numpy as np
 
 from ...model.allocation import PARTNER, SLOT1, SLOT2, USER_SLOT1, USER_SLOT2
+from ...model.pair_gain import pair_floor
 from ...support.arrays import Floats, Ints
 from ...support.jit import subkernel
-from .bands import Bands
-from .pairing import choose_partners
-from .problem import Problem
-from .profit import profit
-from .surplus import Workspace
+from ..pricing.bands import Bands
+from ..pricing.pairing import choose_partners
+from ..pricing.problem import Problem
+from ..pricing.profit import profit
+from ..pricing.surplus import Assignment
+from ..pricing.vectors import copy_into
 
 
 @subkernel
@@ -19,7 +21,7 @@ def choose_plan(
     assigns: bool,
     level: float,
     warm: bool,
-    work: Workspace,
+    work: Assignment,
     bands: Bands | None,
     partner: Ints,
     plan: Ints,
@@ -32,15 +34,14 @@ def choose_plan(
     if assigns:
         total += choose_partners(problem, None, ranges, level, warm, work, bands, plan[PARTNER])
     else:
-        for k in range(plan.shape[1]):
-            plan[PARTNER, k] = partner[k]
+        copy_into(plan[PARTNER], partner)
     surplus = _choose_relayed(problem, level, work, plan)
     return total if assigns else total + surplus
 
 
 @subkernel
 def _choose_direct(
-    problem: Problem, slots_alike: bool, level: float, work: Workspace, plan: Ints
+    problem: Problem, slots_alike: bool, level: float, work: Assignment, plan: Ints
 ) -> float:
     """Give each subcarrier to its most profitable user, and return the sum of the profits."""
     alone, total = work.alone, 0.0
@@ -58,23 +59,18 @@ def _choose_direct(
 
 
 @subkernel
-def _choose_relayed(problem: Problem, level: float, work: Workspace, plan: Ints) -> float:
+def _choose_relayed(problem: Problem, level: float, work: Assignment, plan: Ints) -> float:
     """Give each pair of the plan its best user, or part it if direct use earns as much.
 
     Returns the sum of the surpluses.
     """
     weight, _, unaided, first_hop, shortfall, second_hop = problem
-    alone, floors, together, user = (
-        work.alone,
-        work.bounds,
-        work.profits[: len(first_hop)],
-        work.labels,
-    )
-    partners = plan[PARTNER]
+    alone, floors, user = work.alone, work.bounds, work.labels
+    together, partners = work.profits[: len(first_hop)], plan[PARTNER]
     for u in range(len(weight)):
         own, lack, hop, direct = floors[u], shortfall[u], second_hop[u], unaided[u]
         for k in range(len(first_hop)):
-            floor = first_hop[k] + lack[k] * hop[partners[k] if partners[k] > 0 else 0]
+            floor = pair_floor(first_hop[k], lack[k], hop[partners[k] if partners[k] > 0 else 0])
             own[k] = floor if floor < direct[k] else np.inf
     _best_users(weight, floors, level, together, user)
     total = 0.0

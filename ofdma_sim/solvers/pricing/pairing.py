@@ -7,18 +7,17 @@ carrier. Numba then leaves out the code that they need.
 import numpy as np
 
 from ...model.allocation import SLOT1, SLOT2
+from ...model.pair_gain import pair_floor
 from ...support.arrays import Ints
 from ...support.jit import subkernel
 from .bands import Bands, fill_by_bands
-from .curve import Bidder, RateCurve, raise_profits
-from .matching import COLUMNS, MATE, PRICE, UNIT, match
-from .multiscale import guess_duals
+from .matching import COLUMNS, MATE, PRICE, UNIT, guess_duals, match
 from .problem import Problem
-from .profit import log
-from .sorting import sort_by
-from .surplus import MAX_UNITS, Workspace, bound_surpluses, fill_by_rows, in_units, padded
+from .profit import Bidder, RateCurve, log, raise_profits
+from .surplus import MAX_UNITS, Assignment, bound_surpluses, fill_by_rows, in_units
+from .vectors import padded, rank_by, set_all
 
-WIDE = 96  # subcarriers
+WIDE = 96  # subcarriers, from which bands save more time than they take
 _WEIGHT_SHARE = 0.7  # the part of w that the first slot takes; a guess, which affects only speed
 
 
@@ -29,7 +28,7 @@ def choose_partners(
     ranges: Ints,
     level: float,
     warm: bool,
-    work: Workspace,
+    work: Assignment,
     bands: Bands | None,
     partner: Ints,
 ) -> float:
@@ -38,8 +37,7 @@ def choose_partners(
     `warm` says that the prices are close to those of the last call.
     """
     scale = (MAX_UNITS // 2) / bound_surpluses(problem, curve, level, work)
-    for k in range(len(partner)):
-        partner[k] = -1
+    set_all(partner, -1)
     if bands is not None:  # noqa: SIM102 (Numba drops a branch only on this test alone)
         if len(partner) >= WIDE and len(ranges) == 0:
             return _pair_wide(problem, curve, level, scale, warm, work, bands, partner) / scale
@@ -66,7 +64,7 @@ def _pair_wide(
     level: float,
     scale: float,
     warm: bool,
-    work: Workspace,
+    work: Assignment,
     bands: Bands,
     partner: Ints,
 ) -> int:
@@ -81,8 +79,7 @@ def _pair_wide(
     else:
         guess_duals(work.matrix, rows, columns, work.turned, work.sides, bands.sums, bands.lists)
     match(work.matrix, rows, columns, work.turned, work.sides)
-    for k in range(len(partner)):
-        work.duals[k] = -np.inf
+    set_all(work.duals, -np.inf)
     for j in range(count):
         k, row = bands.columns[j], work.sides[COLUMNS, MATE, j]
         if price[j] > 0:
@@ -94,7 +91,7 @@ def _pair_wide(
 
 
 @subkernel
-def _drift(problem: Problem, level: float, work: Workspace, k: int) -> float:
+def _drift(problem: Problem, level: float, work: Assignment, k: int) -> float:
     """The part of first-slot subcarrier k's dual value that moves with the level.
 
     A pair's profit is floor/level + w·ln(level) and a constant, and its floor is a sum over hops.
@@ -103,48 +100,40 @@ def _drift(problem: Problem, level: float, work: Workspace, k: int) -> float:
 
 
 @subkernel
-def sort_first_hops(problem: Problem, bands: Bands) -> None:
-    """Once for a system: no price changes this order."""
-    for k in range(len(bands.order)):
-        bands.order[k] = k
-    sort_by(problem.first_hop, bands.order)
-
-
-@subkernel
 def guess_partners(
     problem: Problem,
     curve: RateCurve | None,
     level: float,
-    work: Workspace,
+    work: Assignment,
     bands: Bands,
     partner: Ints,
 ) -> None:
     """A permutation that is nearly as good as the best, for a small part of the cost.
 
     The subcarriers of each slot are ranked by what they would gain with a typical partner.
+    This also sorts the first hops for the bands, and so comes before `choose_partners`.
     """
     weight, _, _, first_hop, shortfall, second_hop = problem
     floors, gain = work.floors[: len(partner)], work.profits[: len(partner)]
-    middle, hops = bands.order[len(partner) // 2], bands.extremes[0]
+    rank_by(first_hop, bands.order)
+    middle = len(partner) // 2
     for slot in (SLOT2, SLOT1):
-        order = bands.lists[slot, : len(partner)]
-        for k in range(len(partner)):
-            order[k], gain[k] = k, 0.0
+        set_all(gain, 0.0)
         for u in range(len(weight)):
             if slot == SLOT2:
+                first = first_hop[bands.order[middle]]
                 for k in range(len(partner)):
-                    floors[k] = first_hop[middle] + second_hop[u, k]
+                    floors[k] = pair_floor(first, 1.0, second_hop[u, k])
             else:
-                hops[u] = second_hop[u, bands.lists[SLOT2, len(partner) // 2]]
+                second = second_hop[u, bands.lists[SLOT2, middle]]
                 for k in range(len(partner)):
-                    floors[k] = first_hop[k] + shortfall[u, k] * hops[u]
+                    floors[k] = pair_floor(first_hop[k], shortfall[u, k], second)
             if weight[u] > 0.0:
-                raise_profits(
-                    curve, Bidder(u, weight[u], level, 0.0, np.inf), floors, 0.0, 0.0, gain
-                )
+                bidder = Bidder(u, weight[u], level, 0.0, np.inf)
+                raise_profits(curve, bidder, floors, 0.0, 0.0, gain)
         for k in range(len(partner)):
             gain[k] -= work.alone[slot, k]
-        sort_by(gain, order)
+        rank_by(gain, bands.lists[slot, : len(partner)])
     for rank in range(len(partner)):
         partner[bands.lists[SLOT1, rank]] = bands.lists[SLOT2, rank]
 

@@ -1,15 +1,30 @@
-"""Rate against SNR under a table, caps and margins, and what channels earn on that curve.
+"""What a channel earns at given prices, under Shannon's rates or a table, and caps and margins.
 
 Rates are in nats per slot, and an SNR includes the user's margin. No single codeword counts for
 more than its user's cap, which tightens the bound where caps are small.
 """
 
+import math
 from typing import NamedTuple
+
+import numpy as np
 
 from ...support.arrays import Floats, Ints
 from ...support.jit import inlined, subkernel
-from .profit import capped_profit, profit
-from .ranges import LEAST, MOST, STEP
+from .problem import LEAST, MOST, STEP
+
+_LN2 = math.log(2)
+# (2·artanh s − 2s)/s³ as a polynomial in s², interpolated at Chebyshev's nodes for |s| < 0.172.
+_SERIES = (
+    0.666666666666667,
+    0.39999999999899444,
+    0.2857142862600327,
+    0.22222211130259878,
+    0.18182889455674947,
+    0.15331710618210773,
+    0.1461658542488862,
+)
+_SQRT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
 class RateCurve(NamedTuple):
@@ -29,6 +44,11 @@ class Bidder(NamedTuple):
     level: float  # 1 where the floors include the prices
     least_snr: float
     most_snr: float
+
+
+@subkernel
+def has_table(curve: RateCurve) -> bool:
+    return len(curve.step_snr) > 1
 
 
 @subkernel
@@ -63,7 +83,7 @@ def raise_profits(
             y = floors[i] * scale
             offer = weight * profit(y) if y < 1.0 else 0.0
             best[i] = offer if offer > best[i] else best[i]
-    elif len(curve.step_snr) == 1:
+    elif not has_table(curve):
         scale, top_snr = 1.0 / (weight * curve.margin[user]), curve.cap_snr[user]
         for i in range(len(floors)):
             offer = weight * capped_profit(floors[i] * scale, top_snr)
@@ -77,3 +97,46 @@ def raise_profits(
                 for i in range(len(floors)):
                     offer = value - needed * floors[i]
                     best[i] = offer if offer > best[i] else best[i]
+
+
+@subkernel
+def profit(y: float) -> float:
+    """y − 1 − ln y, for y = onset / level in (0, 1]. Elsewhere the result means nothing.
+
+    It is the most that ln(1 + G·p) − p / (w·level) can be: the channel's rate less the price of
+    its power, per unit of its weight w.
+    """
+    return y - 1.0 - log(y)
+
+
+@subkernel
+def capped_profit(y: float, top_snr: float) -> float:
+    """`profit` for any y > 0, where an SNR above `top_snr`, which is finite, earns no more."""
+    lowest, used = 1.0 / (1.0 + top_snr), y * (1.0 + top_snr)
+    earned = y - (used if used < 1.0 else 1.0) - log(y if y > lowest else lowest)
+    return earned if y < 1.0 else 0.0
+
+
+@subkernel
+def log(x: float) -> float:
+    """ln x for a normal positive x, to a few units in the last place. Unlike libm's, it vectorises.
+
+    With x = 2ⁿ·m and m in [√½, √2), ln m = 2·artanh s for s = (m − 1)/(m + 1), and |s| < 0.172.
+    """
+    bits = np.float64(x).view(np.int64)
+    n = (bits - _SQRT_HALF_BITS) >> 52
+    m = np.int64(bits - (n << 52)).view(np.float64)
+    s = (m - 1.0) / (m + 1.0)
+    z = s * s
+    a, b, c, d, e, f, g = _SERIES
+    zz = z * z  # Estrin's scheme: its products do not wait for each other, as Horner's do
+    series = (a + b * z) + zz * (c + d * z) + (zz * zz) * ((e + f * z) + zz * g)
+    octaves = float(np.int32(n)) * _LN2  # only AVX-512 converts vectors of int64
+    return (octaves + 2.0 * s) + (s * z) * series
+
+
+@subkernel
+def log1p(x: float) -> float:
+    """ln(1 + x) for x ≥ 0. The second term restores what rounding 1 + x lost."""
+    total = 1.0 + x
+    return log(total) + (x - (total - 1.0)) / total

@@ -1,13 +1,11 @@
-"""The problem as the kernels see it: weights up to 1, and floors in place of gains.
+"""The pricing problem: weights up to 1, floors in place of gains, and the choices that are open.
 
 A channel's floor is the cost of a unit of its SNR: the price of power over the gain. Under one
-budget, that budget costs 1, and the floor is that of water-filling. The floor of first-slot
-subcarrier k, relayed on l to user u, is
+budget, that budget costs 1, and the floor is that of water-filling. A floor of inf marks what is of
+no use or not allowed. Scaling the gains against the power leaves the floors as they are.
 
-    first_hop[k] + shortfall[u, k] · second_hop[u, l]
-
-A floor of inf marks what is of no use or not allowed. Scaling the gains against the power leaves
-all of these as they are.
+A node of branch and bound narrows the choices to ranges, int64 [slot, axis, end, K]. On each axis,
+a subcarrier's choice lies from the LEAST to the MOST. It may idle unless its least STEP is above 0.
 """
 
 import math
@@ -15,46 +13,52 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...model.allocation import SLOT1, SLOT2
-from ...model.gains import SR, SU
+from ...model.allocation import RELAY, SLOT1, SLOT2, SOURCE_SLOT1, SOURCE_SLOT2
+from ...model.links import LinkRows
+from ...model.pair_gain import shortfall_of
 from ...model.protocols import BEAMFORMS, RELAYS
 from ...support.arrays import Floats, Ints
 from ...support.jit import subkernel
-from .ranges import DIRECT, MODE, RELAYED, USER, allows
 
 # An SNR at full power, or a weight relative to the largest, below this counts as zero.
 NEGLIGIBLE = 1e-50
+NEGLECTED = 1e10 * NEGLIGIBLE  # of the largest weight: more WSR than all of those could add
 BITS = 1 / math.log(4)  # per OFDM symbol, for a nat in one slot of two
+
+AXES = 4
+MODE, USER, PAIRING, STEP = range(AXES)  # PAIRING is the subcarrier in the other slot
+DIRECT, RELAYED = range(2)  # the modes
+LEAST, MOST = range(2)
+UNRESTRICTED = np.empty((0, AXES, 2, 0), np.int64)
 
 
 class Problem(NamedTuple):
     weight: Floats  # [U]; 0 for a user that cannot be served
     direct: Floats  # [slot, U, K]: the floors of direct codewords
     unaided: Floats  # [U, K]: those of the first slot, whatever the ranges allow
-    first_hop: Floats  # [K]: the floor of sr
-    shortfall: Floats  # [U, K]: 1 − su/sr, the part of the relay's SNR that the user lacks
+    first_hop: Floats  # [K]: the floor of sr. This and the next two make a `pair_floor`.
+    shortfall: Floats  # [U, K]
     second_hop: Floats  # [U, K]: the floor of the second-hop gain S
 
 
 @subkernel
-def set_floors(
-    problem: Problem, links: Floats, slot1: float, slot2: float, relay: float, traits: int
-) -> None:
-    """Given the power that a cost of 1 buys: from the source in each slot, and from the relay."""
+def set_floors(problem: Problem, links: Floats, rows: LinkRows, buys: Floats, traits: int) -> None:
+    """`buys` is the power that a cost of 1 buys from each transmitter."""
     _, direct, unaided, first_hop, shortfall, second_hop = problem
-    users, subcarriers = shortfall.shape
+    users, subcarriers, sr = rows.users, rows.subcarriers, links[rows.sr]
+    slot1, slot2, relay = buys[SOURCE_SLOT1], buys[SOURCE_SLOT2], buys[RELAY]
     beamforming = slot2 if traits & BEAMFORMS else 0.0
     for k in range(subcarriers):
-        first_hop[k] = floor_of(links[SR, k] * slot1 if traits & RELAYS else 0.0)
+        first_hop[k] = floor_of(sr[k] * slot1 if traits & RELAYS else 0.0)
     for u in range(users):
-        sr, su, ru = links[SR], links[SU + u], links[SU + users + u]
+        su, ru = links[rows.su + u], links[rows.ru + u]
         for k in range(subcarriers):
             direct[SLOT1, u, k] = direct[SLOT2, u, k] = unaided[u, k] = floor_of(su[k] * slot1)
         for k in range(0 if slot2 == slot1 else subcarriers):
             direct[SLOT2, u, k] = floor_of(su[k] * slot2)
         for k in range(subcarriers):
             helps = (sr[k] > su[k]) & (first_hop[k] < np.inf)
-            shortfall[u, k] = (sr[k] - su[k]) / sr[k] if helps else np.inf
+            shortfall[u, k] = shortfall_of(sr[k], su[k]) if helps else np.inf
         for k in range(subcarriers):
             second_hop[u, k] = floor_of(su[k] * beamforming + ru[k] * relay)
 
@@ -82,6 +86,19 @@ def set_weights(problem: Problem, weights: Floats) -> float:
     for u in range(len(weights)):
         weight[u] = weight[u] / heaviest if weight[u] > NEGLIGIBLE * heaviest else 0.0
     return heaviest
+
+
+def widest_ranges(subcarriers: int, users: int, steps: int) -> Ints:
+    """Ranges that allow everything. Step 0 is idling, and the only step of Shannon's rates."""
+    ranges = np.zeros((2, AXES, 2, subcarriers), np.int64)
+    for axis, most in (MODE, RELAYED), (USER, users - 1), (PAIRING, subcarriers - 1), (STEP, steps):
+        ranges[:, axis, MOST] = most
+    return ranges
+
+
+@subkernel
+def allows(ranges: Ints, slot: int, axis: int, k: int, choice: int) -> bool:
+    return len(ranges) == 0 or ranges[slot, axis, LEAST, k] <= choice <= ranges[slot, axis, MOST, k]
 
 
 @subkernel

@@ -4,18 +4,20 @@ Values are multiples of `UNIT`. The bits below it carry an index through each mi
 loop has no branch and vectorises, and ties can neither stall nor mislead it.
 """
 
-from ...support.arrays import Ints
+from ...support.arrays import Floats, Ints
 from ...support.jit import subkernel
 from ...support.limits import MAX_SUBCARRIERS
+from .vectors import LANES, copy_into, count_up, rank_by, set_all
 
 _TAKEN = 1 << (MAX_SUBCARRIERS - 1).bit_length()  # makes a free column win a tie
 UNIT = 2 * _TAKEN
 MAX_VALUE = 1 << 60
-_SETTLED = 1 << 62
+_SETTLED = 1 << 62  # above any distance, and safe to add one to
 
 ROWS, COLUMNS = range(2)  # the two sides of the matching, each of which has these arrays:
 MATE, PRICE, _TAG, _DISTANCE, _SCANNED = range(5)
 SIDE_ROWS = 5
+_COARSEST = 12  # rows or columns of a matching that is still worth solving for a guess
 _SHUFFLE = 2_654_435_761  # a prime. Rows in a scattered order have shorter paths than sorted ones.
 
 
@@ -25,16 +27,15 @@ def match(matrix: Ints, rows: int, columns: int, turned: Ints, sides: Ints) -> N
 
     Args:
         matrix: its first `rows` by `columns` entries hold the values, from 0 to `MAX_VALUE`.
-        turned: room for their transpose. Both have room for the next multiple of 8 columns.
+        turned: room for their transpose. Both have room for the next multiple of LANES.
         sides: [2, SIDE_ROWS, N]. sides[:, MATE] receives each row's column and each column's row,
             or -1. sides[COLUMNS, PRICE] holds a guess at the columns' dual values, in the same
             range, and receives the true ones. Any guess will do; a good one saves most of the work.
     """
     row_side, column_side = sides[ROWS], sides[COLUMNS]
-    for i in range(rows):
-        row_side[MATE, i] = -1
-    for j in range(columns):
-        column_side[MATE, j], column_side[_TAG, j] = -1, j
+    set_all(row_side[MATE], -1)
+    set_all(column_side[MATE], -1)
+    count_up(column_side[_TAG])
     row, stride = 0, _SHUFFLE % rows if rows else 0
     for _ in range(rows):
         _insert(matrix, row, columns, row_side, column_side)
@@ -63,11 +64,11 @@ def _turn(
         j = row_side[MATE, i]
         row_side[PRICE, i] = matrix[i, j] - column_side[PRICE, j] if j >= 0 else 0
         row_side[_TAG, i] = i + _TAKEN if j >= 0 else i
-    for start in range(0, columns, 8):  # a cache line of each row at a time
+    for start in range(0, columns, LANES):  # a cache line of each row at a time
         target = turned[start:]
         for i in range(rows):
             line = matrix[i, start:]
-            for j in range(8):
+            for j in range(LANES):
                 target[j, i] = line[j]
 
 
@@ -81,8 +82,7 @@ def _insert(value: Ints, newcomer: int, columns: int, row_side: Ints, column_sid
     # Grow Dijkstra's tree until it reaches a free column, or a row that had better drop out.
     row, steps, reach = newcomer, 0, 0
     dropout, dropout_cost = newcomer, 0
-    for j in range(columns):
-        distance[j] = _SETTLED
+    set_all(distance[:columns], _SETTLED)
     while True:
         nearest = _relax(value[row], columns, reach + steps, price, tag, distance)
         column, cost = nearest & (_TAKEN - 1), nearest & -UNIT
@@ -124,3 +124,41 @@ def _relax(value: Ints, columns: int, reach: int, price: Ints, tag: Ints, distan
         key = (shortest & -UNIT) + tag[j]
         nearest = key if key < nearest else nearest
     return nearest
+
+
+@subkernel
+def guess_duals(
+    matrix: Ints, rows: int, columns: int, spare: Ints, sides: Ints, sums: Floats, lists: Ints
+) -> None:
+    """Guess sides[COLUMNS, PRICE] from matchings of every second row and column, and so on.
+
+    Where most subcarriers are relayed, the matrix is close to rank one, and shortest paths from
+    zero prices pass through most of its rows. From this guess they pass through about ten.
+
+    Neighbouring columns should be alike. `sums` holds the sum of each row, `spare` is LANES rows
+    higher than `matrix`, and `lists` has two rows.
+    """
+    order, guess, price = lists[0, :rows], lists[1, :columns], sides[COLUMNS, PRICE]
+    rank_by(sums, order)
+    stride = 1
+    while rows >= 2 * stride * _COARSEST and columns >= 2 * stride * _COARSEST:
+        stride *= 2
+    set_all(guess, 0)
+    while stride > 1:
+        height, width, middle = rows // stride, columns // stride, stride // 2
+        for j in range(width):
+            price[j] = guess[j * stride + middle]
+        for i in range(height):
+            whole, part = matrix[order[i * stride + middle]], spare[i]
+            for j in range(width):
+                part[j] = whole[j * stride + middle]
+        match(spare, height, width, spare[height:], sides)
+        # A column is worth the most that it would add to any of these rows.
+        set_all(guess, 0)
+        for i in range(height):
+            mate, whole = sides[ROWS, MATE, i], matrix[order[i * stride + middle]]
+            own = spare[i, mate] - price[mate] if mate >= 0 else 0
+            for j in range(columns):
+                guess[j] = whole[j] - own if whole[j] - own > guess[j] else guess[j]
+        stride = middle
+    copy_into(price[:columns], guess)

@@ -9,20 +9,21 @@ import numpy as np
 from numba.extending import register_jitable
 
 from ...model.allocation import SLOT1, SLOT2
+from ...model.pair_gain import pair_floor
 from ...support.arrays import Floats, Ints
 from ...support.jit import subkernel
-from ...support.jit_reductions import greater, lesser
-from .curve import Bidder, RateCurve, raise_profits, snr_range
+from ...support.jit_reductions import greater
 from .matching import MAX_VALUE, SIDE_ROWS, UNIT
-from .problem import Problem
-from .profit import profit
-from .ranges import PAIRING, allows
+from .problem import PAIRING, Problem, allows
+from .profit import Bidder, RateCurve, profit, raise_profits, snr_range
+from .vectors import LANES, least_of, padded, set_all
 
 MAX_UNITS = MAX_VALUE // UNIT
+_LEAST_BOUND = 1e-200  # keeps the scale finite where no pair has a surplus
 
 
-class Workspace(NamedTuple):
-    """Its rows are at least as long as `padded(K)`, except those of K."""
+class Assignment(NamedTuple):
+    """The workspace of the assignment problem. Rows are `padded(K)` long, unless marked K."""
 
     alone: Floats  # [slot, K]: the profit of each subcarrier in direct use
     duals: Floats  # the columns' values in the last matching, from which the next one starts
@@ -36,42 +37,25 @@ class Workspace(NamedTuple):
 
 
 @register_jitable
-def new_workspace(users: int, subcarriers: int, assigns: bool) -> tuple[Problem, Workspace]:
-    """All of it has three axes, because each further form of np.empty takes long to compile."""
+def new_pricing(users: int, subcarriers: int, assigns: bool) -> tuple[Problem, Assignment]:
     length = padded(subcarriers)
     side = length if assigns else 0
-    tables = np.empty((6, users, subcarriers), np.float64)
-    exact = np.empty((1, 3, subcarriers), np.float64)[0]
-    rows = np.empty((1, 3, length + users), np.float64)[0]
-    squares = np.empty((2, side + 8, side), np.int64)  # `guess_duals` needs the extra rows
-    sides = np.empty((3, SIDE_ROWS, length), np.int64)
-    for k in range(length):
-        rows[0, k] = -np.inf
+    tables, rows = np.empty((6, users, subcarriers)), np.empty((3, length))
+    direct, unaided, shortfall, second_hop = tables[:2], tables[2], tables[3], tables[4]
+    bounds, duals, floors, profits = tables[5], rows[0], rows[1], rows[2]
+    squares = np.empty((2, side + LANES, side), np.int64)  # `guess_duals` needs the extra rows
+    sides, labels = np.empty((2, SIDE_ROWS, length), np.int64), np.empty(length, np.int64)
+    matrix, turned, alone = squares[0], squares[1], np.empty((2, subcarriers))
+    set_all(duals, -np.inf)
     return (
-        Problem(rows[0, length:], tables[:2], tables[2], exact[0], tables[3], tables[4]),
-        Workspace(
-            exact[1:],
-            rows[0],
-            rows[1],
-            rows[2],
-            sides[2, 0],
-            tables[5],
-            squares[0],
-            squares[1],
-            sides,
-        ),
+        Problem(np.empty(users), direct, unaided, np.empty(subcarriers), shortfall, second_hop),
+        Assignment(alone, duals, floors, profits, labels, bounds, matrix, turned, sides),
     )
 
 
 @subkernel
-def padded(count: int) -> int:
-    """Whole vectors are faster than a few entries less."""
-    return (count + 7) & -8
-
-
-@subkernel
 def bound_surpluses(
-    problem: Problem, curve: RateCurve | None, level: float, work: Workspace
+    problem: Problem, curve: RateCurve | None, level: float, work: Assignment
 ) -> float:
     """Bound the surplus of user u's pairs that start on k, and return the highest bound.
 
@@ -79,12 +63,12 @@ def bound_surpluses(
     """
     weight, _, unaided, first_hop, shortfall, second_hop = problem
     floors, first = work.floors[: len(first_hop)], work.alone[SLOT1]
-    cheapest, highest = least_of(work.alone[SLOT2]), 1e-200
+    cheapest, highest = least_of(work.alone[SLOT2]), _LEAST_BOUND
     for u in range(len(weight)):
         bound, hop = work.bounds[u], least_of(second_hop[u])
         lack, direct = shortfall[u], unaided[u]
         for k in range(len(floors)):
-            floors[k] = _pair_floor(curve, first_hop[k] + lack[k] * hop, direct[k])
+            floors[k] = _useful_floor(curve, pair_floor(first_hop[k], lack[k], hop), direct[k])
             bound[k] = -np.inf
         if weight[u] > 0.0:
             raise_profits(curve, Bidder(u, weight[u], level, 0.0, np.inf), floors, 0.0, 0.0, bound)
@@ -95,15 +79,7 @@ def bound_surpluses(
 
 
 @subkernel
-def least_of(values: Floats) -> float:
-    least = np.inf
-    for i in range(len(values)):
-        least = lesser(least, values[i])
-    return least
-
-
-@subkernel
-def _pair_floor(curve: RateCurve | None, relayed: float, unaided: float) -> float:
+def _useful_floor(curve: RateCurve | None, relayed: float, unaided: float) -> float:
     """Where the second slot is dearer than the first, a pair is no better than a direct codeword.
 
     Under one price it is then left out. Under several, it may be needed for a part of the SNR.
@@ -120,7 +96,7 @@ def fill_by_rows(
     ranges: Ints,
     level: float,
     scale: float,
-    work: Workspace,
+    work: Assignment,
 ) -> int:
     """Write a row for each first-slot subcarrier with a surplus, listed in `labels`; count them."""
     weight, _, unaided, first_hop, shortfall, second_hop = problem
@@ -130,23 +106,19 @@ def fill_by_rows(
         found = False
         for u in range(len(weight)):
             if work.bounds[u, k] > 0.0:
-                first, lack, direct, hop = (
-                    first_hop[k],
-                    shortfall[u, k],
-                    unaided[u, k],
-                    second_hop[u],
-                )
+                first, lack = first_hop[k], shortfall[u, k]
+                direct, hop = unaided[u, k], second_hop[u]
                 if curve is None:  # in one loop, as this is where the paper's problem spends most
                     w, per_floor = weight[u], 1.0 / (weight[u] * level)
                     highest = direct * per_floor if direct * per_floor < 1.0 else 1.0
                     first, lack = first * per_floor, lack * per_floor
                     for j in range(len(profits)):
-                        y, held = first + lack * hop[j], profits[j] if found else 0.0
+                        y, held = pair_floor(first, lack, hop[j]), profits[j] if found else 0.0
                         offer = w * profit(y) if y < highest else 0.0
                         profits[j] = offer if offer > held else held
                 else:
                     for j in range(len(floors)):
-                        floors[j] = _pair_floor(curve, first + lack * hop[j], direct)
+                        floors[j] = _useful_floor(curve, pair_floor(first, lack, hop[j]), direct)
                         profits[j] = profits[j] if found else -np.inf
                     least, most = snr_range(curve, ranges, SLOT1, k, curve.reach[u, k])
                     bidder = Bidder(u, weight[u], level, least, most)
@@ -154,13 +126,10 @@ def fill_by_rows(
                 found = True
         if found:
             for j in range(len(profits) if len(ranges) else 0):
-                if not (
-                    allows(ranges, SLOT1, PAIRING, k, j) and allows(ranges, SLOT2, PAIRING, j, k)
-                ):
-                    profits[j] = -np.inf
-            if set_surplus(
-                profits, work.alone[SLOT1, k], work.alone[SLOT2], scale, work.matrix[rows]
-            ):
+                mutual = allows(ranges, SLOT1, PAIRING, k, j) & allows(ranges, SLOT2, PAIRING, j, k)
+                profits[j] = profits[j] if mutual else -np.inf
+            own, others = work.alone[SLOT1, k], work.alone[SLOT2]
+            if set_surplus(profits, own, others, scale, work.matrix[rows]):
                 work.labels[rows] = k
                 rows += 1
     return rows

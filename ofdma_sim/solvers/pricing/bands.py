@@ -11,17 +11,21 @@ import numpy as np
 from numba.extending import register_jitable
 
 from ...model.allocation import SLOT1, SLOT2
+from ...model.pair_gain import pair_floor
 from ...support.arrays import Floats, Ints
 from ...support.jit import subkernel
-from .curve import Bidder, RateCurve, raise_profits
 from .problem import Problem
-from .surplus import Workspace, least_of, padded, set_surplus
+from .profit import Bidder, RateCurve, raise_profits
+from .surplus import Assignment, set_surplus
+from .vectors import least_of, padded, set_all
 
-BAND = 64
+BAND = 64  # subcarriers: more fill the vectors better, and fewer rule out more users
+_ROUNDING = 1e-14  # of a profit, both relative and absolute
+_ABOVE_ZERO = 1e-300  # a user who earns nothing is never needed
 
 
 class Bands(NamedTuple):
-    """Work space for a wide carrier."""
+    """The workspace of a wide carrier."""
 
     order: Ints  # [K]: first-slot subcarriers by their first hop
     columns: Ints  # [K]: those of them that have a surplus
@@ -30,25 +34,20 @@ class Bands(NamedTuple):
     sums: Floats  # [K]: of the rows
     lower: Floats  # [K]: what a pair with this second-slot subcarrier has to earn
     upper: Floats  # [U, K]: the most that it earns for a user
-    shortfall: Floats  # [U + 2, BAND]: the band's part of the problem; then first hop and `alone`
-    extremes: Floats  # [2, U]: over the band, each user's least shortfall and highest reach
+    first_hop: Floats  # [BAND]: this and the next two are the band's part of the problem
+    alone: Floats  # [BAND]
+    shortfall: Floats  # [U, BAND]
+    least_shortfall: Floats  # [U]: over the band
+    reach: Floats  # [U]: the highest in the band
 
 
 @register_jitable
 def new_bands(users: int, subcarriers: int) -> Bands:
-    lists = np.empty((1, 3, subcarriers), np.int64)[0]
-    rows = np.empty((1, users + 2, subcarriers), np.float64)[0]
-    return Bands(
-        lists[0],
-        lists[1],
-        lists[2],
-        np.empty((1, 2, padded(subcarriers)), np.int64)[0],
-        rows[0],
-        rows[1],
-        rows[2:],
-        np.empty((1, users + 2, BAND), np.float64)[0],
-        np.empty((1, 2, users), np.float64)[0],
-    )
+    order, columns = np.empty(subcarriers, np.int64), np.empty(subcarriers, np.int64)
+    row_of, lists = np.empty(subcarriers, np.int64), np.empty((2, padded(subcarriers)), np.int64)
+    sums, lower, upper = np.empty(subcarriers), np.empty(subcarriers), np.empty((users, len(order)))
+    band = np.empty(BAND), np.empty(BAND), np.empty((users, BAND)), np.empty(users), np.empty(users)
+    return Bands(order, columns, row_of, lists, sums, lower, upper, *band)
 
 
 @subkernel
@@ -57,7 +56,7 @@ def fill_by_bands(
     curve: RateCurve | None,
     level: float,
     scale: float,
-    work: Workspace,
+    work: Assignment,
     bands: Bands,
 ) -> tuple[int, int]:
     """Write the matrix, whose rows are listed in `labels`, and count its rows and its columns."""
@@ -74,37 +73,31 @@ def fill_by_bands(
         members = bands.columns[start : start + step if start + step < columns else columns]
         width = padded(len(members))
         _describe_band(problem, curve, level, members, work, bands)
-        first_hop, alone = bands.shortfall[-2, :width], bands.shortfall[-1, :width]
+        first_hop, alone = bands.first_hop[:width], bands.alone[:width]
         floors, profits = work.floors[:width], work.profits[:width]
         for mate in range(len(row_of)):
-            found, enough = False, bands.lower[mate] * (1.0 - 1e-14) - 1e-14  # less rounding
-            enough = enough if enough > 1e-300 else 1e-300
+            found, enough = False, bands.lower[mate] * (1.0 - _ROUNDING) - _ROUNDING
+            enough = enough if enough > _ABOVE_ZERO else _ABOVE_ZERO
             for u in range(len(weight)):
                 if bands.upper[u, mate] >= enough:
                     lack, hop = bands.shortfall[u], second_hop[u, mate]
                     for i in range(width):
-                        floors[i] = first_hop[i] + lack[i] * hop
+                        floors[i] = pair_floor(first_hop[i], lack[i], hop)
                         profits[i] = profits[i] if found else -np.inf
-                    bidder = Bidder(u, weight[u], level, 0.0, bands.extremes[1, u])
-                    lowest, found = first_hop[0] + bands.extremes[0, u] * hop, True
+                    bidder = Bidder(u, weight[u], level, 0.0, bands.reach[u])
+                    lowest, found = pair_floor(first_hop[0], bands.least_shortfall[u], hop), True
                     raise_profits(curve, bidder, floors, lowest, enough, profits)
             if found:
                 if row_of[mate] < 0:
                     row_of[mate], work.labels[rows], bands.sums[rows] = rows, mate, 0.0
-                    _clear(work.matrix[rows, :start])
+                    set_all(work.matrix[rows, :start], 0)
                     rows += 1
                 surplus = work.matrix[row_of[mate], start:]
                 own = work.alone[SLOT2, mate]
                 bands.sums[row_of[mate]] += set_surplus(profits, own, alone, scale, surplus)
             elif row_of[mate] >= 0:
-                _clear(work.matrix[row_of[mate], start : start + width])
+                set_all(work.matrix[row_of[mate], start : start + width], 0)
     return rows, columns
-
-
-@subkernel
-def _clear(values: Ints) -> None:
-    for i in range(len(values)):
-        values[i] = 0
 
 
 @subkernel
@@ -113,7 +106,7 @@ def _describe_band(
     curve: RateCurve | None,
     level: float,
     members: Ints,
-    work: Workspace,
+    work: Assignment,
     bands: Bands,
 ) -> None:
     """Gather the band's part of the problem, and bound its profits from above and from below.
@@ -122,7 +115,7 @@ def _describe_band(
     would, unless a table's steps are out of its reach.
     """
     weight, _, _, first_hop, shortfall, second_hop = problem
-    firsts, alone, lower = bands.shortfall[-2], bands.shortfall[-1], bands.lower
+    firsts, alone, lower = bands.first_hop, bands.alone, bands.lower
     for i in range(BAND):
         inside = i < len(members)
         firsts[i] = first_hop[members[i]] if inside else np.inf
@@ -140,13 +133,13 @@ def _describe_band(
             most = lack if lack > most else most
             if curve is not None:
                 reach = curve.reach[u, k] if curve.reach[u, k] > reach else reach
-        bands.extremes[0, u], bands.extremes[1, u] = least, reach
+        bands.least_shortfall[u], bands.reach[u] = least, reach
         for mate in range(len(lower)):
-            floors[mate], upper[mate] = firsts[0] + least * hop[mate], -np.inf
+            floors[mate], upper[mate] = pair_floor(firsts[0], least, hop[mate]), -np.inf
         if least < np.inf:
             bidder = Bidder(u, weight[u], level, 0.0, reach)
             raise_profits(curve, bidder, floors, firsts[0], 0.0, upper)
             if most < np.inf:
                 for mate in range(len(lower)):
-                    floors[mate] = firsts[len(members) - 1] + most * hop[mate]
+                    floors[mate] = pair_floor(firsts[len(members) - 1], most, hop[mate])
                 raise_profits(curve, bidder, floors, firsts[0], 0.0, lower)

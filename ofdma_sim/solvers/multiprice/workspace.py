@@ -1,0 +1,73 @@
+"""All the memory of one search. Nothing else in the search takes any."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba.extending import register_jitable
+
+from ...model.protocols import PAIRS_ACROSS
+from ...support.arrays import Floats, Ints
+from ..pricing.bands import Bands, new_bands
+from ..pricing.problem import Problem
+from ..pricing.surplus import Assignment, new_pricing
+from ..pricing.vectors import count_up
+from .channels import PAIR, SILENT_PAIR, new_channels
+from .choices import Dual, new_choices
+from .instance import Given, guess_prices, has_caps, is_wide, new_instance, value_of_power
+from .knapsack import new_knapsack
+from .newton import Newton, new_newton
+from .rounding import Rounding
+from .shortlist import SHORTLISTED, Shortlist
+
+_IDLE_PENALTY = 1e3  # times the likely WSR, so that a node that must idle is cut off
+
+
+class Pairing(NamedTuple):
+    """What an assignment needs."""
+
+    problem: Problem
+    assignment: Assignment
+    bands: Bands
+    shortlist: Shortlist
+    matched: Ints  # [K]: its result
+    buys: Floats  # [transmitters]: the power that a cost of 1 buys
+
+
+class Workspace(NamedTuple):
+    """The two duals differ only in their channels."""
+
+    free: Dual  # in which the users are still open
+    planned: Dual  # of one plan
+    pairing: Pairing
+    newton: Newton
+    rounding: Rounding
+    unit: float  # of WSR
+    can_send: bool
+    plan_is_given: bool
+
+
+@register_jitable
+def new_workspace(given: Given, ranges: Ints, plan_is_given: bool, cutoff: float) -> Workspace:
+    """With each subcarrier paired with itself, and a first guess at the prices."""
+    users, size = given.rows.users, given.rows.subcarriers
+    assigns = given.traits & PAIRS_ACROSS != 0 and not plan_is_given
+    problem, assignment = new_pricing(users, size, assigns)
+    instance, prices, unit = new_instance(given, ranges, problem)
+    value = value_of_power(instance, problem)
+    guess_prices(instance, given.budget, value, prices)
+
+    partner, matched = np.empty(size, np.int64), np.empty(size, np.int64)
+    count_up(partner)
+    candidates = min(users, SHORTLISTED) if is_wide(instance) and not has_caps(prices) else users
+    kinds = (SILENT_PAIR if len(ranges) else PAIR) + 1
+    penalty = _IDLE_PENALTY * (value + (cutoff / unit if cutoff else 0.0))
+    choices = new_choices(given.rows, prices.shared, penalty)
+    free = Dual(instance, prices, new_channels(partner, candidates, kinds), choices)
+    planned = Dual(instance, prices, new_channels(partner, 1, SILENT_PAIR + 1), choices)
+
+    ranked = np.empty((PAIR + 1, SHORTLISTED, size), np.int64)
+    shortlist, buys = Shortlist(ranked, np.empty((SHORTLISTED, size))), np.empty(prices.shared)
+    pairing = Pairing(problem, assignment, new_bands(users, size), shortlist, matched, buys)
+    newton = new_newton(len(prices.value))
+    rounding = Rounding(np.empty(size, np.int64), *new_knapsack(len(prices.value)))
+    return Workspace(free, planned, pairing, newton, rounding, unit, value > 0.0, plan_is_given)

@@ -1,0 +1,1 @@
+"""What both searches ask at given prices: which users and which pairing earn the most?"""
