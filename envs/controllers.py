@@ -10,11 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from ofdma_sim import Allocation, Decision, InputError, Observation
+from ofdma_sim import Allocation, Decision, Gains, InputError, Observation
 from ofdma_sim.control.observation import Controller
 from ofdma_sim.support.errors import warn
 from ofdma_sim.support.plugins import find, is_reference
 
+from .actions import Scores
 from .env import BlockEnv
 from .forms import Forms, Kind, Origin, origin_of
 from .policies.policy import Policy
@@ -98,7 +99,13 @@ class _Model:
 
 def learned(observation: Observation) -> Allocation:
     """A network chooses the users, the modes and the pairs; powers are water-filled."""
-    return _shipped("learned")(observation)
+    # It was trained on a shared budget, of which the relay's is one of three transmissions. A relay
+    # that may spend less than that third is shown to it as one with weaker links.
+    seen, limit = observation, observation.relay_limit
+    if limit is not None and 3 * limit < seen.power:
+        gains = seen.gains
+        seen = replace(seen, gains=Gains(gains.sr, gains.su, gains.ru * 3 * limit / seen.power))
+    return Scores().decode(_shipped("learned").action(seen), observation)
 
 
 def learned_scheduler(observation: Observation) -> Allocation:

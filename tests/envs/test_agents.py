@@ -163,6 +163,11 @@ def mean_of(figure, scenario, controller, seeds):
     return np.mean([ofdma.simulate(scenario, controller, seed).summary[figure] for seed in seeds])
 
 
+def test_learned_allows_for_a_weak_relay():
+    weak = ofdma.load_scenario("learning", {"relay.power_db": -5, "blocks": 20})
+    assert mean_of("share_of_bound", weak, "learned", range(3)) >= 0.96
+
+
 def test_learned_comes_near_the_bound():
     assert mean_of("share_of_bound", "learning", "learned", range(3)) >= 0.96
 

@@ -23,7 +23,7 @@ def test_the_layout_is_the_manuals(name, protocol, flags):
         "traffic.model": "constant",
         "user.2.active": False,
     }
-    env = make(name, overrides, scenario={"traffic.rate_mbps": 0.3})
+    env = make(name, overrides, scenario={"channel.doppler_hz": 20})
     observation, seen = play(env, steps=6)[-1][0], env.unwrapped.seen
     snr = np.vstack([seen.gains.sr, seen.gains.su, seen.gains.ru]) * seen.power / 6
     gains = np.log10(snr.clip(1e-4, 1e6))
