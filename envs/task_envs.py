@@ -63,7 +63,8 @@ class TaskEnv(BlockEnv):
         super().__init__(
             self.task.scenario, observation=observation, render_mode=render_mode, **options
         )
-        self.split, self._conditions, self._copies = split, self.task.conditions, copies
+        self.split, self._conditions = split, self.task.conditions
+        self._copies: int | None = copies
         self._number: int | None = None
         self._resets = 0
         self._siblings = siblings = [] if siblings is None else siblings
@@ -90,14 +91,14 @@ class TaskEnv(BlockEnv):
 
     def _number_in_turn(self) -> int:
         """Each of n copies takes every nth episode, from a start of its own."""
-        copies = self._copies or len(self._siblings)
-        if self._copies is None and copies == 1 and self._seems_in_a_vector():
+        if not self._copies and len(self._siblings) == 1 and self._seems_in_a_vector():
             warn(
                 f"Copies of {self.task.id} in a vector cannot know of each other, so they repeat "
                 f"episodes of the split '{self.split}' and miss others. Give each the option "
                 "copies=N, with N their number, or copies=1 if it is to play the whole list."
             )
             self._copies = 1
+        copies = self._copies or len(self._siblings)
         return self._place % copies if self._number is None else self._number + copies
 
     def _seems_in_a_vector(self) -> bool:

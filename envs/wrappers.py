@@ -53,7 +53,7 @@ class Wrappers:
         if hasattr(base, "env_is_wrapped") and not base.closed:
             self._lost += [kind.__name__ for kind in _FOLLOWED if base.env_is_wrapped(kind, 0)[0]]
         self._normalisers = [layer for layer in layers[::-1] if _name(layer) == _NORMALISER]
-        self._chain = [layer for layer in _layers(env) if isinstance(layer, Env)]
+        self._chain: list[Any] = [layer for layer in _layers(env) if isinstance(layer, Env)]
 
     def add_normaliser(self, normaliser: Any) -> None:
         """A model's own `VecNormalize`, unless the environment has brought one."""
