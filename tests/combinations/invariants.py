@@ -19,6 +19,7 @@ from ofdma_sim.control.lookup import start_controller
 from ofdma_sim.model.rates import rate_table
 
 ROUNDING = 1 + 1e-9
+LOST_IN_ROUNDING_BITS = 1e-12  # so few, as pass a blocked link, leave a queue as it was
 SHARES = re.compile("share|outage|fairness")
 
 # A figure may be null only where the sum of this column after the warm-up is zero.
@@ -142,7 +143,10 @@ def nothing_is_undefined_without_a_cause(run):
     assert np.isfinite(users.drop(columns="delay_ms").to_numpy(float)).all()
     # Only bits that were delivered from a queue have a delay.
     full = users.user.map(lambda user: _has_full_buffer(run.keys, user))
-    assert (users.delay_ms.isna() == ((users.delivered_bits == 0) | full)).all()
+    undefined = users.delay_ms.isna()
+    assert undefined[(users.delivered_bits == 0) | full].all(), "a delay without queued bits"
+    unexplained = users.delivered_bits[undefined & ~full].to_numpy().max(initial=0)
+    assert unexplained <= LOST_IN_ROUNDING_BITS, f"{unexplained} bits have no delay"
     counted = users[users.block >= result.scenario.warmup_blocks]
     timed = result.delays[~result.delays.warmup]
     for user, figures in _figures(run):

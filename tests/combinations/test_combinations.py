@@ -82,4 +82,4 @@ def test_a_true_loss_is_seen():
         ("delay_cost_ms", "load=light", "load=heavy"),
     ):
         backwards = Ordering("backwards", better, worse, figure)
-        assert figure in loss(backwards, Combination.of("traffic=constant"), 30, {})
+        assert figure in loss(backwards, Combination.of("traffic=constant", "load=heavy"), 30, {})
