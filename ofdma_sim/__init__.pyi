@@ -1,7 +1,8 @@
 from . import plots as plots
+from .bounds.fairness import fairness_bound as fairness_bound
+from .bounds.hindsight import hindsight as hindsight
 from .control.observation import Decision as Decision
 from .control.observation import Observation as Observation
-from .delay_bound.hindsight import hindsight as hindsight
 from .link.block_errors import block_error_rate as block_error_rate
 from .link.waveform import measure_snr as measure_snr
 from .model.allocation import Allocation as Allocation

@@ -8,7 +8,7 @@ PUBLIC = {
     "ofdma_sim": """
         Allocation CoherenceWarning Comparison Decision Gains InputError Live Observation Outcome
         Result Scenario Simulation SimulationError Solution Sweep Trace block_error_rate compare
-        hindsight
+        fairness_bound hindsight
         load_result load_scenario load_trace measure_snr plots report score simulate solve
         solve_batch sweep water_fill
     """,

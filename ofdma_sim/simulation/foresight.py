@@ -1,13 +1,15 @@
 """The channels and arrivals of a whole run, which are the same under every controller."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 import simpy
 
 from ..model.allocation import Allocation
+from ..model.links import link_rows
 from ..scenario.schema import Csi, Scenario, ticks
 from ..support.arrays import Floats
 from ..support.errors import InputError
@@ -15,6 +17,9 @@ from .cell import Cell
 from .clock import Phase, Process
 from .engine import Simulation, cell_of, scripts_of
 from .world import Conditions
+
+MAX_FRAMES_TIMES_USERS = 10**7
+MAX_GAINS = 2**28  # over all blocks: 2 GiB
 
 _PROGRESS_BLOCKS = 256
 
@@ -24,6 +29,20 @@ class Course(NamedTuple):
     """Without the complex channels, to save memory."""
     arrivals: Floats
     """Bits, [frames, U]. A full buffer's are infinite."""
+
+
+def check_size(scenario: Scenario) -> None:
+    """Refuse a run whose course would take too much memory."""
+    users, system = scenario.users.count, scenario.system
+    if (entries := scenario.blocks * system.frames_per_block * users) > MAX_FRAMES_TIMES_USERS:
+        raise InputError(
+            f"frames times users are {entries:,}, over the limit of "
+            f"{MAX_FRAMES_TIMES_USERS:,}. Lower blocks."
+        )
+    if (gains := scenario.blocks * link_rows(users, system.subcarriers).size) > MAX_GAINS:
+        raise InputError(
+            f"the run has {gains:,} gains, over the limit of {MAX_GAINS:,}. Lower blocks."
+        )
 
 
 def course_of(scenario: Scenario, progress: Callable[[int], None]) -> Course:
@@ -51,6 +70,12 @@ def course_of(scenario: Scenario, progress: Callable[[int], None]) -> Course:
                     "controller, and no one run in hindsight stands for all controllers."
                 )
         return Course(blocks, arrivals)
+
+
+def spells_of(blocks: Sequence[Conditions]) -> tuple[list[Conditions], list[int]]:
+    """The first block and the length of each spell with the same settings."""
+    spells = [list(spell) for _, spell in groupby(blocks, key=lambda block: id(block.settings))]
+    return [spell[0] for spell in spells], [len(spell) for spell in spells]
 
 
 def _note_arrivals(cell: Cell, arrivals: Floats) -> Process:

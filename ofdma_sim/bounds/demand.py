@@ -3,13 +3,12 @@
 Time and cost are in frames, and bits in what a frame carries at a rate of one.
 """
 
-from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..scenario.schema import Scenario, deadline_frames, drop_penalty_ms, frame_bits, traffic_of
-from ..simulation.foresight import Course
+from ..simulation.foresight import Course, spells_of
 from ..support.arrays import Floats, Ints
 from ..support.jit import kernel
 
@@ -30,9 +29,8 @@ def demand_of(scenario: Scenario, course: Course) -> Demand:
     arrivals = np.where(np.isinf(course.arrivals), 0, course.arrivals) / frame_bits(system)
     arrivals[: scenario.warmup_blocks * system.frames_per_block] = 0
 
-    rules, lengths = list[Any](), []
-    for _, run in groupby(course.blocks, key=lambda block: id(block.settings)):
-        first, *others = run
+    rules, (firsts, lengths) = list[Any](), spells_of(course.blocks)
+    for first in firsts:
         traffic = [traffic_of(first.settings, user) for user in range(users)]
         rules.append(
             [
@@ -41,8 +39,8 @@ def demand_of(scenario: Scenario, course: Course) -> Demand:
                 [each.buffer_bytes is not None for each in traffic],
             ]
         )
-        lengths.append((1 + len(others)) * system.frames_per_block)
-    deadline, penalty, buffered = np.repeat(rules, lengths, axis=0).transpose(1, 0, 2)
+    by_frame = np.repeat(rules, np.multiply(lengths, system.frames_per_block), axis=0)
+    deadline, penalty, buffered = by_frame.transpose(1, 0, 2)
 
     # A frame's deadline drops bits as it starts, and as it ends those late for the next frame.
     frame = np.arange(frames + 1)[:, None]
