@@ -16,11 +16,17 @@ class Debts:
     """
 
     def __init__(self, users: int) -> None:
-        self._owed = self._unclaimed = sealed(np.zeros(users))
+        self._nothing = self._owed = self._unclaimed = sealed(np.zeros(users))
+        self._promised: Floats | None = None
 
-    def after(self, last: Outcome | None, promised: Floats, backlog: Floats) -> Floats:
-        """The bits owed after one more block, which promised those bits."""
-        if last is None or not (promised.any() or self._owed.any()):
+    def promise(self, bits: Floats) -> None:
+        """For each block from now on."""
+        self._promised = bits if bits.any() else None
+
+    def after(self, last: Outcome | None, backlog: Floats) -> Floats:
+        """The bits owed after one more block."""
+        if last is None or (promised := self._promised) is None:
+            self._owed = self._unclaimed = self._nothing
             return self._owed
         most, owed = _MEMORY_BLOCKS * promised, self._owed - last.delivered_bits
         unclaimed = np.minimum(self._unclaimed + promised, most)
