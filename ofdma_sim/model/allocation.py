@@ -1,4 +1,4 @@
-"""What a controller decides: the pairing, the users and the powers."""
+"""What a controller decides: the pairing, the users, the relays and the powers."""
 
 from collections.abc import Callable
 from numbers import Integral
@@ -11,6 +11,7 @@ from ..support.arrays import Floats, Ints
 from ..support.errors import InputError, suggest
 from ..support.limits import MAX_SUBCARRIERS
 from .checks import index_array, real_array
+from .links import LinkRows, Table, stack_links
 
 INDEX_NAMES = ("partner", "user_slot1", "user_slot2")
 POWER_NAMES = ("source_power_slot1", "source_power_slot2", "relay_power")
@@ -20,6 +21,8 @@ PARTNER, USER_SLOT1, USER_SLOT2 = range(3)
 SOURCE_SLOT1, SOURCE_SLOT2, RELAY = range(3)
 SLOT1, SLOT2 = range(2)  # the rows of whatever has an entry for each codeword
 USERS = slice(USER_SLOT1, None)  # indices[USERS] is [slot, K]
+
+_FIRST_RELAY = np.empty(0, np.int64)
 
 Array = TypeVar("Array", Ints, Floats)
 
@@ -40,14 +43,17 @@ class _Row(Generic[Array]):
         return getattr(allocation, self._table)[self._row]
 
     def __set__(self, allocation: object, values: ArrayLike) -> None:
-        row, array = self.__get__(allocation), self._convert(self._name, values)
-        if array.shape != row.shape:
-            raise InputError(f"{self._name} must have shape {row.shape}, not {array.shape}.")
-        row[:] = array
+        _assign(self._name, self.__get__(allocation), self._convert(self._name, values))
+
+
+def _assign(name: str, row: Array, array: Array) -> None:
+    if array.shape != row.shape:
+        raise InputError(f"{name} must have shape {row.shape}, not {array.shape}.")
+    row[:] = array
 
 
 class Allocation:
-    """The use of K subcarriers in both slots, as six arrays of length K.
+    """The use of K subcarriers in both slots, as seven arrays of length K.
 
     The arrays are copied in, and may be changed afterwards. Whether the
     allocation is feasible is checked where it is used.
@@ -59,11 +65,13 @@ class Allocation:
         source_power_slot1: the source's power on each first-slot subcarrier.
         source_power_slot2: the source's power on each second-slot subcarrier.
         relay_power: the relay's power on each second-slot subcarrier.
+        relay: which relay sends on each second-slot subcarrier. Unless set, relay 0 on every pair.
     """
 
-    __slots__ = ("_indices", "_powers")
+    __slots__ = ("_indices", "_powers", "_relay")
     _indices: Ints  # [3, K], in the order of INDEX_NAMES
     _powers: Floats  # [3, K], in the order of POWER_NAMES
+    _relay: Ints  # [K], or empty until it is used. On a pair, -1 stands for relay 0.
 
     partner = _Row("_indices", PARTNER, index_array)
     user_slot1 = _Row("_indices", USER_SLOT1, index_array)
@@ -80,6 +88,7 @@ class Allocation:
         source_power_slot1: ArrayLike,
         source_power_slot2: ArrayLike,
         relay_power: ArrayLike,
+        relay: ArrayLike | None = None,
     ) -> None:
         indices = list(map(index_array, INDEX_NAMES, (partner, user_slot1, user_slot2)))
         powers = list(
@@ -87,6 +96,26 @@ class Allocation:
         )
         _check_shapes([array.shape for array in (*indices, *powers)])
         self._indices, self._powers = np.array(indices), np.array(powers)
+        self._relay = _FIRST_RELAY
+        if relay is not None:
+            self.relay = relay
+            self._relay = relay_of(self)
+
+    @property
+    def relay(self) -> Ints:
+        """The relay that sends on each second-slot subcarrier, or -1 where nothing is forwarded.
+
+        An entry that you set counts only while its subcarrier is in a pair.
+        """
+        if self._relay is _FIRST_RELAY:
+            self._relay = relay_of(self)
+        else:  # the pairs may have changed since; a relay may also be named before its pair
+            np.copyto(self._relay, relay_of(self), where=np.isin(self._relay, (-1, 0)))
+        return self._relay
+
+    @relay.setter
+    def relay(self, values: ArrayLike) -> None:
+        _assign("relay", self.relay, index_array("relay", values))
 
     @classmethod
     def idle(cls, subcarriers: int) -> "Allocation":
@@ -100,10 +129,12 @@ class Allocation:
 
     def replace(self, **arrays: ArrayLike) -> "Allocation":
         """A copy with the named arrays replaced."""
+        names = (*NAMES, "relay")
         for name in arrays:
-            if name not in NAMES:
-                raise InputError(f"An allocation has no array '{name}'. {suggest(name, NAMES)}")
-        return Allocation(*(arrays.get(name, getattr(self, name)) for name in NAMES))
+            if name not in names:
+                raise InputError(f"An allocation has no array '{name}'. {suggest(name, names)}")
+        relay = arrays.get("relay", self._relay if self._relay.size else None)
+        return Allocation(*(arrays.get(name, getattr(self, name)) for name in NAMES), relay=relay)  # type: ignore[misc]
 
     @property
     def relay_pairs(self) -> int:
@@ -112,17 +143,19 @@ class Allocation:
 
     @property
     def total_power(self) -> float:
-        """The power of both transmitters in both slots, which the budget limits."""
+        """The power of all transmitters in both slots, which the budget limits."""
         return float(self._powers.sum())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Allocation, (*self._indices, *self._powers)
+        return Allocation, (*self._indices, *self._powers, relay_of(self))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Allocation):
             return NotImplemented
-        return np.array_equal(self._indices, other._indices) and np.array_equal(
-            self._powers, other._powers
+        return (
+            np.array_equal(self._indices, other._indices)
+            and np.array_equal(self._powers, other._powers)
+            and np.array_equal(relay_of(self), relay_of(other))
         )
 
     def __repr__(self) -> str:
@@ -132,11 +165,19 @@ class Allocation:
         )
 
 
-def wrap_allocation(indices: Ints, powers: Floats) -> Allocation:
-    """Around two writable C-contiguous [3, K] arrays, int64 and float64: no check, no copy."""
+def wrap_allocation(indices: Ints, powers: Floats, relay: Ints | None = None) -> Allocation:
+    """Around writable C-contiguous arrays, int64 and float64, [3, K] and [K]: no check, no copy."""
     allocation = object.__new__(Allocation)
     allocation._indices, allocation._powers = indices, powers
+    allocation._relay = _FIRST_RELAY if relay is None else relay
     return allocation
+
+
+def copy_of(allocation: Allocation, powers: Floats | None = None) -> Allocation:
+    """A quick copy, around other `powers` if they are given."""
+    relay = allocation._relay.copy() if allocation._relay.size else None
+    powers = allocation._powers.copy() if powers is None else powers
+    return wrap_allocation(allocation._indices.copy(), powers, relay)
 
 
 def indices_of(allocation: Allocation) -> Ints:
@@ -147,6 +188,44 @@ def indices_of(allocation: Allocation) -> Ints:
 def powers_of(allocation: Allocation) -> Floats:
     """Its own [3, K] table, with the rows SOURCE_SLOT1, SOURCE_SLOT2 and RELAY."""
     return allocation._powers
+
+
+def named_relays(allocation: Allocation) -> Ints:
+    """Its own array, for a kernel. It may be empty, or hold -1 on a pair: both mean relay 0."""
+    return allocation._relay
+
+
+def relay_of(allocation: Allocation) -> Ints:
+    """A new array [K] of the relay on each second-slot subcarrier, and -1 outside the pairs."""
+    partner, named = allocation._indices[PARTNER], allocation._relay
+    paired = partner[(partner >= 0) & (partner < partner.size)]
+    relay = np.full(partner.size, -1)
+    relay[paired] = np.where(named[paired] == -1, 0, named[paired]) if named.size else 0
+    return relay
+
+
+def transmitter_powers(allocation: Allocation, relays: int) -> Floats:
+    """[2 + R, K], in the order of `Constraints.limits`. With one relay, it is its own table."""
+    powers = allocation._powers
+    if relays == 1:
+        return powers
+    sends = np.maximum(relay_of(allocation), 0) == np.arange(relays)[:, None]
+    return np.concatenate([powers[:RELAY], np.where(sends, powers[RELAY], 0.0)])
+
+
+def links_in_use(table: Table, rows: LinkRows, allocation: Allocation) -> Table:
+    """A table of ONE relay, which on each pair of a feasible allocation is that pair's relay.
+
+    Outside the pairs it is relay 0. With one relay, it is `table` itself.
+    """
+    if rows.relays == 1:
+        return table
+    sr, su, ru = rows.by_relay(table)
+    partner, each = allocation._indices[PARTNER], np.arange(rows.subcarriers)
+    sends = np.maximum(relay_of(allocation), 0)
+    hears = np.where(partner >= 0, sends[partner], 0)
+    users = np.arange(rows.users)[:, None]
+    return stack_links(sr[..., hears, each], su, ru[..., sends, users, each])  # type: ignore[return-value]
 
 
 def check_is_allocation(allocation: object) -> None:

@@ -101,6 +101,20 @@ def checked_limit(limit: float | None, name: str) -> float:
     return checked_power(limit, name)
 
 
+def checked_relay_limit(limit: ArrayLike | None, relays: int) -> float | tuple[float, ...]:
+    """One limit for every relay alike, or one for each of several. It is inf for none."""
+    if limit is None or isinstance(limit, _PLAIN_NUMBERS):
+        return checked_limit(limit, "relay_limit")
+    array = real_array("relay_limit", limit)
+    if array.shape not in ((), (relays,)):
+        raise InputError(
+            f"relay_limit must be one number, or one for each relay, of shape ({relays},), "
+            f"not of shape {array.shape}."
+        )
+    check_powers(np.where(array == np.inf, 0.0, array), "relay_limit")
+    return array.item() if array.size == 1 else tuple(array.tolist())
+
+
 def check_powers(power: Floats, name: str = "power") -> None:
     check_range(name, power, " It is linear: convert decibels with 10 ** (dB / 10).")
     faint = (power > 0) & (power < SMALLEST_POWER)

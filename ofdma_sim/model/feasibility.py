@@ -1,5 +1,7 @@
 """The rules that an allocation must keep."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from ..support.arrays import Floats, Ints
@@ -15,7 +17,9 @@ from .allocation import (
     USER_SLOT2,
     Allocation,
     indices_of,
+    named_relays,
     powers_of,
+    transmitter_powers,
 )
 from .constraints import Constraints
 from .links import LinkRows
@@ -31,13 +35,14 @@ BUDGET_TOLERANCE = 1e-9  # relative
     _PAIR_ACROSS_SUBCARRIERS,
     _PARTNER_TWICE,
     _PAIR_USERS,
+    _BAD_RELAY,
     _SOURCE_BEAMFORMS,
     _POWER_WHILE_IDLE,
     _RELAY_WITHOUT_PAIR,
     _SLOT_USERS,
     _OVER_LIMIT,
     _OVER_BUDGET,
-) = range(13)
+) = range(14)
 
 
 def violation(allocation: Allocation, rows: LinkRows, constraints: Constraints) -> str | None:
@@ -45,38 +50,50 @@ def violation(allocation: Allocation, rows: LinkRows, constraints: Constraints) 
     indices, powers, protocol = indices_of(allocation), powers_of(allocation), constraints.protocol
     if (size := indices.shape[1]) != rows.subcarriers:
         return f"The allocation has {size} subcarriers, but the system has {rows.subcarriers}."
-    rule, row, k = _first_fault(
-        indices, powers, rows.users, constraints.power, constraints.limits, traits_of(protocol)
-    )
+    limits = _limits(constraints.source_limit, constraints.relay_limit, rows.relays)
+    relay, budget, traits = named_relays(allocation), constraints.power, traits_of(protocol)
+    rule, row, k = _first_fault(indices, powers, relay, rows.users, budget, limits, traits)
     if rule == _FEASIBLE:
         return None
     if rule in (_OVER_LIMIT, _OVER_BUDGET):
-        return _describe_excess(rule, row, allocation, constraints)
-    return _describe(rule, row, k, allocation, rows.users, protocol)
+        return _describe_excess(rule, row, allocation, budget, limits)
+    return _describe(rule, row, k, allocation, rows, protocol)
+
+
+@lru_cache
+def _limits(source: float, relay: float | tuple[float, ...], relays: int) -> Floats:
+    """As an array, since a kernel would compile again for each length of a tuple."""
+    return np.array(
+        Constraints(source_limit=source, relay_limit=relay, relays=relays).limits, float
+    )
 
 
 @kernel
 def _first_fault(
-    indices: Ints, powers: Floats, users: int, budget: float, limits: tuple[float, ...], traits: int
+    indices: Ints,
+    powers: Floats,
+    relay: Ints,
+    users: int,
+    budget: float,
+    limits: Floats,
+    traits: int,
 ) -> tuple[int, int, int]:
-    """The rule, the row of the table and the subcarrier. No index is used before it is checked."""
+    """The rule, the row of the table or the transmitter, and the subcarrier.
+
+    No index is used before it is checked.
+    """
     subcarriers = indices.shape[1]
-    total, over_limit = 0.0, -1
     for row in range(3):
-        count, spent = subcarriers if row == PARTNER else users, 0.0
+        count = subcarriers if row == PARTNER else users
         for k in range(subcarriers):
             if not 0.0 <= powers[row, k] < np.inf:
                 return _BAD_POWER, row, k
             if not -1 <= indices[row, k] < count:
                 return _BAD_INDEX, row, k
-            spent += powers[row, k]
-        total += spent
-        if spent > limits[row] * (1.0 + BUDGET_TOLERANCE):
-            over_limit = row
 
-    relays = np.empty(subcarriers, np.int64)
+    sender = np.empty(subcarriers, np.int64)  # the relay on each second-slot subcarrier
     for k in range(subcarriers):
-        relays[k] = 0
+        sender[k] = -1
     for k in range(subcarriers):
         partner = indices[PARTNER, k]
         if partner < 0:
@@ -85,13 +102,15 @@ def _first_fault(
             return _PAIR_WITHOUT_RELAY, PARTNER, k
         if not traits & PAIRS_ACROSS and partner != k:
             return _PAIR_ACROSS_SUBCARRIERS, PARTNER, k
-        if relays[partner]:
+        if sender[partner] >= 0:
             return _PARTNER_TWICE, PARTNER, k
         if indices[USER_SLOT1, k] < 0 or indices[USER_SLOT1, k] != indices[USER_SLOT2, partner]:
             return _PAIR_USERS, PARTNER, k
         if not traits & BEAMFORMS and powers[SOURCE_SLOT2, partner] > 0.0:
             return _SOURCE_BEAMFORMS, SOURCE_SLOT2, partner
-        relays[partner] = 1
+        sender[partner] = relay[partner] if len(relay) and relay[partner] != -1 else 0
+        if not 0 <= sender[partner] < len(limits) - RELAY:
+            return _BAD_RELAY, RELAY, partner
 
     for k in range(subcarriers):
         first, second = indices[USER_SLOT1, k], indices[USER_SLOT2, k]
@@ -99,17 +118,27 @@ def _first_fault(
             return _POWER_WHILE_IDLE, SOURCE_SLOT1, k
         if second < 0 and powers[SOURCE_SLOT2, k] > 0.0:
             return _POWER_WHILE_IDLE, SOURCE_SLOT2, k
-        if not relays[k] and powers[RELAY, k] > 0.0:
+        if sender[k] < 0 and powers[RELAY, k] > 0.0:
             return _RELAY_WITHOUT_PAIR, RELAY, k
         if traits & ONE_USER and first >= 0 and second >= 0 and first != second:
             return _SLOT_USERS, PARTNER, k
-    if over_limit >= 0:
-        return _OVER_LIMIT, over_limit, 0
+
+    total = 0.0
+    for transmitter in range(len(limits) - 1, -1, -1):
+        spent = 0.0
+        for k in range(subcarriers):
+            if transmitter < RELAY:
+                spent += powers[transmitter, k]
+            elif sender[k] == transmitter - RELAY:
+                spent += powers[RELAY, k]
+        if spent > limits[transmitter] * (1.0 + BUDGET_TOLERANCE):
+            return _OVER_LIMIT, transmitter, 0
+        total += spent
     return (_OVER_BUDGET if total > budget * (1.0 + BUDGET_TOLERANCE) else _FEASIBLE), 0, 0
 
 
 def _describe(
-    rule: int, row: int, k: int, allocation: Allocation, users: int, protocol: str
+    rule: int, row: int, k: int, allocation: Allocation, rows: LinkRows, protocol: str
 ) -> str:
     partners, first, second = indices_of(allocation)
     partner = partners[k]
@@ -117,7 +146,7 @@ def _describe(
     if rule == _BAD_POWER:
         return f"A power must be finite and not negative, but {power}."
     if rule == _BAD_INDEX:
-        kind, count = ("subcarrier", partners.size) if row == PARTNER else ("user", users)
+        kind, count = ("subcarrier", partners.size) if row == PARTNER else ("user", rows.users)
         return (
             f"A {kind} index must be from 0 to {count - 1}, or -1 for none, but "
             f"{INDEX_NAMES[row]}[{k}] is {indices_of(allocation)[row, k]}."
@@ -139,6 +168,11 @@ def _describe(
             f"A pair serves one user in both slots, but partner[{k}] is {partner} while "
             f"user_slot1[{k}] is {first[k]} and user_slot2[{partner}] is {second[partner]}."
         )
+    if rule == _BAD_RELAY:
+        return (
+            f"A relay index must be from 0 to {rows.relays - 1}, "
+            f"but relay[{k}] is {named_relays(allocation)[k]}."
+        )
     if rule == _SOURCE_BEAMFORMS:
         return (
             f"Under protocol '{protocol}' the source is silent where the relay sends, but {power}."
@@ -154,20 +188,24 @@ def _describe(
     )
 
 
-def _describe_excess(rule: int, row: int, allocation: Allocation, constraints: Constraints) -> str:
+def _describe_excess(
+    rule: int, transmitter: int, allocation: Allocation, budget: float, limits: Floats
+) -> str:
+    relays = len(limits) - RELAY
     with np.errstate(over="ignore"):
-        total, spent = allocation.total_power, powers_of(allocation)[row].sum()
+        total = allocation.total_power
+        spent = transmitter_powers(allocation, relays)[transmitter].sum()
     if rule == _OVER_BUDGET:
-        budget = constraints.power
         return (
             f"The total power must be within the budget of {budget:.12g}, but it is {total:.12g}."
         )
-    whose, name = (
-        ("The relay's power", "relay_limit")
-        if row == RELAY
-        else ("The source's power in each slot", "source_limit")
-    )
+    whose, name = "The relay's power", "relay_limit"
+    summed = POWER_NAMES[min(transmitter, RELAY)]
+    if transmitter < RELAY:
+        whose, name = "The source's power in each slot", "source_limit"
+    elif relays > 1:
+        whose, summed = f"The power of relay {transmitter - RELAY}", f"its {summed}"
     return (
-        f"{whose} must be within its limit ({name}) of {constraints.limits[row]:.12g}, "
-        f"but {POWER_NAMES[row]} sums to {spent:.12g}."
+        f"{whose} must be within its limit ({name}) of {limits[transmitter]:.12g}, "
+        f"but {summed} sums to {spent:.12g}."
     )

@@ -84,15 +84,15 @@ def pair_shares(sr: Any, su: Any, second_hop: Any) -> tuple[Any, Any]:
 
 
 def second_hop(gains: Gains, protocol: ProtocolName) -> Floats:
-    """The gain S [U, K] that a pair's second-slot power meets: su + ru with beamforming."""
+    """The gain S, shaped like ru, that a pair's second-slot power meets: su + ru in a beam."""
     if not PROTOCOLS[protocol].relays:
         return np.zeros_like(gains.ru)
     return gains.su + gains.ru if PROTOCOLS[protocol].beamforms else gains.ru
 
 
 def best_pair_snr(gains: Gains, power: float, protocol: ProtocolName) -> Floats:
-    """The SNR [U, K] of each first-slot subcarrier with `power` and its best allowed partner."""
+    """The SNR [U, K] of each first-slot subcarrier with `power` and its best partner and relay."""
     hop = second_hop(gains, protocol)
-    best_hop = hop.max(axis=1)[:, None] if PROTOCOLS[protocol].pairs_across else hop
-    snr: Floats = pair_gain(gains.sr * power, gains.su * power, best_hop * power)
-    return snr
+    best_hop = hop.max(axis=-1, keepdims=True) if PROTOCOLS[protocol].pairs_across else hop
+    snr: Floats = pair_gain(gains.sr[..., None, :] * power, gains.su * power, best_hop * power)
+    return snr if gains.relays == 1 else snr.max(axis=0)

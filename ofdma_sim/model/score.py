@@ -19,12 +19,20 @@ from .allocation import (
     Allocation,
     check_is_allocation,
     indices_of,
+    links_in_use,
     powers_of,
 )
-from .checks import LARGEST, check_range, checked_limit, checked_max_rates, checked_weights
+from .checks import (
+    LARGEST,
+    check_range,
+    checked_limit,
+    checked_max_rates,
+    checked_relay_limit,
+    checked_weights,
+)
 from .constraints import Constraints
 from .feasibility import violation
-from .gains import Gains, links_of
+from .gains import Gains, layout_of, links_of
 from .links import LinkRows, rows_of
 from .pair_gain import pair_snr
 from .rates import Rates, RateTable, rate_table, steps_of
@@ -36,7 +44,7 @@ def score(
     allocation: Allocation,
     *,
     source_limit: float | None = None,
-    relay_limit: float | None = None,
+    relay_limit: ArrayLike | None = None,
     rates: Rates = "shannon",
     max_rates: ArrayLike | None = None,
 ) -> float:
@@ -50,19 +58,20 @@ def score(
         InputError: an argument is malformed, no protocol could send the allocation, or it breaks
             a limit that is given.
     """
-    links = links_of(gains)
+    links, rows = links_of(gains), layout_of(gains)
     users = gains.users
     weights = checked_weights(weights, users)
     check_is_allocation(allocation)
     limits = Constraints(
         source_limit=checked_limit(source_limit, "source_limit"),
-        relay_limit=checked_limit(relay_limit, "relay_limit"),
+        relay_limit=checked_relay_limit(relay_limit, rows.relays),
     )
-    if rule := violation(allocation, rows_of(links), limits):
+    if rule := violation(allocation, rows, limits):
         raise InputError(f"allocation is infeasible. {rule}")
     if powers_of(allocation).max() > 2 * LARGEST:  # the largest budget, with room for rounding
         for name, powers in zip(POWER_NAMES, powers_of(allocation), strict=True):
             check_range(name, powers)
+    links = links_in_use(links, rows, allocation)
     achieved = user_rates(links, allocation, rate_table(rates), np.ones(users))
     if max_rates is not None:
         achieved = np.minimum(achieved, checked_max_rates(max_rates, users))
@@ -72,7 +81,10 @@ def score(
 def user_rates(
     links: Floats, allocation: Allocation, table: RateTable | None, margins: Floats
 ) -> Floats:
-    """Each user's rate in bits per OFDM symbol, where `margins` multiply the users' SNRs."""
+    """Each user's rate in bits per OFDM symbol, where `margins` multiply the users' SNRs.
+
+    Like `codeword_snrs`, it takes the links of one relay, such as `links_in_use`.
+    """
     rates, indices = np.zeros(len(margins)), indices_of(allocation)
     snr = codeword_snrs(links, rows_of(links), indices, powers_of(allocation))
     _add_rates(snr, indices, margins, *steps_of(table), rates)

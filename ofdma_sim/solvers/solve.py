@@ -173,7 +173,7 @@ def _with_several_prices(
 
 def _only_budget_binds(found: Solution, rows: LinkRows, constraints: Constraints) -> bool:
     """Whether the limits and caps have room to spare, so that the paper's optimum may meet them."""
-    protocol, power, source, relay, table, caps, margins = constraints
+    protocol, power, source, relay, table, caps, margins, _ = constraints
     if table or power == math.inf or margins is not None:
         return False
     if caps is not None and not (found.rates < caps).all():

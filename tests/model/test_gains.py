@@ -60,7 +60,7 @@ def test_a_copy_is_equal_and_read_only(clone):
         ({"sr": None}, "sr must hold real numbers"),
         ({"sr": np.ma.masked_equal([1, 2, 3], 2)}, "masked"),
         ({"su": [[1, 2, 3], [1]]}, "su must be a rectangular"),
-        ({"sr": [[1, 2, 3]]}, r"sr must have shape \[K\]"),
+        ({"sr": [[[1, 2, 3]]]}, r"sr must have shape \[K\]"),
         ({"su": [1, 2, 3]}, r"su must have shape \[U, K\]"),
         ({"su": np.ones((3, 2))}, r"su must have shape \[U, K\].*\(3, 2\)"),
         ({"ru": np.ones((1, 3))}, "ru must have the shape of su"),
