@@ -28,7 +28,7 @@ class SeveralPrices:
     def __init__(
         self, links: Floats, weights: Floats, constraints: Constraints, accuracy: float
     ) -> None:
-        protocol, power, _, _, self._table, caps, margins = constraints
+        protocol, power, _, _, self._table, caps, margins, _ = constraints
         self.links, self.traits, self._accuracy = links, traits_of(protocol), accuracy
         rows, self._gap = rows_of(links), 0.0
         users = np.empty((3, rows.users))  # fresh, so that the kernel sees one type
