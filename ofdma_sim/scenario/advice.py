@@ -5,10 +5,11 @@ Keys without effect are found here, from the `needs` that the schema declares. T
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from typing import Any
 
 from ..support.errors import held_warnings, subject_of, warn
-from .changes import is_changeable
+from .changes import is_changeable, played
 from .doubts import changing_doubts, doubts
 from .fields import Table, noted
 from .needs import MODELLED, Need, Situation
@@ -17,10 +18,12 @@ from .schema import (
     Propagation,
     Scenario,
     Settings,
+    Traffic,
     drop_penalty_ms,
     mobility_of,
     present_users,
     propagation_of,
+    settings_of,
     situation_of,
     traffic_of,
     user_of,
@@ -127,17 +130,22 @@ def seeds_can_differ(scenario: Scenario) -> bool:
     if scenario.channel.trace is None or start_count(scenario) > 1 or scenario.scripts:
         return True
     users, (low, high) = present_users(scenario), scenario.users.weight_range
-    models = [traffic_of(scenario, user).model for user in users] + [
-        model
-        for event in scenario.events
-        for key, model in event.set.items()
-        if key.endswith("traffic.model")
-    ]
+    later = (settings for _, settings, _ in played(settings_of(scenario), scenario.events))
     return (
         scenario.csi.error_db is not None
-        or any(model not in ("full-buffer", "constant") for model in models)
         or (low < high and any(user_of(scenario, user).weight is None for user in users))
+        or any(
+            _is_random(traffic_of(settings, user))
+            for settings in chain([scenario], later)
+            for user in present_users(settings)
+        )
     )
+
+
+def _is_random(traffic: Traffic) -> bool:
+    if traffic.model == "periodic":
+        return traffic.phase_ms is None or bool(traffic.jitter_ms)
+    return traffic.model not in ("full-buffer", "constant", "file")
 
 
 def set_keys(table: Table, prefix: str = "", partial: bool = False) -> Iterator[str]:

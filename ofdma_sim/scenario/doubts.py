@@ -10,7 +10,7 @@ from ..channel.propagation import close_in_loss_db
 from ..model.links import rows_of
 from .fields import given_keys
 from .needs import Situation
-from .replay import replayed
+from .replay import arrivals_in, replayed, traffic_files
 from .schema import (
     TICKS_PER_MS,
     Propagation,
@@ -27,7 +27,9 @@ from .schema import (
 _PHYSICAL_GAIN_DB = -30  # a gain below this looks like a path loss, and not like one over the noise
 _FAINT_SNR_DB = -10  # with all power on one subcarrier, this leaves a thousandth of a usual rate
 _TYPED_SNR_DB = 0.1  # how far a table at Shannon's limit may be rounded past it
+_FROM_0 = "Users are numbered from 0."
 _SAMPLED_BLOCKS = 32
+_COVERED_SHARE = 0.9  # of a run, by a traffic file that is taken to last for all of it
 _TABLE_GAP, _LIMITS_GAP = 7e-3, 2e-3  # the solver's own aims, which would take Numba to import
 
 
@@ -39,6 +41,7 @@ def doubts(scenario: Scenario) -> Iterator[str]:
     yield from _of_link(now)
     yield from _of_tolerance(now)
     yield from _of_path_loss(now) if scenario.channel.trace is None else _of_trace(scenario, now)
+    yield from _of_traffic_files(scenario)
     yield from changing_doubts(now)
 
 
@@ -101,13 +104,50 @@ def _of_traffic(now: Situation) -> Iterator[str]:
             )
         key, at_once = {
             "poisson": ("packet_bytes", traffic.packet_bytes),
+            "periodic": ("packet_bytes", traffic.packet_bytes),
             "constant": ("rate_mbps", frame_bytes),
             "on-off": ("rate_mbps", frame_bytes * cycle_ms / traffic.on_ms),
         }.get(str(traffic.model), ("", 0))
+        if traffic.model == "file":
+            arrivals, own = arrivals_in(traffic.file), now.settings.user
+            alike = [user] if user in own else sorted({*range(now.settings.users.count)} - {*own})
+            rows = {each: arrivals.rows_of(each) for each in alike}
+            if idle := [each for each in alike if not rows[each]]:
+                yield f"traffic.file has no row for user {idle[0]}, who gets no traffic. {_FROM_0}"
+            if traffic.buffer_bytes:
+                sizes = (arrivals.bits[r.start : r.stop].max(initial=0) for r in {*rows.values()})
+                key, at_once = "file", max(sizes) / 8
         if at_once > (traffic.buffer_bytes or math.inf) * (1 + 1e-9):
             yield (
                 f"traffic.{key} brings {at_once:g} bytes at once, of which traffic.buffer_bytes = "
                 f"{traffic.buffer_bytes} are kept, however good the link."
+            )
+
+
+def _of_traffic_files(scenario: Scenario) -> Iterator[str]:
+    count, end_ms = scenario.users.count, scenario.blocks * scenario.system.block_ms
+    for arrivals in traffic_files(scenario).values():
+        name, times_ms = f"traffic.file {arrivals.path.name}", arrivals.times_ms
+        if times_ms.min() > end_ms - scenario.system.frame_ms:
+            yield (
+                f"{name} starts at {times_ms.min():g} ms, too late for a run of {end_ms:g} ms. "
+                "Its times count from the start of the run."
+            )
+        elif times_ms.max() + scenario.system.frame_ms < _COVERED_SHARE * end_ms:
+            yield (
+                f"{name} ends at {times_ms.max():g} ms, and brings nothing in the rest of a run "
+                f"of {end_ms:g} ms. Set blocks lower, unless that is meant."
+            )
+        if arrivals.users is None:
+            if arrivals.unread and count > 1:
+                yield (
+                    f"{name} has no column user, so each user who replays it gets every row. "
+                    f"It has {', '.join(repr(other[:40]) for other in arrivals.unread[:12])}."
+                )
+        elif beyond := np.count_nonzero(arrivals.users >= count):
+            yield (
+                f"{name} names users up to {arrivals.users[-1]:.0f}, but users.count = {count}, "
+                f"so {beyond:,} of its rows are left out. {_FROM_0}"
             )
 
 

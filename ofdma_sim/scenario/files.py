@@ -11,8 +11,7 @@ from ..support.errors import InputError, errors_about, suggest
 from ..support.limits import MAX_EVENTS, MAX_SCENARIO_BYTES
 from ..support.plugins import Code, anchored, import_file, is_reference
 from ..support.text import UNDECODABLE, decode
-from .fields import UNSET
-from .keys import flatten, rewrite_code
+from .keys import flatten, rewrite_code, rewrite_paths
 from .merging import merged
 from .schema import FORMAT_VERSION
 
@@ -131,11 +130,12 @@ def located(data: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         found = anchored(slashed, folder)
         return code if found == slashed else found
 
+    def absolute(key: str, path: str) -> str:
+        with errors_about(key):
+            return str(path_from(folder, path))
+
     flat = rewrite_code(flatten(data), anchor)
-    if isinstance(trace := flat.get("channel.trace"), str) and trace.casefold() != UNSET:
-        with errors_about("channel.trace"):
-            flat["channel.trace"] = str(path_from(folder, trace))
-    return flat
+    return dict(rewrite_paths(flat, ("channel.trace", "traffic.file"), absolute))
 
 
 def parse_toml(path: Path) -> dict[str, Any]:

@@ -77,19 +77,40 @@ def storable(item: Any) -> Any:
     return item if isinstance(item, str | int | float) else str(item)
 
 
-def rewrite_code(data: Any, visit: Callable[[str, str, Code], Code], key: str = "") -> Any:
+def rewrite_code(data: Any, visit: Callable[[str, str, Code], Code]) -> Any:
     """Plain data with each piece of code replaced by `visit(kind, key, code)`."""
+
+    def if_code(key: str, item: Any) -> Any:
+        kind = _kind(key)
+        return (
+            visit(kind, key, item) if kind and (isinstance(item, str) or callable(item)) else item
+        )
+
+    return _rewrite(data, if_code)
+
+
+def rewrite_paths(data: Any, names: tuple[str, ...], visit: Callable[[str, str], object]) -> Any:
+    """Likewise with `visit(key, path)`, for keys such as `traffic.file`, wherever they stand."""
+    endings = tuple(f".{name}" for name in names)
+
+    def if_path(key: str, item: Any) -> Any:
+        item = fspath(item) if isinstance(item, PathLike) else item
+        is_path = isinstance(item, str) and item.casefold() != UNSET
+        return visit(key, item) if is_path and f".{key}".endswith(endings) else item
+
+    return _rewrite(data, if_path)
+
+
+def _rewrite(data: Any, visit: Callable[[str, Any], Any], key: str = "") -> Any:
     if "options" in key.split("."):
         return data
     if isinstance(data, Mapping):
         return {
-            name: rewrite_code(item, visit, f"{key}.{name}".lstrip("."))
-            for name, item in data.items()
+            name: _rewrite(item, visit, f"{key}.{name}".lstrip(".")) for name, item in data.items()
         }
     if isinstance(data, list | tuple):
-        return [rewrite_code(item, visit, key) for item in data]
-    kind = _kind(key)
-    return visit(kind, key, data) if kind and (isinstance(data, str) or callable(data)) else data
+        return [_rewrite(item, visit, key) for item in data]
+    return visit(key, data)
 
 
 def _kind(key: str) -> str | None:

@@ -85,6 +85,12 @@ CARRIER_COUNTS = Need(
 )
 MOVING = Need(lambda mobility, _: mobility.model != "still", 'the model is "still"')
 QUEUED = Need(lambda traffic, _: traffic.model != "full-buffer", 'the model is "full-buffer"')
+NO_INTERVAL = Need(
+    lambda traffic, _: traffic.model != "periodic" or traffic.interval_ms is None,
+    "traffic.interval_ms and traffic.packet_bytes set the load",
+)
+NO_FILE = Need(lambda traffic, _: traffic.model != "file", "traffic.file sets the load")
+FILE_REPLAYED = Need(lambda traffic, _: traffic.model == "file", 'the model is not "file"')
 DROPPING = Need(
     lambda traffic, now: (
         traffic.buffer_bytes

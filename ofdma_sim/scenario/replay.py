@@ -1,10 +1,14 @@
-"""The channels that a scenario replays."""
+"""The channels and the packets that a scenario replays."""
 
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
 from ..support.arrays import Complexes
 from ..support.errors import InputError
+from ..support.limits import MAX_USERS
+from ..traces.arrivals import Arrivals, load_arrivals
+from ..traces.files import load_trace
 from ..traces.trace import Trace, channels_of
 from .keys import TRACE_IN_MEMORY
 from .schema import Scenario
@@ -18,10 +22,7 @@ def trace_of(scenario: Scenario) -> Trace | None:
     path = Path(given)
     if path.name == TRACE_IN_MEMORY:
         raise InputError("it was a Trace made inside a program, so it must be passed in again.")
-    if not path.is_file():
-        raise InputError(f"There is no file {path}.")
-    status = path.stat()
-    return _cached_trace(path, scenario.channel.trace_axes, (status.st_mtime_ns, status.st_size))
+    return _cached_trace(path, scenario.channel.trace_axes, _stamp(path))
 
 
 def replayed(scenario: Scenario) -> Complexes:
@@ -45,8 +46,45 @@ def start_count(scenario: Scenario) -> int:
     return blocks if scenario.channel.trace_loop else blocks - scenario.blocks + 1
 
 
+def arrivals_in(file: str | Arrivals | None) -> Arrivals:
+    """Those of a `traffic.file`, which likewise is read again only if it has changed."""
+    if file is None:
+        raise InputError('the model "file" needs the path of a table of packets.')
+    found = _cached_arrivals(Path(file), _stamp(Path(file))) if isinstance(file, str) else file
+    if isinstance(found, str):
+        raise InputError(found)
+    return found
+
+
+def traffic_files(scenario: Scenario) -> dict[str | Arrivals, Arrivals]:
+    """The packets of each `traffic.file` that can be read, of users and events too."""
+    named = [scenario.traffic.file, *(user.traffic.file for user in scenario.user.values())]
+    for event in scenario.events:
+        named += [file for key, file in event.set.items() if key.endswith("traffic.file")]
+    files = {}
+    for file in named:
+        with suppress(InputError):  # it is refused where it is in use
+            if isinstance(file, str | Arrivals):
+                files[file] = arrivals_in(file)
+    return files
+
+
+def _stamp(path: Path) -> tuple[int, int]:
+    if not path.is_file():
+        raise InputError(f"There is no file {path}.")
+    status = path.stat()
+    return status.st_mtime_ns, status.st_size
+
+
+@lru_cache(maxsize=MAX_USERS)
+def _cached_arrivals(path: Path, stamp: tuple[int, int]) -> Arrivals | str:
+    """Or what is wrong with them, as every user and every event asks again."""
+    try:
+        return load_arrivals(path)
+    except InputError as error:
+        return str(error)
+
+
 @lru_cache(maxsize=1)
 def _cached_trace(path: Path, axes: str | None, stamp: tuple[int, int]) -> Trace:
-    from ..traces.files import load_trace
-
     return load_trace(path, axes)

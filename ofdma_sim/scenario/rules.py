@@ -4,10 +4,20 @@ from collections.abc import Iterator
 
 from ..model.links import link_rows
 from ..model.protocols import PROTOCOLS
+from ..support.errors import InputError
 from ..support.limits import MAX_DELAY_BLOCKS, MAX_TRACE_BYTES
 from .fields import given_keys
 from .keys import flatten
-from .schema import Mobility, Settings, Traffic, mobility_of, power_level, traffic_of
+from .replay import arrivals_in
+from .schema import (
+    Mobility,
+    Settings,
+    Traffic,
+    mobility_of,
+    packets_per_ms,
+    power_level,
+    traffic_of,
+)
 
 
 def conflicts(settings: Settings) -> Iterator[str]:
@@ -58,6 +68,7 @@ def conflicts(settings: Settings) -> Iterator[str]:
         if user.traffic.model_fields_set:
             traffic = traffic_of(settings, index)
             yield from _of_traffic(f"user.{index}.traffic", traffic, system.frame_ms)
+    yield from _of_traffic_files(settings)
 
 
 def _of_power(settings: Settings) -> Iterator[str]:
@@ -99,6 +110,26 @@ def _of_user_mobility(key: str, mobility: Mobility, settings: Settings) -> Itera
 def _of_traffic(key: str, traffic: Traffic, frame_ms: float) -> Iterator[str]:
     if traffic.deadline_ms is not None and traffic.deadline_ms < frame_ms:
         yield f"{key}.deadline_ms = {traffic.deadline_ms:g}: at least a frame, {frame_ms:g} ms."
+    per_ms = packets_per_ms(traffic)
+    if traffic.model == "periodic" and (traffic.jitter_ms or 0) * per_ms > 1 + 1e-9:
+        yield (
+            f"{key}.jitter_ms = {traffic.jitter_ms:g}: at most the interval, {1 / per_ms:g} ms, "
+            "so that packets keep their order."
+        )
+
+
+def _of_traffic_files(settings: Settings) -> Iterator[str]:
+    """`[traffic]` needs no file if every user has one of its own."""
+    tables = {"traffic": settings.traffic} if len(settings.user) < settings.users.count else {}
+    for index, user in settings.user.items():
+        is_own = {"model", "file"} & user.traffic.model_fields_set or not settings.traffic.file
+        tables[f"user.{index}.traffic" if is_own else "traffic"] = traffic_of(settings, index)
+    for key, traffic in tables.items():
+        try:
+            if traffic.model == "file":
+                arrivals_in(traffic.file)
+        except InputError as error:
+            yield f"{key}.file: {error}"
 
 
 def _without_model(key: str, table: Mobility | Traffic, example: str) -> Iterator[str]:

@@ -10,6 +10,7 @@ from ..model.protocols import PROTOCOLS, ProtocolName
 from ..model.rates import rate_table
 from ..support.limits import MAX_BLOCKS, MAX_SUBCARRIERS, MAX_USERS
 from ..support.plugins import Code
+from ..traces.arrivals import Arrivals
 from ..traces.trace import Trace
 from . import needs
 from .fields import (
@@ -148,17 +149,60 @@ class Mobility(Table):
 
 class Traffic(Table):
     model: Code = value(
-        "full-buffer", "What arrives.", f'"full-buffer", "constant", "poisson", "on-off", {_OWN}'
+        "full-buffer",
+        "What arrives.",
+        f'"full-buffer", "constant", "poisson", "on-off", "periodic", "file", {_OWN}',
     )
-    rate_mbps: float = number(0.2, 0, 10**5, "Mbit/s", "Mean load of one user.", needs.QUEUED)
+    rate_mbps: float = number(
+        0.2,
+        0,
+        10**5,
+        "Mbit/s",
+        "Mean load of one user.",
+        needs.QUEUED,
+        needs.NO_INTERVAL,
+        needs.NO_FILE,
+    )
     packet_bytes: int = number(
-        125, 1, 10**9, "bytes", "Packet size of `poisson`.", needs.model_is("poisson")
+        125,
+        1,
+        10**9,
+        "bytes",
+        "Packet size of `poisson` and `periodic`.",
+        needs.model_is("poisson", "periodic"),
     )
     on_ms: float = number(
         20, 0.001, 10**9, "ms", "Mean burst of `on-off`.", needs.model_is("on-off")
     )
     off_ms: float = number(
         80, 0.001, 10**9, "ms", "Mean silence of `on-off`.", needs.model_is("on-off")
+    )
+    interval_ms: float | None = number(
+        None,
+        0.001,
+        10**9,
+        "ms",
+        "Between packets of `periodic`. Unset: what gives `rate_mbps`.",
+        needs.model_is("periodic"),
+    )
+    phase_ms: float | None = number(
+        None,
+        0,
+        10**12,
+        "ms",
+        "The time of its first packet. Unset: at random for each user.",
+        needs.model_is("periodic"),
+    )
+    jitter_ms: float | None = number(
+        None,
+        0,
+        10**9,
+        "ms",
+        "Each of its packets is late by a uniform time up to this.",
+        needs.model_is("periodic"),
+    )
+    file: str | InstanceOf[Arrivals] | None = value(
+        None, "The packets that `file` replays.", "a file's path", needs.FILE_REPLAYED
     )
     buffer_bytes: int | None = number(
         None, 1, 10**12, "bytes", "Bits past it are dropped.", needs.QUEUED
@@ -582,6 +626,13 @@ def drop_penalty_ms(traffic: Traffic) -> float:
     if traffic.drop_penalty_ms is not None:
         return traffic.drop_penalty_ms
     return 2 * traffic.deadline_ms if traffic.deadline_ms else _DROP_PENALTY_MS
+
+
+def packets_per_ms(traffic: Traffic) -> float:
+    """Of `periodic`."""
+    if traffic.interval_ms is not None:
+        return 1 / traffic.interval_ms
+    return 125 * traffic.rate_mbps / traffic.packet_bytes
 
 
 def deadline_frames(traffic: Traffic, system: System) -> float:

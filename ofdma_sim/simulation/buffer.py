@@ -18,7 +18,7 @@ from ..scenario.schema import (
     user_of,
 )
 from ..support.errors import InputError
-from ..support.plugins import blamed, find
+from ..support.plugins import Code, blamed, find
 from .outcome import (
     ARRIVED,
     DELAY_COST,
@@ -33,7 +33,7 @@ from .outcome import (
 )
 from .queue import Packets, Queue, Segment
 from .streams import Purpose, stream
-from .traffic import Arrival, OnOff, as_packets
+from .traffic import Arrival, BuiltIn, as_packets
 
 Tally = Any  # a block's, [row, user]
 
@@ -46,6 +46,7 @@ class Buffer:
         """In the latest frame; infinite while the buffer is full."""
         self._rng = stream(scenario.seed, Purpose.TRAFFIC, user)
         self._traffic: Traffic | None = None
+        self._model: Code = ""
         self._arrivals: Iterator[Arrival] = iter(())
 
     @property
@@ -61,12 +62,12 @@ class Buffer:
         """Take up new settings, and drop what they no longer allow."""
         self._active = user_of(settings, self.user).active
         if (traffic := traffic_of(settings, self.user)) != self._traffic:
-            if isinstance(self._arrivals, OnOff) and traffic.model == self._model:
-                self._arrivals.settings = traffic
-            else:
-                with blamed("Traffic model", traffic.model):
+            with blamed("Traffic model", traffic.model):
+                if not (isinstance(self._arrivals, BuiltIn) and traffic.model == self._model):
                     start = find("traffic", traffic.model)
                     self._arrivals = iter(start(self._rng, self._frame_ms / 1000, traffic))
+                if isinstance(self._arrivals, BuiltIn):
+                    self._arrivals.follow(traffic, self.user, frame)
             self._traffic, self._model = traffic, traffic.model
             self._capacity_bits = 8 * (traffic.buffer_bytes or math.inf)
             self._deadline_frames = deadline_frames(traffic, settings.system)

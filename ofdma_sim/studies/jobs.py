@@ -18,9 +18,9 @@ from ..results.result import Result
 from ..results.simulate import delay_bound_ms, simulate, without_tables
 from ..results.store import with_trace
 from ..scenario.advice import noting_idle_keys
-from ..scenario.keys import as_data, rewrite_code
+from ..scenario.keys import as_data, rewrite_code, rewrite_paths
 from ..scenario.load import load_scenario, with_seed
-from ..scenario.replay import trace_of
+from ..scenario.replay import trace_of, traffic_files
 from ..scenario.schema import Scenario
 from ..support.errors import InputError, held_warnings
 from ..support.plugins import Code, blamed, find, folded_name, is_reference
@@ -84,11 +84,14 @@ class Loader:
         self._fingerprints: dict[int, str] = {}
         self._trace_digests: dict[Any, str] = {}
         self.traces: dict[Any, Any] = {}
-        """Those that jobs hold, to be sent to each worker once."""
+        """The channels and packets that jobs hold, to be sent to each worker once."""
 
     def portable(self, scenario: Scenario) -> Scenario:
         """The scenario with callables in place of references to code."""
         loaded = rewrite_code(as_data(scenario), lambda kind, _, code: self.load(kind, code))
+        if self._remote and (files := traffic_files(scenario)):
+            self.traces |= files
+            loaded = rewrite_paths(loaded, ("traffic.file",), lambda _, path: files.get(path, path))
         scenario = Scenario.model_validate(loaded)
         given = scenario.channel.trace
         if given is None or (isinstance(given, str) and not self._remote):

@@ -12,6 +12,7 @@ from ..results.store import draft_in
 from ..scenario.fields import UNSET
 from ..scenario.keys import as_data, flatten, storable
 from ..scenario.merging import merged
+from ..scenario.replay import traffic_files
 from ..scenario.schema import Scenario
 from ..scenario.validation import validated
 from .checkpoints import Checkpoints, KeptJob, Record
@@ -60,6 +61,9 @@ def _kept_jobs(design: Design) -> list[KeptJob]:
                 "the trace's content": loader.trace_digest(point.scenario),
                 _CODE: loader.models_digest(point.scenario),
             }
+            if files := traffic_files(point.scenario).values():
+                content = digest("".join(arrivals.digest for arrivals in files))
+                of_points[point.name]["the traffic file's content"] = content
         inputs, group = of_points[point.name], _name(point.name, label)
         kept = KeptJob(_name(point.name, label, seed), job, inputs, group)
         if label is not None:

@@ -33,7 +33,9 @@ BUILT_IN = {
     | _in_module("control.schedulers", "proportional-fair", "max-weight", "queue-aware")
     | _in_module("control.delay_rules", "m-lwdf", "exp-rule", "log-rule", "earliest-deadline"),
     "predictors": _in_module("link.prediction", "wiener"),
-    "traffic": _in_module("simulation.traffic", "full-buffer", "constant", "poisson", "on-off"),
+    "traffic": _in_module(
+        "simulation.traffic", "full-buffer", "constant", "poisson", "on-off", "periodic", "file"
+    ),
     "mobility": _in_module("simulation.movement", "still", "line", "waypoints", "random-waypoint"),
 }
 

@@ -51,7 +51,7 @@ class CsvTable:
         if not re.search(r"\d", "".join(cells)):  # not skipped: it might say "dB"
             raise InputError(
                 f"line {line} has no numbers. If it gives units, delete it: "
-                "a column's name says its unit, as in g_sr_db."
+                "a column's name says its unit, as in g_sr_db or time_ms."
             )
         self.first_row = dict(zip(self.header, cells, strict=True))
         self._body = chain([first], rows)
@@ -103,10 +103,7 @@ def _lines(file: BinaryIO) -> Iterator[str]:
     with io.TextIOWrapper(file, encoding, errors="replace") as text:
         while line := text.readline(_MAX_LINE_LENGTH):
             if len(line) == _MAX_LINE_LENGTH or "\0" in line:
-                raise InputError(
-                    "It is not a .npz file, a .mat file, HDF5 or CSV text with a row for each "
-                    "block, user and subcarrier."
-                )
+                raise InputError("It is not a .npz file, a .mat file, HDF5 or CSV text.")
             yield line
 
 

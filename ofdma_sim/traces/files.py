@@ -1,23 +1,28 @@
-"""Loading a channel file of any format."""
+"""Loading a file of any format, which its content tells."""
 
 import os
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, TypeVar
 
 from ..support.errors import InputError, errors_about, warn
-from .arrays import trace_from
-from .axes import Order, parse_axes
+from .arrays import Variable, trace_from
+from .axes import parse_axes
 from .csv_file import read_csv
 from .hdf5 import hdf5_variables
 from .mat5 import mat5_variables
 from .npz import npz_variables
 from .trace import Trace
 
-_FORMATS = "Channels are read from .npz, .mat (v5 to v7.3), HDF5 and CSV files."
+Content = TypeVar("Content")
+FromArrays = Callable[[Mapping[str, Variable], bool], Content]
+"""Takes the variables of a file, and whether MATLAB wrote them."""
+
+_FORMATS = "The formats are .npz, .mat (v5 to v7.3), HDF5 and CSV."
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _WRONG_CONTENT = {
     ".npz": "It is not a NumPy .npz archive. Write it with np.savez.",
-    ".npy": "A .npy file holds one array. Give it a name with np.savez(file, h_su=...).",
+    ".npy": "A .npy file holds one array. Give it a name with np.savez(file, name=...).",
     ".mat": "It is not a MATLAB file of v5 or later. Save it with the option -v7.",
     **dict.fromkeys((".h5", ".hdf5"), "It is not an HDF5 file. Write it with h5py."),
 }
@@ -34,13 +39,21 @@ def load_trace(path: str | os.PathLike[str], axes: str | None = None) -> Trace:
     """
     warnings: list[str] = []
     with errors_about(path):
-        trace = _load(Path(path).expanduser(), None if axes is None else parse_axes(axes), warnings)
+        order = None if axes is None else parse_axes(axes)
+        trace = read_file(
+            Path(path).expanduser(),
+            lambda variables, matlab: trace_from(variables, order, warnings, matlab),
+            lambda file: read_csv(file, warnings),
+        )
     if warnings:
         warn(f"{path}: {' '.join(warnings)}")
     return trace
 
 
-def _load(path: Path, axes: Order | None, warnings: list[str]) -> Trace:
+def read_file(
+    path: Path, from_arrays: FromArrays[Content], from_csv: Callable[[BinaryIO], Content]
+) -> Content:
+    """What one of the two makes of the file. Every failure is an `InputError`."""
     try:
         if path.exists() and not path.is_file():  # opening a pipe would wait for ever
             raise InputError(f"It is a folder or a device, not a file. {_FORMATS}")
@@ -49,7 +62,7 @@ def _load(path: Path, axes: Order | None, warnings: list[str]) -> Trace:
         raise InputError(f"{error.strerror}.") from None
     with file:
         try:
-            return _read(file, path.suffix.lower(), axes, warnings)
+            return _read(file, path.suffix.lower(), from_arrays, from_csv)
         except InputError:
             raise
         except MemoryError:
@@ -58,20 +71,25 @@ def _load(path: Path, axes: Order | None, warnings: list[str]) -> Trace:
             raise InputError(f"It is damaged or cut short ({error}).") from error
 
 
-def _read(file: BinaryIO, suffix: str, axes: Order | None, warnings: list[str]) -> Trace:
+def _read(
+    file: BinaryIO,
+    suffix: str,
+    from_arrays: FromArrays[Content],
+    from_csv: Callable[[BinaryIO], Content],
+) -> Content:
     head = file.read(520)
     file.seek(0)
     if not head:
         raise InputError("It is empty.")
     if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return trace_from(npz_variables(file), axes, warnings, matlab=False)
+        return from_arrays(npz_variables(file), False)
     if _HDF5 in (head[:8], head[512:]):
         with hdf5_variables(file, head.startswith(b"MATLAB")) as (variables, matlab):
-            return trace_from(variables, axes, warnings, matlab)
+            return from_arrays(variables, matlab)
     if head[124:128] in (b"\x00\x01IM", b"\x01\x00MI"):
-        return trace_from(mat5_variables(file), axes, warnings, matlab=True)
+        return from_arrays(mat5_variables(file), True)
     if suffix == ".mat" and head.startswith(b"MATLAB"):
         raise ValueError("its header is incomplete")
     if suffix in _WRONG_CONTENT:
         raise InputError(_WRONG_CONTENT[suffix])
-    return read_csv(file, warnings)
+    return from_csv(file)
