@@ -56,6 +56,9 @@ def run(
         Path | None, typer.Option(metavar="FILE", help="Save the channels as .npz, .mat or .csv.")
     ] = None,
     hindsight: HindsightOption = False,
+    packets: Annotated[
+        bool, typer.Option("--packets", help="Also save a row for each packet.")
+    ] = False,
     figure: Annotated[bool, typer.Option(help="Whether to draw figure.png.")] = True,
     as_json: JsonOption = False,
     allow_code: AllowCodeOption = False,
@@ -68,11 +71,12 @@ def run(
     from ..results.simulate import simulate
 
     gc.freeze()  # the collector need not go through all that was imported, now or at the exit
-    options: dict[str, Any] = {"export_channels": export_channels, "hindsight": hindsight}
+    extras: dict[str, Any] = {"hindsight": hindsight, "packets": packets}
+    run = partial(simulate, loaded, export_channels=export_channels, **extras)
     with out_folder(out, loaded.name) as folder:
         try:
             with progress_bar(loaded.name) as bar:
-                result = simulate(loaded, out=folder, overwrite=overwrite, progress=bar, **options)
+                result = run(out=folder, overwrite=overwrite, progress=bar)
         except (SimulationError, KeyboardInterrupt) as stop:
             if (part := getattr(stop, "result", None)) and part.summary["blocks"]:
                 _present(part, folder, as_json, figure=False)

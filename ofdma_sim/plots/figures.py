@@ -36,11 +36,15 @@ def panels_of(result: Any) -> dict[str, Panel]:
     if not summary["blocks"]:
         return {}
     queues = summary["mean_delay_ms"] is not None or summary["queued_bits"] > 0
+    coded = summary.get("mean_mcs") is not None
     candidates: dict[str, Any] = {
         "Rate over time": runs.rate_over_time,
         "Map": not result.scenario.channel.trace and runs.cell_map,
         "Queues over time": queues and runs.queues_over_time,
         "Delay": queues and runs.delay_distribution,
+        "Packet delay": summary.get("mean_packet_delay_ms") and runs.packet_delay_tail,
+        "Block errors": coded and runs.errors_over_time,
+        "MCS": coded and runs.mcs_over_time,
         "Rates of the users": runs.rate_distribution,
     }
     users, per_unit = result.scenario.users.count, result.scenario.system.subcarriers_per_unit

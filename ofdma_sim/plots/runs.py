@@ -1,7 +1,7 @@
 """Plots of one run. Each draws on `ax`, or on a new figure, and returns the axes."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,16 +16,20 @@ from .style import (
     COLOURS,
     FAINT,
     INK,
-    is_wide,
     legend_below,
     line_style,
     literal,
-    make_logarithmic,
     prepared,
     say,
+    scale_from_zero,
     user_colour,
 )
 
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_NO_TRANSPORT_BLOCKS = "No transport blocks were sent"
+_POINTS_OF_A_RATE = 40  # few, as each needs many transport blocks
 _POINTS_IN_TIME = _POINTS_OF_A_BAND = 400
 _POINTS_OF_A_TRACK = 500
 _POINTS_OF_A_DISTRIBUTION = 5000
@@ -70,11 +74,8 @@ def rate_over_time(result: Result, ax: Axes | None = None) -> Axes:
     ax.plot(times, bound, color=COLOURS[1], linewidth=2.4, label="bound")
     marker = "o" if times.size == 1 else ""
     ax.plot(times, wsr, color=COLOURS[0], linewidth=1, marker=marker, label="delivered")
-    ax.set_ylim(0, 1.05 * bound.max(initial=0) or 1)
-    _shade(ax, result)
-    _mark_changes(ax, result)
-    legend_below(ax)
-    return ax
+    ax.set_ylim(0, 1.05 * np.maximum(bound, wsr).max(initial=0) or 1)
+    return _with_changes(ax, result)
 
 
 def queues_over_time(result: Result, ax: Axes | None = None) -> Axes:
@@ -82,16 +83,42 @@ def queues_over_time(result: Result, ax: Axes | None = None) -> Axes:
     times, queued, width = _binned(result, "users", "queued_bits", _POINTS_IN_TIME)
     ax = prepared(ax, _time_label(width), "Queue (kbit)")
     if _has_many_users(result):
-        present = _binned(result, "users", "active", _POINTS_IN_TIME)[1]
-        _median_and_bands(ax, times, queued / 1000 / np.where(present > 0, present, np.nan))
-    else:
-        for user, bits in enumerate(queued.T):
-            ax.plot(times, bits / 1000, linewidth=1, label=f"user {user}", **line_style(user))
-    ax.set_ylim(0, None if queued.any() else 1)
-    _shade(ax, result)
-    _mark_changes(ax, result)
-    legend_below(ax)
-    return ax
+        queued = _quotient(queued, _binned(result, "users", "active", _POINTS_IN_TIME)[1])
+    return _users_over_time(ax, result, times, queued / 1000)
+
+
+def errors_over_time(result: Result, ax: Axes | None = None) -> Axes:
+    """On the LDPC link: the cell's block errors beside their target, and what HARQ leaves."""
+    if result.summary.get("block_error_rate") is None:
+        return say(prepared(ax, _time_label(1), "Share"), _NO_TRANSPORT_BLOCKS)
+    times, sent, width = _binned(result, "blocks", "codewords", _POINTS_OF_A_RATE)
+    new, errors, failed, residual = (
+        _binned(result, "blocks", column, _POINTS_OF_A_RATE)[1]
+        for column in ("transport_blocks", "first_errors", "failed_codewords", "residual_errors")
+    )
+    shares = {
+        "block errors": _quotient(errors, new),
+        "retransmissions": _quotient(sent - new, sent),
+        "residual errors": _quotient(residual, residual + sent - failed),
+    }
+    ax = prepared(ax, _time_label(width), "Share")
+    for index, (label, share) in enumerate(shares.items()):
+        ax.plot(times, share, label=label, clip_on=False, **line_style(index, times.size == 1))
+    if target := result.scenario.link.target_error_rate:
+        ax.axhline(target, label="target", **BOUND)
+    ax.set_ylim(bottom=0)
+    return _with_changes(ax, result)
+
+
+def mcs_over_time(result: Result, ax: Axes | None = None) -> Axes:
+    """On the LDPC link: each user's mean MCS, or the median and bands of many."""
+    if result.summary.get("mean_mcs") is None:
+        return say(prepared(ax, _time_label(1), "Mean MCS"), _NO_TRANSPORT_BLOCKS)
+    times, summed, width = _binned(result, "users", "mcs_sum", _POINTS_OF_A_RATE)
+    mcs = _quotient(summed, _binned(result, "users", "transport_blocks", _POINTS_OF_A_RATE)[1])
+    return _users_over_time(
+        prepared(ax, _time_label(width), "Mean MCS"), result, times, mcs, marked=True
+    )
 
 
 def rate_distribution(result: Result, ax: Axes | None = None) -> Axes:
@@ -112,18 +139,72 @@ def delay_distribution(result: Result, ax: Axes | None = None) -> Axes:
     If the bound on the delay cost was computed, both it and the run's delay cost are marked.
     """
     ax = prepared(ax, "Delay (ms)", "Share of delivered bits at or below")
-    delays = result.delays[~result.delays.warmup] if "warmup" in result.delays else result.delays
-    if delays.empty:
+    if (delays := _delays_of(result, "bits")).empty:
         return say(ax, "No queued bits were delivered")
-    by_user = delays.groupby("user")
-    _distributions(ax, result, {u: (r.delay_ms.to_numpy(), r.bits.to_numpy()) for u, r in by_user})
+    _distributions(ax, result, _by_user(delays, "bits"))
     if (bound_ms := result.summary.get("delay_bound_ms")) is not None:
         ax.axvline(result.summary["delay_cost_ms"] or 0, color=INK, linewidth=1, label="delay cost")
         ax.axvline(bound_ms, label="its bound", **BOUND)
-    if is_wide(delays.delay_ms):
-        make_logarithmic(ax, "x", delays.delay_ms)
+    scale_from_zero(ax, "x", delays.delay_ms)
+    legend_below(ax)
+    return ax
+
+
+def packet_delay_tail(result: Result, ax: Axes | None = None) -> Axes:
+    """The share of delivered packets that took longer than each delay, on a logarithmic axis.
+
+    Lost packets have no delay, so their share is marked beside the curves.
+    """
+    ax = prepared(ax, "Packet delay (ms)", "Share of delivered packets above")
+    if "packets" not in result.delays or (delays := _delays_of(result, "packets")).empty:
+        return say(ax, "No packets were counted as delivered")
+    _distributions(ax, result, _by_user(delays, "packets"), tail=True)
+    pooled = delays.groupby("delay_ms").packets.sum()
+    ax.ecdf(
+        pooled.index.to_numpy(),
+        pooled.to_numpy(),
+        complementary=True,
+        color=INK,
+        label="all packets",
+    )
+    if lost := result.summary["packet_loss_share"]:
+        ax.axhline(lost, label="share lost", **BOUND)
+    ax.set_yscale("log")
+    ax.set_ylim(0.5 * min(1 / pooled.sum(), lost or 1, 0.1), 1.2)
+    scale_from_zero(ax, "x", delays.delay_ms)
+    legend_below(ax)
+    return ax
+
+
+def _delays_of(result: Result, counts: str) -> "DataFrame":
+    """After the warm-up, which the first release did not have."""
+    delays = result.delays[result.delays[counts] > 0]
+    return delays[~delays.warmup] if "warmup" in delays else delays
+
+
+def _by_user(delays: "DataFrame", counts: str) -> dict[Any, tuple[NDArray, NDArray]]:
+    return {u: (r.delay_ms.to_numpy(), r[counts].to_numpy()) for u, r in delays.groupby("user")}
+
+
+def _quotient(parts: NDArray, wholes: NDArray) -> NDArray:
+    return parts / np.where(wholes > 0, wholes, np.nan)
+
+
+def _users_over_time(
+    ax: Axes, result: Result, times: NDArray, values: NDArray, marked: bool = False
+) -> Axes:
+    if _has_many_users(result):
+        _median_and_bands(ax, times, values)
     else:
-        ax.set_xlim(left=0)
+        for user, own in enumerate(values.T):
+            ax.plot(times, own, linewidth=1, label=f"user {user}", **line_style(user, marked))
+    ax.set_ylim(0, None if (values > 0).any() else 1)
+    return _with_changes(ax, result)
+
+
+def _with_changes(ax: Axes, result: Result) -> Axes:
+    _shade(ax, result)
+    _mark_changes(ax, result)
     legend_below(ax)
     return ax
 
@@ -132,14 +213,16 @@ def _has_many_users(result: Result) -> bool:
     return result.scenario.users.count > len(COLOURS)
 
 
-def _distributions(ax: Axes, result: Result, samples: dict[int, tuple[NDArray, NDArray]]) -> None:
-    """From each user's values and their weights."""
+def _distributions(
+    ax: Axes, result: Result, samples: dict[int, tuple[NDArray, NDArray]], tail: bool = False
+) -> None:
+    """From each user's values and their weights: the share at or below, or as a `tail` above."""
     samples = {
         user: (x[weights > 0], weights[weights > 0]) for user, (x, weights) in samples.items()
     }
     if not (samples and _has_many_users(result)):
         for user, (values, weights) in samples.items():
-            ax.ecdf(values, weights=weights, label=f"user {user}", **line_style(user))
+            ax.ecdf(values, weights, complementary=tail, label=f"user {user}", **line_style(user))
         return
     distinct = np.unique(np.concatenate([values for values, _ in samples.values()]))
     grid = np.unique(np.quantile(distinct, np.linspace(0, 1, _POINTS_OF_A_BAND), method="nearest"))
@@ -148,7 +231,7 @@ def _distributions(ax: Axes, result: Result, samples: dict[int, tuple[NDArray, N
         for values, weights in samples.values()
     ]
     from_zero = np.pad(np.transpose(shares), ((1, 0), (0, 0)))
-    _median_and_bands(ax, np.r_[grid[0], grid], from_zero, steps=True)
+    _median_and_bands(ax, np.r_[grid[0], grid], 1 - from_zero if tail else from_zero, steps=True)
     ax.set_ylim(0, 1.02)
 
 

@@ -87,6 +87,14 @@ def make_logarithmic(ax: Axes, name: str, values: ArrayLike) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
+def scale_from_zero(ax: Axes, name: str, values: ArrayLike) -> None:
+    """The axis "x" or "y" starts at zero, unless the values need a logarithmic one."""
+    if is_wide(values):
+        make_logarithmic(ax, name, values)
+    else:
+        ax.set(**{f"{name}lim": (0, None)})
+
+
 def add_legend(ax: Axes, handles: Sequence[Any] | None = None, **options: Any) -> None:
     """Within the axes, unless there is nothing to tell apart, or too much."""
     handles = ax.get_legend_handles_labels()[0] if handles is None else handles

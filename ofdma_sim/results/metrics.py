@@ -89,15 +89,35 @@ def _share_of_subcarriers(column: str) -> Callable[[Sums], float | None]:
     return lambda s: ratio(s[column], s.blocks * s.system.subcarriers)
 
 
-def _delay_percentile(percent: int, label: str, short: str = "") -> Metric:
+def _mean_delay(of: str, label: str, short: str) -> Metric:
     def compute(sums: Sums) -> float | None:
-        delay_ms, bits = sums.delays
-        if not bits.size:
-            return None
-        return float(np.percentile(delay_ms, percent, weights=bits, method="inverted_cdf"))
+        delay_ms, counts = sums.delays(of)
+        return ratio((delay_ms * counts).sum(), counts.sum())
 
-    meaning = f"The delay that {percent}% of the delivered bits did not exceed."
-    return Metric(label, "ms", meaning, compute, short, _a_frame, of="both", plotted=False)
+    meaning = f"The mean over the delivered {of} only, so starving a user can lower it."
+    return Metric(label, "ms", meaning, compute, short, _a_frame, of="both")
+
+
+def _delay_percentile(
+    percent: int, of: str, label: str, short: str = "", plotted: bool = False
+) -> Metric:
+    def compute(sums: Sums) -> float | None:
+        delay_ms, counts = sums.delays(of)
+        if not counts.size:
+            return None
+        return float(np.percentile(delay_ms, percent, weights=counts, method="inverted_cdf"))
+
+    meaning = f"The delay that {percent}% of the delivered {of} did not exceed."
+    return Metric(label, "ms", meaning, compute, short, _a_frame, of="both", plotted=plotted)
+
+
+def _of_transport_blocks(
+    label: str, short: str, meaning: str, compute: Callable[[Sums], float | None], most: float = 1
+) -> Metric:
+    def on_ldpc(sums: Sums) -> float | None:
+        return compute(sums) if sums.scenario.link.coding == "ldpc" else None
+
+    return Metric(label, "", f"On the LDPC link: {meaning}", on_ldpc, short, most=most, of="both")
 
 
 def _drop_share(sums: Sums) -> float | None:
@@ -131,7 +151,7 @@ METRICS = {
     "share_of_bound": Metric(
         "Share of the bound",
         "",
-        "The mean WSR over the mean bound.",
+        "The mean WSR over the mean bound. Under HARQ, a short run can pass 1.",
         lambda s: ratio(s["wsr"], s["wsr_bound"]),
         "of bound",
         most=1,
@@ -221,18 +241,10 @@ METRICS = {
         "Only with `--hindsight`: the delay cost less that bound.",
         short="excess, ms",
     ),
-    "mean_delay_ms": Metric(
-        "Mean delay",
-        "ms",
-        "The mean over the delivered bits only, so starving a user can lower it.",
-        lambda s: ratio(np.multiply(*s.delays).sum(), s.delays[1].sum()),
-        "delay, ms",
-        least=_a_frame,
-        of="both",
-    ),
-    "p50_delay_ms": _delay_percentile(50, "Median delay"),
-    "p95_delay_ms": _delay_percentile(95, "95th-percentile delay"),
-    "p99_delay_ms": _delay_percentile(99, "99th-percentile delay", "99%, ms"),
+    "mean_delay_ms": _mean_delay("bits", "Mean delay", "delay, ms"),
+    "p50_delay_ms": _delay_percentile(50, "bits", "Median delay"),
+    "p95_delay_ms": _delay_percentile(95, "bits", "95th-percentile delay"),
+    "p99_delay_ms": _delay_percentile(99, "bits", "99th-percentile delay", "99%, ms"),
     "drop_share": Metric(
         "Share of bits dropped",
         "",
@@ -242,6 +254,21 @@ METRICS = {
         most=1,
         of="both",
         tells=_with_queues,
+    ),
+    "mean_packet_delay_ms": _mean_delay("packets", "Mean packet delay", "packet delay, ms"),
+    "p50_packet_delay_ms": _delay_percentile(50, "packets", "Median packet delay"),
+    "p95_packet_delay_ms": _delay_percentile(95, "packets", "95th-percentile packet delay"),
+    "p99_packet_delay_ms": _delay_percentile(
+        99, "packets", "99th-percentile packet delay", "packet 99%, ms", plotted=True
+    ),
+    "packet_loss_share": Metric(
+        "Share of packets lost",
+        "",
+        "The `lost_packets` over the `offered_packets`. Those still queued are not lost.",
+        lambda s: ratio(s["lost_packets"], s["offered_packets"]),
+        "packets lost",
+        most=1,
+        of="both",
     ),
     "queued_bits": Metric(
         "Left in the queues",
@@ -261,6 +288,33 @@ METRICS = {
         "outage",
         most=1,
         of="both",
+    ),
+    "block_error_rate": _of_transport_blocks(
+        "Block error rate",
+        "block errors",
+        "the share of transport blocks whose first transmission failed.",
+        lambda s: ratio(s["first_errors"], s["transport_blocks"]),
+    ),
+    "residual_error_rate": _of_transport_blocks(
+        "Residual error rate",
+        "residual errors",
+        "of the transport blocks that were decoded or failed their last transmission, the latter.",
+        lambda s: ratio(
+            s["residual_errors"], s["residual_errors"] + s["codewords"] - s["failed_codewords"]
+        ),
+    ),
+    "retransmission_share": _of_transport_blocks(
+        "Share of retransmissions",
+        "sent again",
+        "the share of transmissions that were not a transport block's first.",
+        lambda s: ratio(s["codewords"] - s["transport_blocks"], s["codewords"]),
+    ),
+    "mean_mcs": _of_transport_blocks(
+        "Mean MCS",
+        "MCS",
+        "the mean over the transport blocks of their index in the MCS table.",
+        lambda s: ratio(s["mcs_sum"], s["transport_blocks"]),
+        most=math.inf,
     ),
     "jain_fairness": Metric(
         "Jain fairness",

@@ -60,8 +60,13 @@ class Result:
 
     @cached_property
     def delays(self) -> "DataFrame":
-        """Bits delivered, by user and delay."""
+        """Bits and packets delivered, by user and delay."""
         return whole(self._tables["delays"]).to_pandas()
+
+    @cached_property
+    def packets(self) -> "DataFrame | None":
+        """A row per packet, or None unless the run was made with `packets=True`."""
+        return whole(self._tables["packets"]).to_pandas() if "packets" in self._tables else None
 
     @property
     def changes(self) -> list[dict[str, Any]]:
@@ -128,4 +133,5 @@ def read_run(folder: Path, summary: dict[str, Any], lazily: bool = False) -> Res
 
 def stored_tables(folder: Path, lazily: bool) -> dict[str, Stored]:
     read = TableFile if lazily else read_table
-    return {name: read(folder / f"{name}.parquet") for name in _TABLES}
+    names = [*_TABLES, *["packets"] * (folder / "packets.parquet").exists()]
+    return {name: read(folder / f"{name}.parquet") for name in names}

@@ -17,10 +17,13 @@ from ..support.errors import SimulationError, describe
 from ..support.interrupts import deferred_interrupt
 from ..support.plugins import name_of
 from .metrics import summarise
+from .packets import PacketLog
 from .store import stamp
 from .totals import Totals
 
 Progress = Callable[[int, int], None]
+Record = Callable[[str, Columns], None]
+"""Takes the next part of the table with that name."""
 
 _ROWS_AT_ONCE = 20_000
 _TIMED_DECISIONS = 10_000
@@ -31,20 +34,20 @@ _PATIENCE_S = 5.0  # for a block to end after SIGTERM; SIGKILL often follows in 
 class Run:
     """A simulation under the scenario's controller, with its running totals."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, packets: bool = False) -> None:
         self._scenario = scenario
         self._controller = start_controller(scenario.controller)
         self._simulation = Simulation(scenario)
         self._totals = Totals(scenario)
+        queues, frame_ms = queues_of(self._simulation), scenario.system.frame_ms
+        self._packets = PacketLog(queues, frame_ms) if packets else None
         self._decision_s: deque[float] = deque(maxlen=_TIMED_DECISIONS)
         self.stopped_by: SimulationError | KeyboardInterrupt | None = None
 
     def export(self, write: Callable[[Any], None]) -> None:
         export_channels(self._simulation, write)
 
-    def play(
-        self, record: Callable[[str, Columns], None], progress: Progress | None = None
-    ) -> None:
+    def play(self, record: Record, progress: Progress | None = None) -> None:
         """Run to the end, or until `stopped_by` something, passing each table's parts on."""
         total, users = self._scenario.blocks, self._scenario.users.count
         at_once, shown = max(1, _ROWS_AT_ONCE // (users + 5)), 0.0
@@ -59,13 +62,16 @@ class Run:
                         break
                     if len(outcomes) == at_once:
                         full, outcomes = outcomes, []
-                        self._record(full, record)
+                        self._record(full, record, last=False)
                     outcomes.append(self._step())
             except (SimulationError, KeyboardInterrupt) as error:
                 self.stopped_by = error
             except SystemExit as error:  # from wherever in a user's code
                 self.stopped_by = SimulationError(f"Block {block}: {describe(error)}")
-            self._record(outcomes, record)
+            try:
+                self._record(outcomes, record, last=True)
+            except SimulationError as error:
+                self.stopped_by = self.stopped_by or error
             record("delays", self._delays())
             if interrupted.is_set():
                 interrupted.clear()
@@ -112,11 +118,13 @@ class Run:
         self._decision_s.append(perf_counter() - start)
         return self._simulation.step(allocation)
 
-    def _record(self, outcomes: list[Outcome], record: Callable[[str, Columns], None]) -> None:
+    def _record(self, outcomes: list[Outcome], record: Record, last: bool) -> None:
         blocks, users = tabulate(outcomes, self._scenario)
         self._totals.add(blocks, users)
         record("blocks", blocks)
         record("users", users)
+        for part in self._packets.drain(last) if self._packets else ():
+            record("packets", part)
 
     def _delays(self) -> Columns:
         queues = queues_of(self._simulation)

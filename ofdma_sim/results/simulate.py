@@ -11,6 +11,7 @@ from ..support.interrupts import deferred_interrupt, termination_as_interrupt
 from ..support.plugins import Code, anchored
 from ..traces.writer import TraceWriter
 from .metrics import against_bound
+from .packets import check_packets
 from .result import Result, stored_tables, write_run_texts
 from .run import Progress, Run
 from .store import Folder, new_folder
@@ -26,6 +27,7 @@ def simulate(
     overwrite: bool = False,
     export_channels: str | PathLike[str] | None = None,
     hindsight: bool = False,
+    packets: bool = False,
     progress: Progress | None = None,
 ) -> Result:
     """Run a scenario.
@@ -39,6 +41,7 @@ def simulate(
         overwrite: whether `out` and `export_channels` may replace earlier ones.
         export_channels: a .npz, .mat or .csv file for the run's channels, to replay as a trace.
         hindsight: whether the summary also gets the bound on the delay cost, and the excess.
+        packets: whether to keep a row for each packet, as `Result.packets`.
         progress: called now and then with the blocks done and the blocks in all.
 
     Raises:
@@ -50,11 +53,13 @@ def simulate(
     if controller is not None:
         named = anchored(controller, Path.cwd()) if isinstance(controller, str) else controller
         scenario = scenario.model_copy(update={"controller": named})
+    if packets:
+        check_packets(scenario)
     with ExitStack() as saving, ExitStack() as stack:
         if out is not None or export_channels is not None:
             saving.enter_context(termination_as_interrupt())
         draft = None if out is None else stack.enter_context(new_folder(out, overwrite))
-        run = stack.enter_context(closing(Run(scenario)))
+        run = stack.enter_context(closing(Run(scenario, packets)))
         if export_channels is not None:
             path = Path(export_channels).expanduser()
             if draft and path.resolve().parent == draft.parent:

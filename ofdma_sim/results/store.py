@@ -34,7 +34,8 @@ UNFINISHED = "unfinished"
 _TRACE = "scenario-trace.npz"
 _KINDS = ("run", "comparison", "sweep")
 OURS = {FIGURE, REPORT, DETAILS, "comparison.csv", "sweep.csv"} | {
-    f"{table}.parquet" for table in ("blocks", "users", "delays", "runs", "comparison", "sweep")
+    f"{table}.parquet"
+    for table in ("blocks", "users", "delays", "packets", "runs", "comparison", "sweep")
 }
 
 

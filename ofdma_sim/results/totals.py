@@ -9,7 +9,7 @@ import numpy as np
 
 from ..scenario.schema import Scenario
 from ..simulation.records import Columns
-from ..support.arrays import Floats
+from ..support.arrays import Floats, Ints
 
 
 class Totals:
@@ -40,7 +40,7 @@ class Sums:
     def __init__(self, totals: Totals, delays: Columns, user: int | None) -> None:
         self._totals, self._delays, self._user = totals, delays, user
         self._users = slice(None) if user is None else slice(user, user + 1)
-        self.system = totals.scenario.system
+        self.scenario, self.system = totals.scenario, totals.scenario.system
         self.blocks = max(0, totals.blocks - totals.scenario.warmup_blocks)
         self.queued_bits = float(totals.queued_bits[self._users].sum())
 
@@ -58,13 +58,17 @@ class Sums:
         delivered, active = (self._totals.of_users[name] for name in ("delivered_bits", "active"))
         return delivered[active > 0] / active[active > 0]
 
+    def delays(self, of: str) -> tuple[Floats, Floats]:
+        """Delays in ms, and the "bits" or "packets" that were delivered after each."""
+        rows = self._delay_rows[self._delays[of][self._delay_rows] > 0]
+        return self._delays["delay_ms"][rows], self._delays[of][rows]
+
     @cached_property
-    def delays(self) -> tuple[Floats, Floats]:
-        """Delays in ms, and the bits that were delivered after each."""
+    def _delay_rows(self) -> Ints:
         counted = ~self._delays["warmup"]
         if self._user is not None:
             counted &= self._delays["user"] == self._user
-        return self._delays["delay_ms"][counted], self._delays["bits"][counted]
+        return np.flatnonzero(counted)
 
 
 def ratio(part: float, whole: float) -> float | None:

@@ -35,7 +35,10 @@ def with_differences(runs: pd.DataFrame, keys: Sequence[str], figures: list[str]
 def interval_ends(
     column: str, mean: Any, width: Any, summary: Mapping[str, Any]
 ) -> tuple[Any, Any]:
-    """The mean less and plus `width`, cut to the values that a figure or difference can take."""
+    """The mean less and plus `width`, cut to the values that a figure or difference can take.
+
+    A mean that is past them, as a share of the bound can be under HARQ, keeps its whole interval.
+    """
     figure, low, high = column.removesuffix(DIFFERENCE), -math.inf, math.inf
     if figure in METRICS:
         low, high = summary.get("least", {}).get(figure, 0), METRICS[figure].most
@@ -43,5 +46,5 @@ def interval_ends(
         low, high = low - high, high - low
     return (
         np.minimum(mean, np.maximum(mean - width, low)),
-        np.maximum(mean, np.minimum(mean + width, high)),
+        np.maximum(mean, np.minimum(mean + width, np.where(mean > high + 1e-9, np.inf, high))),
     )

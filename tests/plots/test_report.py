@@ -35,7 +35,7 @@ def close_figures():
 def test_a_runs_page_is_self_contained_and_lists_its_changes(here):
     ofdma.simulate(scenario("relay-on-demand", blocks=300, name=NAMES[0]), out="out")
     page = Page(ofdma.report("out"))
-    assert len(page.links) == 6 and all(link.startswith("data:image/png") for link in page.links)
+    assert len(page.links) == 7 and all(link.startswith("data:image/png") for link in page.links)
     assert {NAMES[0], "relay.enabled"} <= set(page.texts) and "b" not in page.tags
     with pytest.raises(ofdma.InputError, match="exists"):
         ofdma.report("out", "out/summary.json")

@@ -65,7 +65,8 @@ def test_the_cell_edge_is_of_the_users_that_are_present():
 
 
 def test_pairs_without_bits_to_carry_are_told_from_the_others():
-    full, light = run(blocks=50).summary, run("bursty-traffic", blocks=100, controller="optimal")
+    full = run(blocks=50).summary
+    light = run("bursty-traffic", blocks=100, controller="optimal", scheduler__cap_rates=False)
     assert full["carrying_pair_share"] == full["relay_pair_share"] > 0
     assert 0 < light.summary["carrying_pair_share"] < 0.9 * light.summary["relay_pair_share"]
 
@@ -80,7 +81,8 @@ def test_the_table_of_changes_says_what_was_lost_and_how_soon_it_was_noticed(her
     events = [event(9.5, relay__enabled=False), event(20, relay__enabled=True)]
     keys = {"csi__delay_ms": 2, "link__backoff_db": 0.001, "user__0__weight": 1, "blocks": 30}
     trace = flat_trace(here, np.full(30, 3), 0.1, 3)
-    result = run(channel__trace=trace, events=events, warmup_blocks=4, **keys)
+    with pytest.warns(UserWarning, match="9.5 counts as 10"):
+        result = run(channel__trace=trace, events=events, warmup_blocks=4, **keys)
     assert result.summary["relay_on_share"] == 16 / 26
     assert "Share of time with the relay on" in labels(result)
     first, off, on = tables(result)["Between changes"].rows
