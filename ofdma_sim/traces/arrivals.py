@@ -75,7 +75,7 @@ def _from_csv(path: Path, file: BinaryIO) -> Arrivals:
     _check_count(_count_lines(file) - 1)
     table = CsvTable(file, lambda cells: sum(bool(_meaning(cell)) for cell in cells), _NAMING)
     names = _find_columns(table.header)
-    reader = NumberReader("," if table.delimiter == ";" else ".", small=())
+    reader = NumberReader("," if table.delimiter == ";" else ".", (), "2 or 1500")
     parts: dict[str, list[Floats]] = {role: [] for role in names}
     for lines, cells in table.chunks(list(names.values())):
         for role, name in names.items():

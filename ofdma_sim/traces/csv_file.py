@@ -82,7 +82,7 @@ def _read_columns(
 ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
     """Each row's line number, and the columns by name."""
     in_db = [name for name, meaning in meanings.items() if meaning.kind == "db"]
-    reader = NumberReader("," if table.delimiter == ";" else ".", small=in_db)
+    reader = NumberReader("," if table.delimiter == ";" else ".", in_db, "-0.5, 2e-9 or 1+2i")
     parts: dict[str, list[np.ndarray]] = {name: [] for name in [*index_names.values(), *meanings]}
     all_lines, count = [], 0
     for lines, cells in table.chunks(list(parts)):

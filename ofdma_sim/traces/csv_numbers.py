@@ -18,11 +18,12 @@ class NumberReader:
     """Reads one table's cells, and sees to it that they leave no doubt about the decimal mark.
 
     `usual_mark` is the one to expect. The other is accepted once a value shows that it does not
-    separate thousands: by its form, or by being in one of the `small` columns.
+    separate thousands: by its form, or by being in one of the `small` columns. Errors
+    offer the `examples`.
     """
 
-    def __init__(self, usual_mark: str, small: Collection[str]) -> None:
-        self._small = small
+    def __init__(self, usual_mark: str, small: Collection[str], examples: str) -> None:
+        self._small, self._examples = small, examples
         self._first_use: dict[str, str] = {}
         self._doubtful_mark: str | None = "," if usual_mark == "." else "."
 
@@ -34,8 +35,8 @@ class NumberReader:
             row = next(row for row, cell in enumerate(cells) if _parse(cell, 1) is None)
             found = repr(cells[row][:40]) if cells[row] else "missing"
             raise InputError(
-                f"line {lines[row]}: {name} is {found}. Write a number such as -0.5, 2e-9 or "
-                "1+2i, with no unit or thousands separator."
+                f"line {lines[row]}: {name} is {found}. Write a number such as {self._examples}, "
+                "with no unit or thousands separator."
             )
         for mark in ".,":
             if mark in text and mark not in self._first_use:

@@ -4,6 +4,7 @@ import io
 import json
 import re
 import shutil
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -15,6 +16,7 @@ import scipy.io
 
 import ofdma_envs
 from ofdma_sim import Trace, load_trace
+from ofdma_sim.traces.arrivals import load_arrivals
 from ofdma_sim.traces.trace import channels_of
 
 NAMES = ("h_sr", "h_su", "h_ru")
@@ -128,6 +130,20 @@ def as_in_csv(trace, path):
     return trace == TRACE or (np.array_equal(found, expected) and len(rows) >= trace.h_su.size - 1)
 
 
+def save_arrivals(path):
+    path.write_text(
+        "time_ms,bits,user\n" + "".join(f"{n % 7}.5,{n + 8},{n % 3}\n" for n in range(20))
+    )
+
+
+def arrivals_as_in_csv(arrivals, path):
+    """Each line that is plainly a row is a packet, and the damage has made few others."""
+    plain = re.findall(r"^(\d+\.5),(\d+),\d+$", path.read_text(errors="replace"), re.MULTILINE)
+    rows = Counter((float(ms), float(bits)) for ms, bits in plain)
+    found = Counter(zip(arrivals.times_ms, arrivals.bits, strict=True))
+    return rows <= found and (not rows or (found - rows).total() <= mutations.MAX_EDITS)
+
+
 def copy_policy(path):
     shutil.copyfile(POLICY, path)
 
@@ -155,6 +171,9 @@ FORMATS = {
     "mat7": Format(".mat", save, mutations.mat_compressed, as_read_by(with_scipy)),
     "mat73": Format(".mat", save_mat73, mutations.in_place, as_read_by(with_h5py)),
     "hdf5": Format(".h5", save_hdf5, mutations.in_place, as_read_by(with_h5py)),
+    "arrivals": Format(
+        ".csv", save_arrivals, mutations.text, arrivals_as_in_csv, load_arrivals, (Exception,)
+    ),
     "policy": Format(".npz", copy_policy, mutations.binary, policy_as_stored, load_policy),
     "policy-header": Format(
         ".npz", copy_policy, mutations.npz_header, policy_as_stored, load_policy

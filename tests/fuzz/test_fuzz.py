@@ -14,4 +14,4 @@ def test_damaged_files_are_read_rightly_or_refused():
     done = subprocess.run([sys.executable, script], capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, done.stdout + done.stderr
     # In every format some damage is harmless and some is not, or the cases would test little.
-    assert len(re.findall(r": [1-9]\d* read, [1-9]\d* refused, 0 faults", done.stdout)) == 10
+    assert len(re.findall(r": [1-9]\d* read, [1-9]\d* refused, 0 faults", done.stdout)) == 11

@@ -260,6 +260,21 @@ def test_paths_are_relative_to_the_scenario_file_and_a_stored_run_repeats(here):
     assert arrived(ofdma.load_scenario("stored")).tolist() == BYTES
 
 
+def test_a_sweep_runs_on_workers_and_notices_a_changed_file(table):
+    def arrived_bits():
+        metrics = {"bits": lambda result: result.users.arrived_bits.sum()}
+        grid = {"system.power_db": [0, 9]}
+        study = ofdma.sweep(small(FILE), grid, "greedy", 1, workers=2, out="out", metrics=metrics)
+        return study.runs.bits.tolist()
+
+    assert arrived_bits() == [8 * np.sum(BYTES)] * 2
+    table.write_text("# the same packets\n" + TABLE)
+    assert arrived_bits() == [8 * np.sum(BYTES)] * 2
+    table.write_text(TABLE + "1,1,1\n")
+    with pytest.raises(ofdma.InputError, match="traffic file's content"):
+        arrived_bits()
+
+
 def test_a_remote_worker_needs_no_file(table):
     loaded = small(
         {"model": "file", "file": table}, events=[event(3, user__1__traffic__file=table)]

@@ -78,7 +78,8 @@ def test_a_finite_buffer_drops_the_excess(here):
 
 
 def test_nothing_is_delivered_after_its_deadline(here):
-    result = pipe(here, 500, {"model": "constant", "rate_mbps": 0.04, "deadline_ms": 5.5})
+    with pytest.warns(UserWarning, match="5.5 counts as 5"):
+        result = pipe(here, 500, {"model": "constant", "rate_mbps": 0.04, "deadline_ms": 5.5})
     assert result.delays.delay_ms.max() == result.summary["p95_delay_ms"] == 5
     assert result.summary["drop_share"] == pytest.approx(12 / 40, abs=0.01)
 
@@ -102,6 +103,7 @@ def test_a_faulty_traffic_model_is_named_with_the_block(arrivals):
 
 def test_max_weight_keeps_queues_bounded_at_a_load_where_fixed_weights_do_not():
     keys = {"user__0__position_m": [600, 0], "user__1__position_m": [1400, 0], "users__count": 2}
+    keys["scheduler__cap_rates"] = False
     loaded = scenario(blocks=3000, traffic={"model": "poisson", "rate_mbps": 0.4}, **keys)
     fixed, adaptive = (
         ofdma.simulate(loaded, name).blocks.queued_bits for name in ("optimal", "max-weight")
@@ -139,7 +141,7 @@ def test_a_new_deadline_holds_for_bits_already_queued(here):
 
 
 def test_a_full_buffers_bits_do_not_dilute_the_delay_of_those_queued_before_it():
-    traffic = {"model": "constant", "rate_mbps": 0.3}
+    traffic = {"model": "constant", "rate_mbps": 0.6}  # more than the cell carries
     users = run(blocks=12, traffic=traffic, events=[event(6, traffic__model="full-buffer")]).users
     assert users.delay_ms[users.block >= 6].count() > 0
     assert users.delay_ms.min() >= 1
