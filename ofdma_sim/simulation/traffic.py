@@ -27,10 +27,9 @@ def as_packets(arrival: Arrival) -> list[Packets]:
     if isinstance(arrival, Packets):
         return [arrival] if arrival.number else []
     if type(arrival) is float or not np.iterable(arrival):
-        bits = cast(float, arrival)
-        if not bits >= 0:
-            raise InputError(f"it yielded {bits!r}; a number of bits is 0 or more.")
-        return [Packets(1, float(bits))] if bits else []
+        if not arrival >= 0:
+            raise InputError(f"it yielded {arrival!r}; a number of bits is 0 or more.")
+        return [Packets(1, float(arrival))] if arrival else []
     sizes = list(cast(Iterable[float], arrival))
     for bits in sizes:
         if not 0 <= bits < math.inf:
