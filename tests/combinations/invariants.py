@@ -32,6 +32,12 @@ NULL_WITHOUT = {
     "jain_fairness": "delivered_bits",
     "energy_per_bit": "delivered_bits",
     **{f"{which}_delay_ms": "timed_bits" for which in ("mean", "p50", "p95", "p99")},
+    **{f"{which}_packet_delay_ms": "timed_packets" for which in ("mean", "p50", "p95", "p99")},
+    "packet_loss_share": "offered_packets",
+    **dict.fromkeys(
+        ("block_error_rate", "residual_error_rate", "retransmission_share", "mean_mcs"),
+        "transport_blocks",
+    ),
 }
 
 
@@ -152,6 +158,7 @@ def nothing_is_undefined_without_a_cause(run):
     for user, figures in _figures(run):
         own, own_timed = (t if user is None else t[t.user == user] for t in (counted, timed))
         sums = own.sum().to_dict() | {"timed_bits": own_timed.bits.sum()}
+        sums["timed_packets"] = own_timed.packets.sum()
         sums["wsr_bound"] = result.blocks.wsr_bound[result.scenario.warmup_blocks :].sum()
         for name, value in figures.items():
             if value is None and name != "stopped_by":
