@@ -10,6 +10,7 @@ import pytest
 import ofdma_sim as ofdma
 from ofdma_sim.scenario.fields import expected, table_in
 from ofdma_sim.scenario.schema import Scenario
+from ofdma_sim.scenario.validation import named_fields
 from ofdma_sim.support.plugins import registered
 
 ROOT = Path(__file__).parents[1]
@@ -53,7 +54,7 @@ def test_links_lead_somewhere(page):
 def key_tables():
     def table(title, model):
         rows = ["| key | default | value | meaning |", "|---|---|---|---|"]
-        for name, field in model.model_fields.items():
+        for name, field in named_fields(model).items():
             if field.description:
                 given = not (
                     field.is_required() or table_in(field) or field.default in (None, (), {})

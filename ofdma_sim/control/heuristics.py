@@ -15,18 +15,17 @@ def greedy(observation: Observation) -> Allocation:
     gains, weights = observation.gains, observation.weights[:, None]
     share = observation.power / (2 * gains.subcarriers)
     direct = weights * np.log1p(gains.su * share)
-    alone, hop = direct.max(axis=0), second_hop(gains, observation.protocol)
+    alone, protocol = direct.max(axis=0), PROTOCOLS[observation.protocol]
+    sr = gains.sr.reshape(gains.relays, 1, -1)
+    hop = second_hop(gains, observation.protocol).reshape(gains.relays, *gains.su.shape)
     # Subcarriers that would gain the most from each hop are paired with each other.
-    first = np.argsort(alone - weights.max() * np.log1p(gains.sr * share), kind="stable")
-    second = np.argsort(alone - (weights * np.log1p(hop * share)).max(axis=0), kind="stable")
-    if not PROTOCOLS[observation.protocol].pairs_across:
-        second = first
-    paired = weights * np.log1p(
-        pair_gain(gains.sr[first], gains.su[:, first], hop[:, second]) * 2 * share
-    )
-    better = (paired.max(axis=0) > alone[first] + alone[second]) & PROTOCOLS[
-        observation.protocol
-    ].relays
+    by_first_hop = weights.max() * np.log1p(sr.max(axis=(0, 1)) * share)
+    by_second_hop = (weights * np.log1p(hop.max(axis=0) * share)).max(axis=0)
+    first = np.argsort(alone - by_first_hop, kind="stable")
+    second = np.argsort(alone - by_second_hop, kind="stable") if protocol.pairs_across else first
+    best_relays = pair_gain(sr[..., first], gains.su[:, first], hop[..., second]).max(axis=0)
+    paired = weights * np.log1p(best_relays * 2 * share)
+    better = (paired.max(axis=0) > alone[first] + alone[second]) & protocol.relays
     indices = _indices(direct.argmax(axis=0), first[better], second[better])
     indices[USER_SLOT1, first[better]] = indices[USER_SLOT2, second[better]] = paired.argmax(
         axis=0

@@ -11,9 +11,9 @@ from ..link.adaptation import checked_backoff
 from ..link.goodput import discount_gains
 from ..link.planning import concentrate
 from ..link.transport import code_of
-from ..model.allocation import Allocation, indices_of, powers_of, wrap_allocation
+from ..model.allocation import RELAY, Allocation, copy_of, powers_of, relay_of, transmitter_powers
 from ..model.constraints import Constraints, checked_constraints
-from ..model.gains import Gains, links_of, wrap_gains
+from ..model.gains import Gains, layout_of, links_of, wrap_gains
 from ..model.protocols import ProtocolName
 from ..model.rates import Rates
 from ..scenario.schema import Link, Scheduler, planned_error_rate
@@ -40,7 +40,7 @@ class Observation:
     weights: Floats
     """The scenario's weights; 0 for a user who is absent."""
     power: float
-    """The most that both transmitters may spend in both slots, by the budget and the limits."""
+    """The most that all transmitters may spend in both slots, by the budget and the limits."""
     protocol: ProtocolName
     """What an allocation may do."""
     active: NDArray[np.bool_]
@@ -57,8 +57,8 @@ class Observation:
     """The controller's own random stream, from the run's seed."""
     source_limit: float | None = None
     """Of the source's power in each slot."""
-    relay_limit: float | None = None
-    """Of the relay's power in the second slot."""
+    relay_limit: float | tuple[float, ...] | None = None
+    """Of each relay's power in the second slot: one number, or where they differ one for each."""
     rates: Rates = "shannon"
     """`link.rates`, or on the LDPC link the steps of its MCS table that an allocation plans for."""
     adaptation: str = "backoff"
@@ -70,7 +70,7 @@ class Observation:
     failed_codewords: Floats = _NOT_GIVEN
     """Those of them that were not decoded."""
     report: Complexes = _NOT_GIVEN
-    """The last channel report, complex [1 + 2U, K]: a row for sr, then U for su and U for ru."""
+    """The last channel report, complex [links, K]: R rows for sr, then U for su and R·U for ru."""
     channel: Complexes = _NOT_GIVEN
     """Expected when the decision takes force. Without a predictor or goodput it is `report`."""
     error_variance: Floats = _NOT_GIVEN
@@ -91,6 +91,8 @@ class Observation:
     """The scenario's `[link]`."""
     guaranteed_rate: Floats = _NOT_GIVEN
     """The mean rate promised to each user, in bits per OFDM symbol; 0 where there is none."""
+    owed_bits: Floats = _NOT_GIVEN
+    """How far each user has fallen behind that rate, counting only bits that have arrived."""
     retransmission_bits: Floats = _NOT_GIVEN
     """In the transport blocks that are known to have failed, and wait to be sent again."""
     sendable_bits: Floats = _NOT_GIVEN
@@ -200,11 +202,9 @@ def within_limits(observation: Observation, allocation: Allocation) -> Allocatio
     """The allocation, with each transmitter's powers in each slot scaled down to its limit."""
     if observation.source_limit is None and observation.relay_limit is None:
         return allocation
-    powers = powers_of(allocation).copy()
-    for row, limit in zip(powers, constraints_of(observation).limits, strict=True):
-        if (spent := row.sum()) > limit:
-            row *= limit / spent
-    return wrap_allocation(indices_of(allocation).copy(), powers)
+    within = copy_of(allocation)
+    _scale(within, np.minimum(_room(within, constraints_of(observation)), 1.0))
+    return within
 
 
 def ideal_bound(observation: Observation) -> float | None:
@@ -217,7 +217,9 @@ def _constraints(
 ) -> Constraints:
     protocol, power = protocol or observation.protocol, observation.power * power_share
     limits = observation.source_limit, observation.relay_limit
-    return checked_constraints(protocol, power, *limits, observation.rates)
+    return checked_constraints(
+        protocol, power, *limits, observation.rates, observation.gains.relays
+    )
 
 
 def _margins(
@@ -238,9 +240,8 @@ def _suit_the_link(
     link = observation.link
     can_fail = link.coding == "ldpc" or np.any(observation.error_variance)
     if can_fail and (total := allocation.total_power):
-        for row, limit in zip(powers_of(allocation), constraints.limits, strict=True):
-            if spent := row.sum():
-                row *= max(min(constraints.power / total, limit / spent), 1.0)
+        room = np.minimum(_room(allocation, constraints), constraints.power / total)
+        _scale(allocation, np.where(np.isfinite(room), room.clip(min=1), 1.0))
     if link.coding == "ldpc":
         symbols = observation.block_bits / observation.frames_per_block / 2 * (1 - link.overhead)
         code = code_of(link.mcs_table, symbols, link.loss_db)
@@ -248,7 +249,20 @@ def _suit_the_link(
         concentrate(allocation, gains, code, margins, planned_error_rate(link))
 
 
+def _room(allocation: Allocation, constraints: Constraints) -> Floats:
+    """Each transmitter's limit over what it spends; infinite if it spends nothing."""
+    spent = transmitter_powers(allocation, constraints.relays).sum(axis=1)
+    return np.divide(constraints.limits, spent, np.full(spent.size, np.inf), where=spent > 0)
+
+
+def _scale(allocation: Allocation, factors: Floats) -> None:
+    """Multiply each transmitter's powers by its factor."""
+    powers = powers_of(allocation)
+    powers[:RELAY] *= factors[:RELAY, None]
+    powers[RELAY] *= factors[RELAY + relay_of(allocation).clip(0)]
+
+
 def _discounted(observation: Observation) -> Gains:
     discounted = np.empty(observation.error_variance.shape)
     discount_gains(links_of(observation.gains), observation.error_variance, discounted)
-    return wrap_gains(discounted)
+    return wrap_gains(discounted, layout_of(observation.gains))

@@ -4,8 +4,7 @@ from dataclasses import replace
 
 from ..model.allocation import Allocation
 from ..model.feasibility import violation
-from ..model.gains import links_of
-from ..model.links import rows_of
+from ..model.gains import layout_of
 from ..model.protocols import PROTOCOLS, ProtocolName
 from ..solvers.solve import solve
 from .observation import Observation, constraints_of, within_limits
@@ -48,7 +47,7 @@ def direct(observation: Observation) -> Allocation:
 def _optimum_under(protocol: ProtocolName, observation: Observation) -> Allocation:
     """Where the scenario's protocol forbids that allocation, it keeps to both."""
     allocation = solve_capped(observation, observation.weights, protocol)
-    if not violation(allocation, rows_of(links_of(observation.gains)), constraints_of(observation)):
+    if not violation(allocation, layout_of(observation.gains), constraints_of(observation)):
         return allocation
     if not PROTOCOLS[protocol].relays:
         observation = replace(observation, relay_limit=0.0)

@@ -74,7 +74,8 @@ def solve_capped(
 def rates_alone(observation: Observation) -> Floats:
     """About the rate that each user would get with the whole band, at equal power."""
     gains = observation.gains
-    relayed = pair_gain(gains.sr, gains.su, second_hop(gains, observation.protocol))
+    relayed = pair_gain(gains.sr[..., None, :], gains.su, second_hop(gains, observation.protocol))
+    relayed = relayed if gains.relays == 1 else relayed.max(axis=0)
     power = observation.power / gains.subcarriers  # of a subcarrier, in both slots
     best = np.maximum(np.log2(1 + gains.su * power / 2), np.log2(1 + relayed * power) / 2)
     return best.sum(axis=1)

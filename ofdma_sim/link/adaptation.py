@@ -103,7 +103,7 @@ def _learn(
 @kernel
 def choose_rates(
     known_gains: Floats,
-    rows: LinkRows,
+    rows: tuple[int, ...],
     indices: Ints,
     powers: Floats,
     margins: Floats,
@@ -112,8 +112,11 @@ def choose_rates(
     needed: Floats,
     rates: Floats,
 ) -> None:
-    """Give each codeword the highest efficiency that its SNR meets after its user's back-off."""
-    expected_snr = codeword_snrs(known_gains, rows, indices, powers)
+    """Give each codeword the highest efficiency that its SNR meets after its user's back-off.
+
+    `rows` are those of a `LinkRows`, as a plain tuple passes faster.
+    """
+    expected_snr = codeword_snrs(known_gains, LinkRows(*rows), indices, powers)
     for slot in range(SLOT2 + 1):
         for k in range(expected_snr.shape[1]):
             user = indices[USER_SLOT1 + slot, k]

@@ -6,7 +6,16 @@ codeword that starts on first-slot subcarrier k, and the direct one on k in the 
 
 import numpy as np
 
-from ..model.allocation import PARTNER, RELAY, SLOT1, SLOT2, SOURCE_SLOT1, SOURCE_SLOT2, USER_SLOT1
+from ..model.allocation import (
+    PARTNER,
+    RELAY,
+    SLOT1,
+    SLOT2,
+    SOURCE_SLOT1,
+    SOURCE_SLOT2,
+    USER_SLOT1,
+    Allocation,
+)
 from ..support.arrays import Complexes, Floats, Ints
 from ..support.jit import kernel
 
@@ -14,10 +23,12 @@ from ..support.jit import kernel
 class Frame:
     """The source writes it anew in every frame. The relay and the users read it."""
 
+    allocation: Allocation
+    """That in force."""
     indices: Ints
-    """The pairing and the users of the allocation in force."""
+    """Its pairing and its users."""
     expected: Complexes
-    """The channel that the source expects, by whose phases both transmitters steer."""
+    """The channel that the source expects, by whose phases source and relay steer."""
 
     def __init__(self, subcarriers: int) -> None:
         self.rates = np.zeros((2, subcarriers))

@@ -9,14 +9,17 @@ import numpy as np
 
 from ..model.allocation import (
     PARTNER,
+    RELAY,
     SOURCE_SLOT1,
     SOURCE_SLOT2,
     USERS,
     Allocation,
     indices_of,
+    links_in_use,
     powers_of,
+    transmitter_powers,
 )
-from ..model.gains import Gains, links_of
+from ..model.gains import Gains, layout_of, links_of
 from ..model.links import rows_of
 from ..model.score import codeword_snrs
 from ..support.arrays import Floats, Ints
@@ -56,10 +59,15 @@ def concentrate(
 
     Each transmitter spends on each user what it did before, or less.
     """
-    links, indices, powers = links_of(gains), indices_of(allocation), powers_of(allocation)
-    snr = codeword_snrs(links, rows_of(links), indices, powers).ravel()
+    links, indices = (
+        links_in_use(links_of(gains), layout_of(gains), allocation),
+        indices_of(allocation),
+    )
+    snr = codeword_snrs(links, rows_of(links), indices, powers_of(allocation)).ravel()
+    powers = transmitter_powers(allocation, gains.relays)
     units, ends = units_by_user(indices[USERS].ravel(), snr, len(margins))
     _concentrate(code, snr[units], units, ends, indices[PARTNER], margins, 1 - target, powers)
+    powers_of(allocation)[:] = *powers[:RELAY], powers[RELAY:].sum(axis=0)
 
 
 @kernel

@@ -1,12 +1,12 @@
 """The stages on the true channel: the SNR of each codeword, and then its decoding.
 
-Channels are complex amplitudes over that of the noise. The other arrays are those of a `Frame`.
+Channels are complex amplitudes over that of the noise, with one relay: on each pair, the one that
+forwards it. The other arrays are those of a `Frame`.
 """
 
 import math
 
 from ..model.allocation import PARTNER, RELAY, SLOT1, SLOT2, SOURCE_SLOT1, SOURCE_SLOT2, USER_SLOT1
-from ..model.links import LinkRows
 from ..support.arrays import Complexes, Floats, Ints
 from ..support.jit import kernel, subkernel
 
@@ -19,29 +19,36 @@ _ROUNDING = 1 - 1e-9  # a rate chosen on the true channel must not fail by a las
 def listen_and_forward(
     from_source: Floats,
     indices: Ints,
+    relays: Ints,
     powers: Floats,
     needed: Floats,
     snr: Floats,
     forwarded: Floats,
+    tally: Floats,
 ) -> float:
-    """The relay hears slot 1 with the gains `from_source` [K], and forwards what it decodes.
+    """Each pair's relay hears slot 1 with the gain `from_source`, and forwards it if it decodes.
 
-    Sets its `snr` [K] in slot 1 and the powers `forwarded` [K] in slot 2, and returns their sum.
+    Sets the `snr` [K] in slot 1 and the powers `forwarded` [K] in slot 2, and returns their sum.
+    To each relay's row of `tally` it adds the pairs forwarded by user, and last their power.
     """
     for k in range(len(snr)):
         snr[k], forwarded[k] = from_source[k] * powers[SOURCE_SLOT1, k], 0.0
     total = 0.0
     for k in range(len(snr)):
         partner = indices[PARTNER, k]
-        if partner >= 0 and snr[k] >= needed[SLOT1, k] * _ROUNDING:
+        if partner >= 0 and snr[k] >= needed[SLOT1, k] * _ROUNDING and powers[RELAY, partner] > 0:
             forwarded[partner] = powers[RELAY, partner]
+            relay = relays[partner] if len(relays) and relays[partner] > 0 else 0
+            tally[relay, indices[USER_SLOT1, k]] += 1
+            tally[relay, -1] += forwarded[partner]
             total += forwarded[partner]
     return total
 
 
 @kernel
 def combine_slots(
-    rows: LinkRows,
+    first_su: int,
+    first_ru: int,
     channel: Complexes,
     expected: Complexes,
     indices: Ints,
@@ -61,13 +68,13 @@ def combine_slots(
     Where `relay_must_decode`, a pair's SNR is at most that `at_relay`.
     """
     for slot in range(SLOT2 + 1):
-        for k in range(rows.subcarriers):
+        for k in range(snr.shape[1]):
             user, power = indices[USER_SLOT1 + slot, k], powers[SOURCE_SLOT1 + slot, k]
-            snr[slot, k] = power_of(channel[rows.su + user, k]) * power if power > 0 else 0.0
-    for k in range(rows.subcarriers):
+            snr[slot, k] = power_of(channel[first_su + user, k]) * power if power > 0 else 0.0
+    for k in range(snr.shape[1]):
         partner, user = indices[PARTNER, k], indices[USER_SLOT1, k]
         if partner >= 0:
-            su, ru = (rows.su + user, partner), (rows.ru + user, partner)
+            su, ru = (first_su + user, partner), (first_ru + user, partner)
             beam = _steered(channel[su], expected[su], powers[SOURCE_SLOT2, partner])
             beam += _steered(channel[ru], expected[ru], forwarded[partner])
             snr[SLOT1, k] += power_of(beam)

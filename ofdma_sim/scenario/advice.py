@@ -3,6 +3,7 @@
 Keys without effect are found here, from the `needs` that the schema declares. The rest is `doubts`.
 """
 
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import chain
@@ -12,6 +13,7 @@ from ..support.errors import held_warnings, subject_of, warn
 from .changes import is_changeable, played
 from .doubts import changing_doubts, doubts
 from .fields import Table, noted
+from .keys import set_keys
 from .needs import MODELLED, Need, Situation
 from .replay import start_count
 from .schema import (
@@ -23,6 +25,7 @@ from .schema import (
     mobility_of,
     present_users,
     propagation_of,
+    relays_of,
     settings_of,
     situation_of,
     traffic_of,
@@ -129,6 +132,8 @@ def seeds_can_differ(scenario: Scenario) -> bool:
     """Whether two seeds can give different channels, weights, reports or arrivals."""
     if scenario.channel.trace is None or start_count(scenario) > 1 or scenario.scripts:
         return True
+    if scenario.neighbours.rings:  # places and shadowing then count, even under a trace
+        return True
     users, (low, high) = present_users(scenario), scenario.users.weight_range
     later = (settings for _, settings, _ in played(settings_of(scenario), scenario.events))
     return (
@@ -148,28 +153,13 @@ def _is_random(traffic: Traffic) -> bool:
     return traffic.model not in ("full-buffer", "constant", "file")
 
 
-def set_keys(table: Table, prefix: str = "", partial: bool = False) -> Iterator[str]:
-    """The keys that differ from their defaults: a saved scenario has all the others too."""
-    for name, field in type(table).model_fields.items():
-        if name not in table.model_fields_set:
-            continue
-        item = getattr(table, name)
-        if isinstance(item, Table):
-            yield from set_keys(item, f"{prefix}{name}.", partial or bool(noted(field, "partial")))
-        elif name == "user":
-            for index, user in item.items():
-                yield from set_keys(user, f"user.{index}.")
-        elif partial or item != field.default:
-            yield prefix + name
-
-
 def _may_turn(key: str) -> bool:
     return is_changeable(key) or key.startswith(("channel.sr.", "channel.ru.", "system.carrier"))
 
 
 def _why_idle(key: str, now: Situation) -> str | None:
     """Why `key` has no effect, or None if it has one."""
-    if key == "relay.enabled":  # it is what the rest of its table needs
+    if re.fullmatch(r"relay\.(\d+\.)?enabled", key):  # it is what the rest of its table needs
         return None
     parts, table, wanted = key.split("."), now.settings, list[Need]()
     path: list[str] = []
@@ -211,6 +201,9 @@ def _as_applied(path: list[str], table: Table, now: Situation) -> list[Any]:
             ]
         case ["user", user, kind]:
             return [merged[kind](settings, int(user))]
+        case ["relay", relay, *inner] if relay.isdecimal():
+            own = relays_of(settings)[int(relay)]
+            return [own.mobility if inner else own]
         case ["channel", link]:
             return [propagation_of(settings, link)]
         case ["channel"]:

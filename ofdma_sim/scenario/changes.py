@@ -10,7 +10,9 @@ from .rules import conflicts
 from .schema import Event, Settings, in_watts
 from .validation import validated
 
-_CHANGEABLE = re.compile(r"system\.(power_dbm?|protocol)$|(source|relay|user|traffic|mobility)\.")
+_CHANGEABLE = re.compile(
+    r"system\.(power_dbm?|protocol)$|users\.guaranteed_mbps$|(source|relay|user|traffic|mobility)\.(?!count$|(\d+\.)?height_m$)"
+)
 
 
 def is_changeable(key: str) -> bool:
@@ -26,8 +28,8 @@ def changed(settings: Settings, changes: Mapping[str, Any]) -> tuple[Settings, l
     if after is None or problems:
         return settings, problems
     problems = [
-        f"{key} is fixed for a run. What can change: the power, system.protocol, and the keys "
-        "under source, relay, user.N, traffic and mobility."
+        f"{key} is fixed for a run. What can change: the power, system.protocol, guarantees, and "
+        "the keys under source, relay, user.N, traffic and mobility but for counts and heights."
         for key in changes
         if not is_changeable(key)
     ]

@@ -8,15 +8,18 @@ import numpy as np
 from ..channel.profiles import rms_delay_spread_s, taps_of
 from ..channel.propagation import close_in_loss_db
 from ..model.links import rows_of
-from .fields import given_keys
+from .keys import set_keys
 from .needs import Situation
 from .replay import arrivals_in, replayed, traffic_files
 from .schema import (
     TICKS_PER_MS,
     Propagation,
     Scenario,
+    heights_m,
     mobility_of,
     present_users,
+    relays_in_use,
+    relays_of,
     situation_of,
     ticks,
     traffic_of,
@@ -68,11 +71,14 @@ def _of_timing(scenario: Scenario, now: Situation) -> Iterator[str]:
     else:
         for event in scenario.events:
             yield from _rounded("an event's at_ms", event.at_ms, block_ms, "it waits for a block")
-    feedback_ms = given_keys(scenario.harq).get("feedback_ms", 0) * (scenario.link.coding == "ldpc")
+    chosen = set(set_keys(scenario))  # a default that is rounded is not worth a warning
+    feedback_ms = scenario.harq.feedback_ms * ("harq.feedback_ms" in chosen)
+    hold_ms = scenario.neighbours.hold_ms * ("neighbours.hold_ms" in chosen)
     for key, ms, step_ms, why in (
         ("csi.delay_ms", csi.delay_ms, block_ms, "the controller decides once in a block"),
         ("control.latency_ms", scenario.control.latency_ms, frame_ms, "it waits for a frame"),
         ("harq.feedback_ms", feedback_ms, frame_ms, "a retransmission waits for a frame"),
+        ("neighbours.hold_ms", hold_ms, block_ms, "interference is constant in a block"),
     ):
         yield from _rounded(key, ms, step_ms, why)
     period, block = ticks(csi.period_ms), ticks(block_ms)
@@ -233,7 +239,7 @@ def _of_link(now: Situation) -> Iterator[str]:
 
 def _of_tolerance(now: Situation) -> Iterator[str]:
     tolerance, stepped = now.settings.control.tolerance, now.settings.link.rates != "shannon"
-    limited = min(now.source_limit, now.relay_limit) < math.inf
+    limited = min([now.source_limit, *now.relay_limits]) < math.inf
     usual, cause = (_TABLE_GAP, "link.rates") if stepped else (_LIMITS_GAP, "power limits")
     if tolerance is not None and tolerance < usual and (stepped or limited):
         yield (
@@ -245,11 +251,11 @@ def _of_tolerance(now: Situation) -> Iterator[str]:
 
 def _of_places(now: Situation) -> Iterator[str]:
     settings, least_m = now.settings, now.settings.channel.min_distance_m
-    relay = complex(*settings.relay.position_m)
-    spans = [("relay.position_m", abs(relay))] * now.relay_in_use
+    relays = [complex(*relay.position_m) for relay in relays_in_use(settings)]
+    spans = [("relay.position_m", abs(relay)) for relay in relays]
     for user in present_users(settings):
         if place := user_of(settings, user).position_m:
-            senders = [0, relay] if now.relay_in_use else [0]
+            senders = [0j, *relays]
             spans += [(f"user.{user}.position_m", abs(complex(*place) - at)) for at in senders]
     key, span_m = min(spans, key=lambda span: span[1], default=("", math.inf))
     if span_m < least_m:
@@ -262,16 +268,18 @@ def _of_places(now: Situation) -> Iterator[str]:
 def _of_movement(now: Situation) -> Iterator[str]:
     settings = now.settings
     users = [mobility_of(settings, user) for user in present_users(settings)]
-    relay = settings.relay.mobility
-    mobile = [each for each in (*users, relay) if each.model != "still"]
+    relays = [relay.mobility for relay in relays_of(settings)]
+    mobile = [each for each in (*users, *relays) if each.model != "still"]
     if not mobile:
         return
-    users_move = [each.model != "still" and each.speed_mps > 0 for each in users]
-    relay_moves = relay.model != "still" and relay.speed_mps > 0
+    users_move, relays_move = (
+        [each.model != "still" and each.speed_mps > 0 for each in nodes]
+        for nodes in (users, relays)
+    )
     moving = {
-        "sr": [relay_moves],
+        "sr": relays_move,
         "su": users_move,
-        "ru": [relay_moves or moves for moves in users_move],
+        "ru": [relay or user for relay in relays_move for user in users_move],
     }
     frozen = []
     for name, link in now.links.items():
@@ -299,8 +307,9 @@ def _of_movement(now: Situation) -> Iterator[str]:
 
 def _of_path_loss(now: Situation) -> Iterator[str]:
     system = now.settings.system
+    yield from _of_urban_loss(now)
     for link in now.links.values():
-        if (loss_db := link.reference_loss_db) is None:
+        if (loss_db := link.reference_loss_db) is None or link.path_loss != "exponent":
             continue
         free_space_db = close_in_loss_db(link.reference_m, system.carrier_ghz * 1e9, 2)
         if now.in_watts and loss_db < free_space_db - 30:
@@ -312,12 +321,52 @@ def _of_path_loss(now: Situation) -> Iterator[str]:
     places = (user.position_m or now.settings.users.center_m for user in now.users)
     distance_m = max(min((math.hypot(*p) for p in places), default=0), channel.min_distance_m)
     loss_db = 10 * su.path_loss_exponent * math.log10(distance_m / su.reference_m)
-    if _is_faint(-(loss_db := loss_db + (su.reference_loss_db or 0)), now):
+    if su.path_loss == "exponent" and _is_faint(
+        -(loss_db := loss_db + (su.reference_loss_db or 0)), now
+    ):
         yield (
             f"channel.reference_m and reference_loss_db make a loss of {loss_db:.0f} dB to the "
             "users, which leaves rates near zero, as system.power_db is over the noise. For a "
             "physical path loss, set system.power_dbm."
         )
+
+
+def _of_urban_loss(now: Situation) -> Iterator[str]:
+    """The ranges of TR 38.901's formulas. That for UMa is the one for receivers below 13 m."""
+    settings, users = now.settings, now.settings.users
+    source_m, *relays_m, user_m = heights_m(settings)
+    relays = [complex(*relay.position_m) for relay in relays_of(settings)]
+    discs = {
+        (user.position_m or users.center_m, 0 if user.position_m else users.radius_m)
+        for user in now.users
+    }
+
+    def farthest_user(at: complex) -> float:
+        return max((abs(complex(*center) - at) + radius for center, radius in discs), default=0)
+
+    ends = {
+        "sr": (source_m, max(relays_m), max(map(abs, relays))),
+        "su": (source_m, user_m, farthest_user(0)),
+        "ru": (min(relays_m), user_m, max(map(farthest_user, relays))),
+    }
+    for kind, link in now.links.items():
+        if link.path_loss == "exponent":
+            continue
+        formula, (mast_m, receiver_m, distance_m) = (
+            f'channel.path_loss = "{link.path_loss}"',
+            ends[kind],
+        )
+        if not now.in_watts:
+            yield f"{formula} is a physical loss, but powers are over the noise. Set power_dbm."
+        highest_m = min(13 if link.path_loss.startswith("uma") else 22.5, mast_m)
+        for what, value, least, most in (
+            ("system.carrier_ghz", settings.system.carrier_ghz, 0.5, 100),
+            ("a receiver's height_m", receiver_m, 1.5, highest_m),
+            ("a link's length in m", max(distance_m, 10), 10, 5000),
+            ("channel.min_distance_m", settings.channel.min_distance_m, 10, 5000),
+        ):
+            if not least <= value <= most:
+                yield f"{formula} holds for {what} from {least:g} to {most:g}, but it is {value:g}."
 
 
 def _of_trace(scenario: Scenario, now: Situation) -> Iterator[str]:

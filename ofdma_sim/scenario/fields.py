@@ -134,6 +134,15 @@ class Table(BaseModel):
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        """A pickle of an earlier release lacks the keys that came later."""
+        if missing := type(self).model_fields.keys() - state["__dict__"].keys():
+            usual = vars(type(self)())
+            state = state | {
+                "__dict__": {name: usual[name] for name in missing} | state["__dict__"]
+            }
+        super().__setstate__(state)
+
     @field_validator("*", mode="before")
     @classmethod
     def _as_people_type(cls, given: Any, info: ValidationInfo) -> Any:

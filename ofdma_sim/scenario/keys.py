@@ -1,7 +1,7 @@
 """A scenario as plain data: nested tables, dotted keys such as `system.power_db`, and code."""
 
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from os import PathLike, fspath
 from typing import Any
 
@@ -60,6 +60,21 @@ def as_data(item: Any, defaults: bool = False) -> Any:
     if isinstance(item, list | tuple):
         return [as_data(member, defaults) for member in item]
     return item
+
+
+def set_keys(table: Table, prefix: str = "", partial: bool = False) -> Iterator[str]:
+    """The keys that differ from their defaults: a saved scenario has all the others too."""
+    for name, field in type(table).model_fields.items():
+        if name not in table.model_fields_set:
+            continue
+        item = getattr(table, name)
+        if isinstance(item, Table):
+            yield from set_keys(item, f"{prefix}{name}.", partial or bool(noted(field, "partial")))
+        elif name == "user":
+            for index, user in item.items():
+                yield from set_keys(user, f"user.{index}.")
+        elif partial or item != field.default:
+            yield prefix + name
 
 
 def storable(item: Any) -> Any:

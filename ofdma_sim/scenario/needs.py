@@ -14,21 +14,22 @@ class Situation(NamedTuple):
     users: list[Any]
     """The `[user.N]` of those present. One stands for all that have none."""
     mobilities: list[Any]
-    """Of those users, and of the relay if it is in use."""
+    """Of those users, and of the relays in use."""
     links: dict[str, Any]
     """The propagation of each link in use."""
     relay_in_use: bool
     in_watts: bool
     perfect_csi: bool
     budget: float
-    """In dB or dBm, like the two limits. Each is infinite where there is none."""
+    """In dB or dBm, like the limits. Each is infinite where there is none."""
     source_limit: float
-    relay_limit: float
+    relay_limits: list[float]
+    """Of the relays in use."""
 
     @property
     def within_limits(self) -> float:
-        """The most that the limits allow in the source's two slots and the relay's one."""
-        relay = 10 ** (self.relay_limit / 10) if self.relay_in_use else 0
+        """The most that the limits allow in the source's two slots and the relays' one."""
+        relay = sum(10 ** (limit / 10) for limit in self.relay_limits)
         return 10 * math.log10(2 * 10 ** (self.source_limit / 10) + relay)
 
     @property
@@ -74,13 +75,23 @@ LIMIT_BINDS = Need(
 )
 TRACED = Need(lambda _, now: now.settings.channel.trace is not None, "channel.trace is not set")
 MODELLED = Need(
-    lambda _, now: now.settings.channel.trace is None, "channel.trace sets the channel and its size"
+    lambda _, now: now.settings.channel.trace is None or now.settings.neighbours.rings,
+    "channel.trace sets the channel and its size",
 )
 RELAY_IN_USE = Need(
     lambda _, now: now.relay_in_use, "relay.enabled or system.protocol rules out the relay"
 )
+URBAN = Need(
+    lambda _, now: any(link.path_loss != "exponent" for link in now.links.values()),
+    "channel.path_loss is not a formula of TR 38.901",
+)
+EXPONENT = Need(lambda link, _: link.path_loss == "exponent", "channel.path_loss sets the loss")
+NEIGHBOURS = Need(lambda table, _: table.rings, "neighbours.rings is 0")
+NEIGHBOURS_VARY = Need(
+    lambda table, _: 0 < table.load < 1 or table.fading, "the interference is steady"
+)
 CARRIER_COUNTS = Need(
-    lambda _, now: _speed_sets_doppler(now) or _free_space_loss(now),
+    lambda _, now: _speed_sets_doppler(now) or _free_space_loss(now) or URBAN.met(None, now),
     "neither a link's Doppler nor its path loss follows from the carrier",
 )
 MOVING = Need(lambda mobility, _: mobility.model != "still", 'the model is "still"')

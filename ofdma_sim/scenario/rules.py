@@ -1,11 +1,10 @@
 """Rules that tie one key to another."""
 
 from collections.abc import Iterator
+from typing import Any
 
-from ..model.links import link_rows
-from ..model.protocols import PROTOCOLS
 from ..support.errors import InputError
-from ..support.limits import MAX_DELAY_BLOCKS, MAX_TRACE_BYTES
+from ..support.limits import MAX_DELAY_BLOCKS, MAX_RELAYS, MAX_TRACE_BYTES
 from .fields import given_keys
 from .keys import flatten
 from .replay import arrivals_in
@@ -14,8 +13,12 @@ from .schema import (
     Settings,
     Traffic,
     mobility_of,
+    named_relays,
+    own_keys_of_relay,
     packets_per_ms,
     power_level,
+    relays_in_use,
+    rows_in,
     traffic_of,
 )
 
@@ -25,13 +28,15 @@ def conflicts(settings: Settings) -> Iterator[str]:
     yield from _of_power(settings)
     if users.weight_range[0] > users.weight_range[1]:
         yield f"users.weight_range = {list(users.weight_range)}: the lower end comes first."
-    report_bytes = 24 * link_rows(users.count, system.subcarriers).size
+    if users.inner_radius_m > users.radius_m:
+        yield f"users.inner_radius_m = {users.inner_radius_m:g}: at most users.radius_m."
+    report_bytes = 24 * rows_in(settings).size
     feedback_ms = settings.harq.feedback_ms * (settings.link.coding == "ldpc")
     for key, delay_ms, most in (
         (
             "csi.delay_ms",
             settings.csi.delay_ms,
-            min(MAX_DELAY_BLOCKS, MAX_TRACE_BYTES // report_bytes),
+            min(MAX_DELAY_BLOCKS, MAX_RELAYS, MAX_TRACE_BYTES // report_bytes),
         ),
         ("control.latency_ms", settings.control.latency_ms, MAX_DELAY_BLOCKS),
         ("harq.feedback_ms", feedback_ms, MAX_DELAY_BLOCKS),
@@ -51,9 +56,7 @@ def conflicts(settings: Settings) -> Iterator[str]:
                 own[name] = getattr(settings, name)
             for key, table in own.items():
                 yield from _without_model(key, table, example)
-    yield from _without_model("relay.mobility", settings.relay.mobility, "line")
-
-    yield from _of_mobility("relay.mobility", settings.relay.mobility)
+    yield from _of_relays(settings)
     yield from _of_user_mobility("mobility", settings.mobility, settings)
     yield from _of_traffic("traffic", settings.traffic, system.frame_ms)
     for index, user in settings.user.items():
@@ -72,7 +75,8 @@ def conflicts(settings: Settings) -> Iterator[str]:
 
 
 def _of_power(settings: Settings) -> Iterator[str]:
-    tables = {name: getattr(settings, name) for name in ("system", "source", "relay")}
+    relays = dict(named_relays(settings, "power_db", "power_dbm"))
+    tables: dict[str, Any] = {"system": settings.system, "source": settings.source, **relays}
     over_noise = [f"{name}.power_db" for name in tables if tables[name].power_db is not None]
     physical = [f"{name}.power_dbm" for name in tables if tables[name].power_dbm is not None]
     if not (over_noise or physical) or None not in (
@@ -86,14 +90,23 @@ def _of_power(settings: Settings) -> Iterator[str]:
             'Give them in one unit, or set one of these to "none".'
         )
     elif power_level(settings.system) is None:
-        relays = settings.relay.enabled and PROTOCOLS[settings.system.protocol].relays
         unit = "dbm" if physical else "db"
-        for name in ("source", "relay") if relays else ("source",):
-            if power_level(tables[name]) is None:
+        for name, senders in (("source", [settings.source]), ("relay", relays_in_use(settings))):
+            if None in map(power_level, senders):
                 yield (
                     f"{name}.power_{unit}: nothing bounds the {name}'s power. Set this limit, or "
                     f"the shared budget system.power_{unit}."
                 )
+
+
+def _of_relays(settings: Settings) -> Iterator[str]:
+    count = settings.relay.count
+    for index in range(count, MAX_RELAYS):
+        if own_keys_of_relay(settings, index).model_fields_set:
+            yield f"relay.{index}: with relay.count = {count}, the last is {count - 1}."
+    for name, relay in dict(named_relays(settings, "mobility")).items():
+        yield from _without_model(f"{name}.mobility", relay.mobility, "line")
+        yield from _of_mobility(f"{name}.mobility", relay.mobility)
 
 
 def _of_mobility(key: str, mobility: Mobility) -> Iterator[str]:

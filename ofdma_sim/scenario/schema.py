@@ -1,14 +1,16 @@
 """Every key of a scenario, with its default, range, unit and meaning."""
 
+import cmath
 import math
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self, cast
 
 import tomli_w
-from pydantic import InstanceOf, PrivateAttr, field_validator, model_validator
+from pydantic import InstanceOf, PrivateAttr, create_model, field_validator, model_validator
 
+from ..model.links import LinkRows, link_rows
 from ..model.protocols import PROTOCOLS, ProtocolName
 from ..model.rates import rate_table
-from ..support.limits import MAX_BLOCKS, MAX_SUBCARRIERS, MAX_USERS
+from ..support.limits import MAX_BLOCKS, MAX_RELAYS, MAX_SUBCARRIERS, MAX_USERS
 from ..support.plugins import Code
 from ..traces.arrivals import Arrivals
 from ..traces.trace import Trace
@@ -36,7 +38,8 @@ MAX_SEED = 2**63 - 1
 
 _NR_SLOT_MS_KHZ = 15
 _DROP_PENALTY_MS = 1000.0
-_LDPC_LOOP = {"target_error_rate": 0.1, "step_db": 0.2}
+_LDPC_TARGET = 0.1
+_MACRO_MAST_M, _MICRO_MAST_M = 25.0, 10.0  # of TR 38.901
 _OWN = "an entry point's name, or 'module:attr' or 'file.py:attr'"
 
 Profile = Literal["uniform", "TDL-A", "TDL-B", "TDL-C", "TDL-D", "TDL-E", "EPA", "EVA", "ETU"]
@@ -245,20 +248,45 @@ class Transmitter(Table):
         needs.LIMIT_BINDS,
     )
     antenna_gain_db: float = number(0, -50, 50, "dBi", "On each of its links.")
+    height_m: float | None = number(
+        None,
+        1.1,
+        1000,
+        "m",
+        "Unset: 10, or 25 for a source whose users are not under UMi.",
+        needs.URBAN,
+    )
 
 
-class Relay(Transmitter):
+class OneRelay(Transmitter):
     enabled: bool = value(True, "A disabled relay neither hears nor sends.")
-    position_m: Point = value((500.0, 0.0), "The source is at [0, 0].", POINT, needs.MODELLED)
+    position_m: Point = value(
+        (500.0, 0.0),
+        "The source is at [0, 0]. Further relays stand evenly on the circle through it.",
+        POINT,
+        needs.MODELLED,
+    )
     blockage_db: float = number(0, 0, 300, "dB", "Extra loss from the source.")
     noise_figure_db: float | None = number(
         None, 0, 50, "dB", "Unset: `system.noise_figure_db`.", needs.IN_WATTS
     )
-    mobility: Mobility = value(
-        Mobility(),
-        "The keys of `[mobility]`, for the relay.",
-        "",
-        needs.MODELLED,
+    mobility: Mobility = value(Mobility(), "The keys of `[mobility]`.", "", needs.MODELLED)
+
+
+class _SharedByRelays(OneRelay):
+    count: int = number(1, 1, MAX_RELAYS, "", "R, with those that are switched on later.")
+
+
+if TYPE_CHECKING:
+    Relay = _SharedByRelays
+else:  # `[relay.0]` is the key "0" of `[relay]`, which no class statement can declare
+    Relay = create_model(
+        "Relay",
+        __base__=_SharedByRelays,
+        **{
+            str(index): (OneRelay, partial("Keys of `[relay]` that differ for this relay."))
+            for index in range(MAX_RELAYS)
+        },
     )
 
 
@@ -272,6 +300,10 @@ class Users(Table):
         needs.PLACES_DRAWN,
     )
     radius_m: float = number(50, 0, 10**6, "m", "Of that disc.", needs.MODELLED, needs.PLACES_DRAWN)
+    inner_radius_m: float = number(
+        0, 0, 10**6, "m", "Makes the disc a ring.", needs.MODELLED, needs.PLACES_DRAWN
+    )
+    height_m: float = number(1.5, 1.1, 1000, "m", "Of every user.", needs.URBAN)
     weight_range: tuple[Weight, Weight] = value(
         (0.8, 1.2),
         "Weights are uniform in it.",
@@ -331,13 +363,19 @@ class Propagation(Table):
     doppler_hz: float | None = number(
         None, 0, 10**5, "Hz", "Unset: from the speeds; with nobody moving, independent blocks."
     )
-    path_loss_exponent: float = number(2.5, 0, 8, "", "Loss grows as distance to this power.")
+    path_loss: Literal["exponent", "uma-los", "uma-nlos", "umi-los", "umi-nlos"] = value(
+        "exponent", "By the next three keys, or by a formula of TR 38.901."
+    )
+    path_loss_exponent: float = number(
+        2.5, 0, 8, "", "Loss grows as distance to this power.", needs.EXPONENT
+    )
     reference_m: float = number(
         1000,
         0.1,
         10**6,
         "m",
         "Where the loss is `reference_loss_db`.",
+        needs.EXPONENT,
         needs.LOSS_AT_REFERENCE,
     )
     reference_loss_db: float | None = number(
@@ -346,6 +384,7 @@ class Propagation(Table):
         300,
         "dB",
         "Unset: 0, or with `power_dbm` that of free space for the first metre.",
+        needs.EXPONENT,
     )
     shadowing_db: float = number(0, 0, 30, "dB", "Standard deviation of log-normal shadowing.")
     model: Code | None = value(None, "Fading of your own, instead of the profile.", _OWN)
@@ -382,6 +421,29 @@ class Channel(Propagation):
     )
     su: Propagation = partial("Likewise, from the source to the users.")
     ru: Propagation = partial("Likewise, from the relay to the users.", needs.RELAY_IN_USE)
+
+
+class Neighbours(Table):
+    rings: int = number(0, 0, 2, "", "Of sites around ours on a hexagonal grid: 6 or 18 sites.")
+    distance_m: float = number(
+        1732, 20, 10**6, "m", "Between sites. The first is on the +x axis.", needs.NEIGHBOURS
+    )
+    load: float = number(1, 0, 1, "", "The chance that a site uses a unit.", needs.NEIGHBOURS)
+    hold_ms: float = number(
+        10,
+        0.001,
+        10**9,
+        "ms",
+        "Between such draws, rounded up to blocks.",
+        needs.NEIGHBOURS,
+        needs.NEIGHBOURS_VARY,
+    )
+    fading: bool = value(
+        False,
+        "Whether each draw also has Rayleigh fading, apart on every unit.",
+        "",
+        needs.NEIGHBOURS,
+    )
 
 
 class Csi(Table):
@@ -456,15 +518,14 @@ class Link(Table):
         0.001,
         10,
         "dB",
-        "The loop's step when K codewords fail. With LDPC it is for one block, and 0.2 if unset.",
+        "The loop's step when K codewords fail, or with LDPC 15 transport blocks.",
         needs.OUTER_LOOP,
     )
 
     @model_validator(mode="after")
     def _ldpc_has_an_outer_loop(self) -> Self:
-        for name, usual in _LDPC_LOOP.items() if self.coding == "ldpc" else ():
-            if name not in self.model_fields_set:  # and it stays so, to follow a later coding
-                self.__dict__[name] = usual
+        if self.coding == "ldpc" and "target_error_rate" not in self.model_fields_set:
+            self.__dict__["target_error_rate"] = _LDPC_TARGET  # unset, to follow a later coding
         return self
 
     @field_validator("rates", mode="before")
@@ -542,6 +603,7 @@ class Settings(Table):
     mobility: Mobility = value(Mobility(), "", "", needs.MODELLED)
     traffic: Traffic = value(Traffic(), "")
     channel: Channel = value(Channel(), "")
+    neighbours: Neighbours = value(Neighbours(), "")
     csi: Csi = value(Csi(), "")
     control: Control = value(Control(), "")
     link: Link = value(Link(), "")
@@ -550,7 +612,7 @@ class Settings(Table):
 
     @model_validator(mode="after")
     def _limits_displace_the_default_budget(self) -> Self:
-        limited = any(power_level(table) is not None for table in (self.source, self.relay))
+        limited = any(power_level(table) is not None for table in (self.source, *relays_of(self)))
         if limited and not {"power_db", "power_dbm"} & self.system.model_fields_set:
             self.__dict__["system"] = self.system.model_copy(update={"power_db": None})
         return self
@@ -601,6 +663,51 @@ def user_of(settings: Settings, index: int) -> User:
     return settings.user.get(index, _PLAIN_USER)
 
 
+def own_keys_of_relay(settings: Settings, index: int) -> OneRelay:
+    """Its `[relay.N]`."""
+    return cast(OneRelay, getattr(settings.relay, str(index)))
+
+
+def relays_of(settings: Settings) -> list[OneRelay]:
+    """Each relay, with what it shares and what is its own."""
+    shared, relays = settings.relay, list[OneRelay]()
+    for index in range(shared.count):
+        own = own_keys_of_relay(settings, index)
+        if not index and not own.model_fields_set:
+            relays.append(shared)
+            continue
+        place = complex(*shared.position_m) * cmath.rect(1, math.tau * index / shared.count)
+        mobility = updated(shared.mobility, own.mobility)
+        keys = {"position_m": (place.real, place.imag), **given_keys(own), "mobility": mobility}
+        relays.append(shared.model_copy(update=keys))
+    return relays
+
+
+def named_relays(settings: Settings, *keys: str) -> list[tuple[str, OneRelay]]:
+    """Each relay, with the table to name for those keys: its own if that sets any of them."""
+    return [
+        (
+            f"relay.{index}"
+            if own_keys_of_relay(settings, index).model_fields_set & {*keys}
+            else "relay",
+            relay,
+        )
+        for index, relay in enumerate(relays_of(settings))
+    ]
+
+
+def rows_in(settings: Settings) -> LinkRows:
+    return link_rows(settings.users.count, settings.system.subcarriers, settings.relay.count)
+
+
+def heights_m(settings: Settings) -> list[float]:
+    """Of the source, of each relay, and last of every user."""
+    is_micro = propagation_of(settings, "su").path_loss.startswith("umi")
+    source_m = settings.source.height_m or (_MICRO_MAST_M if is_micro else _MACRO_MAST_M)
+    relays_m = (relay.height_m or _MICRO_MAST_M for relay in relays_of(settings))
+    return [source_m, *relays_m, settings.users.height_m]
+
+
 def traffic_of(settings: Settings, index: int) -> Traffic:
     return updated(settings.traffic, user_of(settings, index).traffic)
 
@@ -644,12 +751,12 @@ def deadline_frames(traffic: Traffic, system: System) -> float:
 
 def planned_error_rate(link: Link) -> float:
     """What the LDPC link chooses its MCS for, with or without an outer loop."""
-    return link.target_error_rate or _LDPC_LOOP["target_error_rate"]
+    return link.target_error_rate or _LDPC_TARGET
 
 
 def in_watts(settings: Settings) -> bool:
     """Whether powers are physical, as opposed to counted in units of the noise."""
-    tables = settings.system, settings.source, settings.relay
+    tables = settings.system, settings.source, *relays_of(settings)
     return any(table.power_dbm is not None for table in tables)
 
 
@@ -671,19 +778,28 @@ def present_users(settings: Settings) -> list[int]:
     return own + [user for user, _ in zip(plain, range(1), strict=False)]
 
 
+def relays_in_use(settings: Settings) -> list[OneRelay]:
+    may_relay = PROTOCOLS[settings.system.protocol].relays
+    return [relay for relay in relays_of(settings) if relay.enabled and may_relay]
+
+
 def situation_of(settings: Settings) -> needs.Situation:
-    relay_in_use = settings.relay.enabled and PROTOCOLS[settings.system.protocol].relays
+    relays = relays_in_use(settings)
+    relay_in_use = bool(relays)
     users, links = present_users(settings), ("sr", "su", "ru") if relay_in_use else ("su",)
-    levels = power_level(settings.system), power_level(settings.source), power_level(settings.relay)
+    levels = map(power_level, (settings.system, settings.source, *relays))
+    budget, source, *limits = (math.inf if level is None else level for level in levels)
     return needs.Situation(
         settings,
         [user_of(settings, user) for user in users],
-        [mobility_of(settings, user) for user in users] + [settings.relay.mobility] * relay_in_use,
+        [mobility_of(settings, user) for user in users] + [relay.mobility for relay in relays],
         {link: propagation_of(settings, link) for link in links},
         relay_in_use,
         in_watts(settings),
         has_perfect_csi(settings),
-        *(math.inf if level is None else level for level in levels),
+        budget,
+        source,
+        limits,
     )
 
 

@@ -1,5 +1,6 @@
 """Checks plain data against the schema, and words every fault for the person who typed it."""
 
+import re
 import reprlib
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
@@ -9,11 +10,21 @@ from pydantic import ValidationError
 from pydantic.fields import FieldInfo
 
 from ..support.errors import InputError, suggest
+from ..support.limits import MAX_RELAYS
 from .fields import SomeTable, Table, choices, expected, table_in
 from .merging import without
 from .schema import Scenario
 
 _MAX_SHOWN = 50
+# Keys that people look for. A suggestion of another spelling would send them searching.
+_NOT_MODELLED = {
+    r"antennas|^antenna(_count)?$|mimo|^layers$|^beams?$|precod": "several antennas are",
+    r"sector|tilt|azimuth|antenna_pattern": "sectors and antenna patterns are",
+    r"uplink|^ul$|^ul_|^tdd": "the uplink is",
+    r"hand_?o(ver|ff)|cell_selection": "handover is",
+    r"duplex|amplify": "a relay that does not decode and forward in two slots is",
+    r"aggregation|^carriers$": "carrier aggregation is",
+}
 
 
 def validated(
@@ -42,9 +53,14 @@ def refusal(source: str, problems: list[str]) -> InputError:
     return InputError("\n  - ".join([f"{source} has {len(problems)} errors:", *lines]))
 
 
+def named_fields(table: type[Table]) -> dict[str, FieldInfo]:
+    """Its keys, with `N` for all those that are numbers."""
+    return {"N" if name.isdecimal() else name: field for name, field in table.model_fields.items()}
+
+
 def all_keys(table: type[Table], prefix: str = "") -> Iterator[tuple[str, FieldInfo]]:
     """Every dotted key and its field; `N` stands for a number."""
-    for name, field in table.model_fields.items():
+    for name, field in named_fields(table).items():
         if inner := table_in(field):
             yield from all_keys(
                 inner, prefix + name + ("." if inner is field.annotation else ".N.")
@@ -92,6 +108,11 @@ def _member(data: Any, name: Any) -> Any:
 
 def _unknown(path: list[str], name: str, table: type[Table]) -> str:
     key = ".".join([*path, name])
+    if path == ["relay"] and name.lstrip("-").isdecimal():
+        return f"{key}: relays are numbered from 0, and there are at most {MAX_RELAYS}."
+    for pattern, what in _NOT_MODELLED.items():
+        if re.search(pattern, name, re.IGNORECASE):
+            return f"{key}: {what} not modelled. docs/model.md lists what is."
     with_unit = [known for known in table.model_fields if known.startswith(name)]
     elsewhere = [known for known, _ in all_keys(Scenario) if known.endswith(f".{name}")]
     if name in Scenario.model_fields:
@@ -102,4 +123,4 @@ def _unknown(path: list[str], name: str, table: type[Table]) -> str:
         return f"{key} is not a key. Did you mean '{nearest}'?{above}"
     if with_unit:
         return f"{key} is not a key. Did you mean '{min(with_unit, key=len)}'?"
-    return f"{key} is not a key. {suggest(name, table.model_fields)}"
+    return f"{key} is not a key. {suggest(name, named_fields(table))}"

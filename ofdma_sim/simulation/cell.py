@@ -7,7 +7,7 @@ from .clock import Clock, Process
 from .csi import Reports
 from .knowledge import Knowledge
 from .outcome import Outcome
-from .relay import Relay
+from .relay import Relays
 from .source import Source
 from .users import Users
 from .world import World
@@ -23,14 +23,14 @@ class Cell:
         self.reports = Reports(scenario, self.world.rows, self.knowledge)
         self.users = Users(scenario)
         self.source = Source(scenario, self.knowledge, self.users.buffers)
-        self.relay = Relay(scenario.system)
+        self.relays = Relays(scenario)
         self.ended: Outcome | None = None
         """Of the last block to have ended."""
 
     def start(self) -> list[Process]:
         """Start the processes from where the clock stands. In a frame they act in this order."""
         clock, world, reports = self.clock, self.world, self.reports
-        source, relay, users = self.source, self.relay, self.users
+        source, relays, users = self.source, self.relays, self.users
         processes = [
             world.turn_blocks(clock),
             users.take_arrivals(clock, world),
@@ -39,8 +39,8 @@ class Cell:
             reports.deliver(clock),
             # Here the controller decides, if a block is starting.
             source.send(clock, world, users.backlog),
-            relay.forward(clock, world, source.frame),
-            users.receive(clock, world, source, relay),
+            relays.forward(clock, world, source.frame),
+            users.receive(clock, world, source, relays),
             source.hear(clock, users.feedback, users.backlog),
         ]
         for process in processes:
@@ -62,12 +62,14 @@ class Cell:
             true.active,
             true.places,
             tally,
-            true.settings.relay.enabled,
+            True in true.relays_on.tolist(),
             wsr,
             None,
             self.source.relay_pairs,
             self.users.carrying_pairs,
             self.source.energy.close_block(),
-            self.relay.energy.close_block(),
+            self.relays.energy.close_block(),
+            true.relays_on,
+            self.relays.close_block(),
         )
         return self.ended

@@ -27,7 +27,7 @@ def as_bytes(state: object) -> bytes:
     return file.getvalue()
 
 
-def copy_of(state: State) -> State:
+def copied(state: State) -> State:
     """It shares with the original all that cannot change, such as a trace."""
     shared: list[object] = []
 

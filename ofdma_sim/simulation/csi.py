@@ -5,6 +5,7 @@ from collections import deque
 
 import numpy as np
 
+from ..link.history import mean_power
 from ..link.reception import power_of
 from ..model.gains import wrap_gains
 from ..model.links import LinkRows
@@ -47,7 +48,7 @@ class Reports:
             if self._error:
                 noisy, noisy_gains = self._white_noise(), np.empty(channel.shape)
                 _add_channel(noisy, channel, self._error, noisy_gains)
-                channel, gains = sealed(noisy), wrap_gains(sealed(noisy_gains))
+                channel, gains = sealed(noisy), wrap_gains(sealed(noisy_gains), self._rows)
             send(Report(channel, gains, tick))
 
     def deliver(self, clock: Clock) -> Process:
@@ -69,10 +70,7 @@ class Reports:
 def _add_channel(noise: Complexes, channel: Complexes, error: float, gains: Floats) -> None:
     """Turn `noise` into the report, whose error follows each link's mean power, and set `gains`."""
     for link in range(len(channel)):
-        power = 0.0
-        for k in range(channel.shape[1]):
-            power += power_of(channel[link, k])
-        deviation = math.sqrt(error * power / channel.shape[1] / 2)
+        deviation = math.sqrt(error * mean_power(channel[link]) / 2)
         for k in range(channel.shape[1]):
             noise[link, k] = channel[link, k] + deviation * noise[link, k]
             gains[link, k] = power_of(noise[link, k])

@@ -13,7 +13,7 @@ from ..control.observation import (
     ideal_bound,
 )
 from ..link.adaptation import checked_backoff
-from ..model.allocation import Allocation
+from ..model.allocation import Allocation, copy_of
 from ..scenario.load import ScenarioLike, load_scenario, with_seed
 from ..scenario.schema import block_ticks, ticks
 from ..solvers.solution import Solution
@@ -21,7 +21,7 @@ from ..support.arrays import Complexes, Floats
 from ..support.errors import InputError, SimulationError, describe
 from .cell import Cell
 from .clock import Phase
-from .copies import as_bytes, copy_of
+from .copies import as_bytes, copied
 from .observer import Observer
 from .outcome import TALLY_ROWS, Outcome
 from .queue import Queue
@@ -84,7 +84,7 @@ class Simulation:
         cell, observation, tick = self._cell, self.observation, self._block * self._block_ticks
         self._decided, backoff_db = self._checked(allocation)
         # A copy, as the controller may reuse its arrays before this one has had its time.
-        kept = self._decided.replace() if self._latency else self._decided
+        kept = copy_of(self._decided) if self._latency else self._decided
         cell.source.accept(Grant(tick + self._latency, kept, backoff_db, cell.world.true.settings))
         self._run_through(tick + self._block_ticks - 1, Phase.FEEDBACK)
         outcome = cell.end_block()
@@ -103,7 +103,7 @@ class Simulation:
         self._cell.close()
 
     def __deepcopy__(self, memo: dict[int, object]) -> "Simulation":
-        return _resumed(copy_of(self._state()))
+        return _resumed(copied(self._state()))
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _unpickled, (__version__, as_bytes(self._state()))
@@ -204,16 +204,9 @@ def export_channels(simulation: Simulation, write: Callable[[Complexes], None]) 
 def block_under_way(simulation: Simulation) -> Outcome:
     """As yet without bits."""
     true = cell_of(simulation).world.true
+    known = true.block, true.weights, true.power, true.active, true.places
     tally = np.zeros((TALLY_ROWS, true.gains.users))
-    return Outcome(
-        true.block,
-        true.weights,
-        true.power,
-        true.active,
-        true.places,
-        tally,
-        true.settings.relay.enabled,
-    )
+    return Outcome(*known, tally, bool(true.relays_on.any()), _relays_on=true.relays_on)
 
 
 def changes_of(simulation: Simulation) -> list[tuple[float, dict[str, Any]]]:

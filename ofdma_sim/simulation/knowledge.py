@@ -6,10 +6,10 @@ import numpy as np
 
 from ..link.prediction import Predictor, shrunk_report
 from ..link.reception import power_of
+from ..model.allocation import Allocation, links_in_use
 from ..model.checks import LARGEST
-from ..model.gains import Gains, links_of, wrap_gains
-from ..model.links import link_rows
-from ..scenario.schema import Scenario, block_ticks, has_perfect_csi
+from ..model.gains import Gains, layout_of, links_of, wrap_gains
+from ..scenario.schema import Scenario, block_ticks, has_perfect_csi, rows_in
 from ..support.arrays import Complexes, Floats, sealed
 from ..support.errors import InputError
 from ..support.jit import kernel
@@ -34,13 +34,24 @@ class Belief(NamedTuple):
     predicted: bool = False
     """If not, it is the last report, taken for the truth."""
 
+    def in_use(self, allocation: Allocation) -> "Belief":
+        """Of one relay, which on each pair is that pair's."""
+        if (rows := layout_of(self.gains)).relays == 1:
+            return self
+        tables = self.channel, self.variance, links_of(self.gains)
+        channel, variance, gains = (links_in_use(table, rows, allocation) for table in tables)
+        return Belief(channel, variance, wrap_gains(gains), self.predicted)
+
 
 class Knowledge:
     def __init__(self, scenario: Scenario) -> None:
         csi, self._block_ticks = scenario.csi, block_ticks(scenario.system)
-        nothing = np.zeros(link_rows(scenario.users.count, scenario.system.subcarriers).shape)
+        self._rows = rows_in(scenario)
+        nothing = np.zeros(self._rows.shape)
         self._no_error = sealed(nothing)
-        self.report = Report(sealed(nothing.astype(complex)), wrap_gains(self._no_error), 0)
+        self.report = Report(
+            sealed(nothing.astype(complex)), wrap_gains(self._no_error, self._rows), 0
+        )
         self._as_reported = Belief(self.report.channel, self._no_error, self.report.gains)
         self.perfect = has_perfect_csi(scenario)
         self.for_goodput = scenario.link.adaptation == "goodput" and not self.perfect
@@ -107,7 +118,7 @@ class Knowledge:
             raise InputError(
                 "it must return a finite channel, and a finite variance of at least 0."
             )
-        return Belief(channel, sealed(variance), wrap_gains(sealed(gains)), True)
+        return Belief(channel, sealed(variance), wrap_gains(sealed(gains), self._rows), True)
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Where the relay and the users are, and what the users weigh."""
+"""Where the relays and the users are, and what the users weigh."""
 
 from collections import deque
 from collections.abc import Collection
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..channel.propagation import Places, in_disc
-from ..scenario.schema import Mobility, Settings, mobility_of, user_of
+from ..scenario.schema import Mobility, Settings, mobility_of, named_relays, relays_of, user_of
 from ..support.arrays import Floats
 from ..support.errors import InputError
 from ..support.plugins import BUILT_IN, blamed, find
@@ -19,7 +19,7 @@ _DRAWS = 3  # uniform numbers for a user: two for the place, one for the weight
 
 
 class Tracks(NamedTuple):
-    """For some blocks. Node 0 is the relay; user u is node 1 + u."""
+    """For some blocks. The nodes are the relays, and then the users."""
 
     places: Places
     speeds_mps: Floats
@@ -78,13 +78,14 @@ class _Mover:
 class Layout:
     def __init__(self, settings: Settings, seed: int) -> None:
         self._settings, self._seed = settings, seed
-        users = settings.users.count
+        users, self._relays = settings.users.count, relays_of(settings)
+        self._first_user = len(self._relays)
         self._draws = [stream(seed, Purpose.PLACE, user) for user in range(users)]
         self._drawn_places, self._drawn_weights = self._draw(1)
         self._bearings: dict[int, tuple[np.random.Generator, float]] = {}
         self._movers: dict[int, _Mover] = {}
-        self._mobility: list[Mobility | None] = [None] * (1 + users)
-        self.places = np.array([self._home(node) for node in range(1 + users)])
+        self._mobility: list[Mobility | None] = [None] * (self._first_user + users)
+        self.places = np.array([self._home(node) for node in range(len(self._mobility))])
         """As the next block will find them."""
         self.update(settings, ())
 
@@ -93,12 +94,16 @@ class Layout:
         return bool(self._movers)
 
     def update(self, settings: Settings, changed_keys: Collection[str]) -> None:
-        self._settings = settings
+        self._settings, self._relays = settings, relays_of(settings)
+        placing = named_relays(settings, "position_m")
         for node, before in enumerate(self._mobility):
-            key = f"user.{node - 1}.position_m" if node else "relay.position_m"
-            if put := any(changed.startswith(key) for changed in changed_keys):
+            if (user := node - self._first_user) >= 0:
+                tables, mobility = [f"user.{user}"], mobility_of(settings, user)
+            else:
+                tables, mobility = [f"relay.{node}", placing[node][0]], self._relays[node].mobility
+            keys = tuple(f"{table}.position_m" for table in tables)
+            if put := any(changed.startswith(keys) for changed in changed_keys):
                 self.places[node] = self._home(node)
-            mobility = mobility_of(settings, node - 1) if node else settings.relay.mobility
             if put or (mobility is not before and mobility != before):
                 self._mobility[node] = mobility
                 self._set_off(node, mobility)
@@ -107,12 +112,12 @@ class Layout:
         settings = self._settings
         places, speeds = np.tile(self.places, (blocks, 1)), np.zeros((blocks, self.places.size))
         if settings.users.redraw == "block":
-            places[:, 1:], weights = self._draw(blocks)
+            places[:, self._first_user :], weights = self._draw(blocks)
         else:
             weights = np.tile(self._drawn_weights, (blocks, 1))
         for index, user in settings.user.items():
             if user.position_m is not None:
-                places[:, 1 + index] = self.places[1 + index]
+                places[:, self._first_user + index] = self.places[self._first_user + index]
             if user.weight is not None or not user.active:
                 weights[:, index] = user.weight if user.active else 0
         for node, mover in self._movers.items():
@@ -136,25 +141,28 @@ class Layout:
         users = self._settings.users
         uniforms: NDArray = np.stack([rng.random((blocks, _DRAWS)) for rng in self._draws], axis=1)
         low, high = users.weight_range
-        places = in_disc(complex(*users.center_m), users.radius_m, uniforms)
+        places = in_disc(complex(*users.center_m), users.radius_m, uniforms, users.inner_radius_m)
         return places, low + (high - low) * uniforms[..., 2]
 
     def _home(self, node: int) -> complex:
-        given = (user_of(self._settings, node - 1) if node else self._settings.relay).position_m
-        return complex(self._drawn_places[0, node - 1]) if given is None else complex(*given)
+        user = node - self._first_user
+        given = (user_of(self._settings, user) if user >= 0 else self._relays[node]).position_m
+        return complex(self._drawn_places[0, user]) if given is None else complex(*given)
 
     def _set_off(self, node: int, mobility: Mobility) -> None:
         if node in self._movers:
             self._movers.pop(node).stop()
         if mobility.model == "still":
             return
+        user = node - self._first_user
         if node not in self._bearings:  # drawn once, so that a change of speed is no turn
-            rng = stream(self._seed, Purpose.MOVEMENT, node)
+            address = [1 + user] if user >= 0 else [0, node] if node else [0]
+            rng = stream(self._seed, Purpose.MOVEMENT, *address)
             self._bearings[node] = rng, rng.uniform(0, 360)
         (rng, heading_deg), settings = self._bearings[node], self._settings
         usual = {
             "heading_deg": heading_deg,
-            "center_m": settings.users.center_m if node else settings.relay.position_m,
+            "center_m": settings.users.center_m if user >= 0 else self._relays[node].position_m,
             "radius_m": settings.users.radius_m,
         }
         unset = {key: item for key, item in usual.items() if getattr(mobility, key) is None}

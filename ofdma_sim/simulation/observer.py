@@ -19,6 +19,7 @@ from ..scenario.schema import (
 )
 from ..support.arrays import sealed
 from .cell import Cell
+from .guarantees import Debts
 from .streams import Purpose, stream
 
 
@@ -39,6 +40,7 @@ class Observer:
         # Steps chosen by a back-off alone must be planned on the very gains that choose them.
         self._on_steps = self._rates != "shannon" and not cell.knowledge.for_goodput
         self._zeros = sealed(np.zeros(scenario.users.count))
+        self._debts = Debts(scenario.users.count)
         self._settings: Settings | None = None
 
     def observe(self) -> Observation:
@@ -47,6 +49,7 @@ class Observer:
         belief = cell.knowledge.belief(true.block + self._blocks_ahead)
         if self._settings is not true.settings:
             self._settings, self._standing = true.settings, self._standing_fields()
+            self._debts.promise(self._standing["guaranteed_rate"] * self._standing["block_bits"])
         return new_observation(
             {
                 **self._standing,
@@ -62,6 +65,7 @@ class Observer:
                 "queue_bits": users.backlog.copy(),
                 "waited_ms": users.waited_ms.copy(),
                 "average_rate": users.average_rate.copy(),
+                "owed_bits": self._debts.after(cell.ended, users.backlog),
                 "backoff_db": cell.source.backoff.db.copy(),
                 **self._link_fields(),
             }
@@ -108,5 +112,5 @@ class Observer:
         }
 
 
-def _if_finite(limit: float) -> float | None:
-    return limit if limit < np.inf else None
+def _if_finite(limit: float | tuple[float, ...]) -> float | tuple[float, ...] | None:
+    return None if limit == np.inf else limit

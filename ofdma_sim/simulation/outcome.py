@@ -1,6 +1,6 @@
 """What happened in one block."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,8 +14,8 @@ from ..support.arrays import Floats
 ARRIVED, DROPPED, QUEUED, SERVED, WAITED, BACKOFF = range(3, 9)
 OFFERED, OFFERED_DROPPED, DELAY_COST, OFFERED_PACKETS, LOST_PACKETS = range(9, 14)
 TRANSPORT_BLOCKS, FIRST_ERRORS, RESIDUAL_ERRORS, MCS_SUM = range(14, 18)
-GUARANTEED = 18  # the rows from here on are not cleared between blocks
-TALLY_ROWS = 19
+GUARANTEED, FULL_BUFFER = range(18, 20)  # the rows from here on are not cleared between blocks
+TALLY_ROWS = 20
 
 
 class EnergyMeter:
@@ -49,7 +49,7 @@ class Outcome:
     _places: Places
     _tally: Floats
     relay_enabled: bool = True
-    """Whether the relay was switched on."""
+    """Whether any relay was switched on."""
     wsr: float = 0.0
     """Of the bits delivered, in bits per OFDM symbol."""
     wsr_bound: float | None = None
@@ -61,7 +61,9 @@ class Outcome:
     source_energy: float = 0.0
     """In joules with `power_dbm`, otherwise in noise powers times a second."""
     relay_energy: float = 0.0
-    """In the same unit."""
+    """Of all relays, in the same unit."""
+    _relays_on: NDArray[np.bool_] = field(default_factory=lambda: np.ones(1, bool))
+    _relay_tally: Floats = field(default_factory=lambda: np.zeros((1, 1)))
 
     @property
     def arrived_bits(self) -> Floats:
@@ -115,7 +117,7 @@ class Outcome:
 
 
 def places_of(outcome: Outcome) -> Places:
-    """The relay's, then each user's."""
+    """Each relay's, then each user's."""
     return outcome._places
 
 

@@ -24,6 +24,7 @@ class _Blocks:
 
     def __init__(self, outcomes: Sequence[Outcome], scenario: Scenario) -> None:
         self._outcomes, self.system, self.users = outcomes, scenario.system, scenario.users.count
+        self.relays = scenario.relay.count
 
     def each(self, attribute: str, *shape: int, dtype: type = float) -> NDArray:
         values = list(map(attrgetter(attribute), self._outcomes))
@@ -37,11 +38,15 @@ class _Blocks:
 
     @cached_property
     def places(self) -> NDArray:
-        return self.each("_places", 1 + self.users, dtype=complex)
+        return self.each("_places", self.relays + self.users, dtype=complex)
+
+    @cached_property
+    def relay_tally(self) -> NDArray:
+        return self.each("_relay_tally", self.relays, self.users + 1)
 
 
 class Column(NamedTuple):
-    table: Literal["blocks", "users", "both"]
+    table: Literal["blocks", "users", "both", "relays"]
     """With `both`, a block's value is the sum over its users."""
     unit: str
     meaning: str
@@ -57,6 +62,11 @@ def _counted(row: int, unit: str, meaning: str, dtype: type = float) -> Column:
 def _mean_delay_ms(blocks: _Blocks) -> NDArray:
     waited, served = blocks.tally[:, rows.WAITED], blocks.tally[:, rows.SERVED]
     return np.divide(waited, served, np.full_like(waited, np.nan), where=waited > 0)
+
+
+def _main_relay(blocks: _Blocks) -> NDArray:
+    pairs = blocks.relay_tally[..., :-1]
+    return np.where(pairs.any(axis=1), pairs.argmax(axis=1), -1)
 
 
 # After `block`, and in `users` also `user`, which both count from 0.
@@ -90,21 +100,21 @@ COLUMNS = {
     "failed_codewords": _counted(rows.FAILED, "", "Those that were not decoded.", np.int64),
     "power": Column("blocks", "", "The power budget, not in dB."),
     "source_energy": Column("blocks", ENERGY_UNIT, "What the source spent."),
-    "relay_energy": Column("blocks", ENERGY_UNIT, "What the relay spent."),
-    "relay_x_m": Column("blocks", "m", "The relay's x.", lambda b: b.places[:, 0].real),
-    "relay_y_m": Column("blocks", "m", "The relay's y.", lambda b: b.places[:, 0].imag),
+    "relay_energy": Column("blocks", ENERGY_UNIT, "What the relays spent."),
+    "relay_x_m": Column("blocks", "m", "Relay 0's x.", lambda b: b.places[:, 0].real),
+    "relay_y_m": Column("blocks", "m", "Relay 0's y.", lambda b: b.places[:, 0].imag),
     "delay_ms": Column(
         "users", "ms", "The mean delay of the queued bits delivered, or NaN.", _mean_delay_ms
     ),
     "backoff_db": Column(
         "users", "dB", "Its back-off in the last frame.", lambda b: b.tally[:, rows.BACKOFF]
     ),
-    "x_m": Column("users", "m", "The user's x.", lambda b: b.places[:, 1:].real),
-    "y_m": Column("users", "m", "The user's y.", lambda b: b.places[:, 1:].imag),
+    "x_m": Column("users", "m", "The user's x.", lambda b: b.places[:, b.relays :].real),
+    "y_m": Column("users", "m", "The user's y.", lambda b: b.places[:, b.relays :].imag),
     "carrying_pairs": Column(
         "blocks", "", "Those of the `relay_pairs` that delivered bits.", dtype=np.int64
     ),
-    "relay_enabled": Column("blocks", "", "Whether the relay is switched on.", dtype=bool),
+    "relay_enabled": Column("blocks", "", "Whether any relay is switched on.", dtype=bool),
     "offered_bits": _counted(
         rows.OFFERED, "bit", "What a traffic model brought, after the warm-up."
     ),
@@ -119,6 +129,20 @@ COLUMNS = {
     ),
     "lost_packets": _counted(
         rows.LOST_PACKETS, "", "Offered packets that were lost in the block.", np.int64
+    ),
+    "full_buffer": Column(
+        "users",
+        "",
+        "Whether its buffer is full at the end.",
+        lambda b: b.tally[:, rows.FULL_BUFFER],
+        bool,
+    ),
+    "relay": Column(
+        "users",
+        "",
+        "The relay that forwarded most of its pairs, or -1 for none.",
+        _main_relay,
+        np.int64,
     ),
     "guaranteed_bits": _counted(rows.GUARANTEED, "bit", "What the guaranteed rate promises in it."),
     "transport_blocks": _counted(
@@ -157,6 +181,42 @@ def tabulate(outcomes: Sequence[Outcome], scenario: Scenario) -> tuple[Columns, 
         if column.table != "blocks":
             per_user[name] = values.ravel()
     return per_block, per_user
+
+
+# After `block` and `relay`.
+RELAY_COLUMNS = {
+    "enabled": Column(
+        "relays", "", "Whether it is switched on.", lambda b: b.each("_relays_on", b.relays), bool
+    ),
+    "pairs": Column(
+        "relays",
+        "",
+        "The pairs that it forwarded, over all frames.",
+        lambda b: b.relay_tally[..., :-1].sum(axis=2),
+        np.int64,
+    ),
+    "energy": Column(
+        "relays",
+        ENERGY_UNIT,
+        "What it spent.",
+        lambda b: b.relay_tally[..., -1] * b.system.frame_ms / 2000,
+    ),
+    "x_m": Column("relays", "m", "Its x.", lambda b: b.places[:, : b.relays].real),
+    "y_m": Column("relays", "m", "Its y.", lambda b: b.places[:, : b.relays].imag),
+}
+
+
+def tabulate_relays(outcomes: Sequence[Outcome], scenario: Scenario) -> Columns:
+    """A row per block and relay."""
+    blocks = _Blocks(outcomes, scenario)
+    columns = {
+        "block": np.repeat(blocks.each("block", dtype=np.int64), blocks.relays),
+        "relay": np.tile(np.arange(blocks.relays, dtype=np.int64), len(outcomes)),
+    }
+    for name, column in RELAY_COLUMNS.items():
+        assert column.read
+        columns[name] = np.ascontiguousarray(column.read(blocks), column.dtype).ravel()
+    return columns
 
 
 def tabulate_delays(queues: Sequence[Queue], frame_ms: float) -> Columns:

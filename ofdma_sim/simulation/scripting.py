@@ -83,13 +83,13 @@ class Live:
 
     @property
     def relay_energy(self) -> float:
-        """Radiated so far, in the unit of `source_energy`."""
-        return self._swayed("relay_energy").relay.energy.total
+        """Radiated by all relays so far, in the unit of `source_energy`."""
+        return self._swayed("relay_energy").relays.energy.total
 
     @property
     def relay_power(self) -> float:
         """Radiated in the second slot of the latest frame; 0 if it forwarded nothing."""
-        return self._swayed("relay_power").relay.power
+        return self._swayed("relay_power").relays.power
 
     @property
     def relay_pairs(self) -> int:
@@ -98,13 +98,18 @@ class Live:
 
     @property
     def relay_position_m(self) -> Floats:
-        """[x, y]."""
+        """[x, y] of relay 0."""
         return self._positions_m()[0]
+
+    @property
+    def relay_positions_m(self) -> Floats:
+        """[R, 2]."""
+        return self._positions_m()[: self.settings.relay.count]
 
     @property
     def user_positions_m(self) -> Floats:
         """[U, 2]."""
-        return self._positions_m()[1:]
+        return self._positions_m()[self.settings.relay.count :]
 
     def _swayed(self, name: str) -> Cell:
         """The cell, for a read of something that depends on the controller."""

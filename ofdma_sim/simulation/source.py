@@ -10,6 +10,7 @@ from ..link.codewords import Frame, fill_codewords
 from ..link.goodput import choose_goodput_rates
 from ..model.allocation import Allocation, indices_of, powers_of
 from ..model.gains import links_of
+from ..model.links import link_rows
 from ..model.rates import rate_table, steps_of
 from ..scenario.schema import Scenario, Settings, frame_bits, ticks
 from ..support.arrays import Floats
@@ -19,6 +20,8 @@ from .harq import Feedback, HarqSender
 from .knowledge import Knowledge
 from .outcome import EnergyMeter
 from .world import Conditions, World
+
+_BLOCKS_A_STEP = 15  # so that the usual `link.step_db` is the usual 0.2 dB for a transport block
 
 
 class Grant(NamedTuple):
@@ -61,13 +64,15 @@ class Source:
         """
         frame, margins, symbols = self.frame, self.backoff.margins, self._symbols
         choice = margins, self._snrs, self._efficiencies, frame.needed, frame.rates
+        rows = tuple(link_rows(world.rows.users, world.rows.subcarriers))
         # Transport blocks take their own bits, and leave only the units' powers to be set.
         backlog = np.full(len(backlog), np.inf) if self.harq else backlog
         for moment in clock.every(self._frame_ticks, Phase.SOURCE):
             tick, true = (yield moment) * self._frame_ticks, world.true
             self.catch_up(tick, true)
-            indices, powers = indices_of(self._grant.allocation), powers_of(self._grant.allocation)
-            belief = self._knowledge.for_sending(true.block)
+            frame.allocation = allocation = self._grant.allocation
+            indices, powers = indices_of(allocation), powers_of(allocation)
+            belief = self._knowledge.for_sending(true.block).in_use(allocation)
             frame.indices, frame.expected = indices, belief.channel
 
             if self.harq:
@@ -75,7 +80,7 @@ class Source:
             elif self._knowledge.for_goodput:
                 choose_goodput_rates(belief.channel, belief.variance, indices, powers, *choice)
             else:
-                choose_rates(links_of(belief.gains), world.rows, indices, powers, *choice)
+                choose_rates(links_of(belief.gains), rows, indices, powers, *choice)
             power, self.relay_pairs = fill_codewords(
                 indices, powers, frame.rates, symbols, backlog, frame.bits, frame.powers
             )
@@ -86,7 +91,7 @@ class Source:
         frame, target, step_db = self.frame, self._link.target_error_rate, self._link.step_db
         if target is None and not self.harq:
             return
-        step_db /= 1 if self.harq else frame.bits.shape[1]
+        step_db /= _BLOCKS_A_STEP if self.harq else frame.bits.shape[1]
         counts, with_slack = feedback.counts, np.zeros(len(backlog))
         delay = self._frame_ticks - 1 + self._feedback_ticks
         for moment in clock.every(self._frame_ticks, Phase.FEEDBACK, delay):

@@ -6,14 +6,16 @@ import numpy as np
 
 from ..link.codewords import Frame
 from ..link.reception import DELIVERED, combine_slots, decode_codewords
+from ..model.allocation import links_in_use
+from ..model.links import link_rows
 from ..scenario.schema import Scenario, Settings, block_bits, guarantee_of, ticks
 from ..support.arrays import Floats, sealed
 from ..support.jit import kernel
 from .buffer import Buffer, Tally
 from .clock import Clock, Phase, Process
 from .harq import Feedback, HarqReceiver
-from .outcome import ARRIVED, BACKOFF, GUARANTEED, TALLY_ROWS
-from .relay import Relay
+from .outcome import ARRIVED, BACKOFF, FULL_BUFFER, GUARANTEED, TALLY_ROWS
+from .relay import Relays
 from .source import Source
 from .world import Conditions, World
 
@@ -54,10 +56,11 @@ class Users:
             if self._busy:
                 for buffer in self._busy:
                     self.waited_ms[buffer.user] = buffer.take_arrivals(frame, tally)
-                    self.backlog[buffer.user] = buffer.backlog
+                    self.backlog[buffer.user] = backlog = buffer.backlog
+                    tally[FULL_BUFFER, buffer.user] = backlog == np.inf
                 self._busy = [buffer for buffer in self._busy if not buffer.rests]
 
-    def receive(self, clock: Clock, world: World, source: Source, relay: Relay) -> Process:
+    def receive(self, clock: Clock, world: World, source: Source, relays: Relays) -> Process:
         """As a frame ends: the SNR of both slots together, decoding, and delivery."""
         tally, snr, sent, backoff_db = (
             self._tally.data,
@@ -65,10 +68,12 @@ class Users:
             source.frame,
             self._tally[BACKOFF],
         )
+        rows = link_rows(world.rows.users, world.rows.subcarriers)
         for moment in clock.every(self._frame_ticks, Phase.USERS, self._frame_ticks - 1):
             frame, true = (yield moment), world.true
-            signals = sent.expected, sent.indices, sent.powers, relay.forwarded, relay.snr
-            combine_slots(world.rows, true.channel, *signals, true.relay_must_decode, snr)
+            signals = sent.expected, sent.indices, sent.powers, relays.forwarded, relays.snr
+            channel = links_in_use(true.channel, world.rows, sent.allocation)
+            combine_slots(rows.su, rows.ru, channel, *signals, true.relay_must_decode, snr)
 
             if self._harq and source.harq:
                 blocks = source.harq.transmissions

@@ -15,8 +15,8 @@ from ..model.allocation import Allocation
 from ..model.checks import LARGEST
 from ..model.constraints import Constraints, checked_constraints
 from ..model.feasibility import violation
-from ..model.gains import Gains, wrap_gains
-from ..model.links import LinkRows, link_rows, rows_of
+from ..model.gains import Gains, layout_of, wrap_gains
+from ..model.links import LinkRows
 from ..scenario.replay import replayed, start_count
 from ..scenario.schema import (
     Scenario,
@@ -25,6 +25,8 @@ from ..scenario.schema import (
     Transmitter,
     block_ticks,
     in_watts,
+    relays_of,
+    rows_in,
     settings_of,
     ticks,
     unit_hz,
@@ -38,7 +40,8 @@ from ..support.jit import kernel
 from .clock import Clock, Phase, Process
 from .layout import Layout, Tracks
 from .links import Links
-from .streams import Purpose, stream
+from .neighbours import Neighbours
+from .streams import Purpose, link_ends, links_in, stream
 
 _SPAN_GAINS = 2**19  # worked out at once
 _SPAN_BLOCKS = 256
@@ -52,17 +55,15 @@ class Conditions(NamedTuple):
     settings: Settings
     constraints: Constraints
     """Powers are in watts with `power_dbm`, and otherwise in units of the noise power."""
+    power: float
+    """The most that the budget and the limits allow in all."""
     active: NDArray[np.bool_]
+    relays_on: NDArray[np.bool_]
     channel: Complexes
-    """Of every link, over the amplitude of the noise and the coding gap."""
+    """Of every link, over the amplitude of noise, interference and the coding gap."""
     gains: Gains
     weights: Floats
     places: Places
-
-    @property
-    def power(self) -> float:
-        """The most that the budget and the limits allow in all."""
-        return min(self.constraints.power, sum(self.constraints.limits))
 
     @property
     def relay_must_decode(self) -> bool:
@@ -74,7 +75,7 @@ class Conditions(NamedTuple):
         return limited or self.settings.link.coding == "ldpc"
 
     def violation(self, allocation: Allocation) -> str | None:
-        return violation(allocation, rows_of(self.channel), self.constraints)
+        return violation(allocation, layout_of(self.gains), self.constraints)
 
     def solve(self, weights: Floats, tolerance: float | None) -> Solution:
         """On the true channel, with no back-off. On the LDPC link, with no loss but overhead."""
@@ -94,10 +95,12 @@ class World:
 
     def __init__(self, scenario: Scenario) -> None:
         self.settings = settings_of(scenario)
-        self.rows = link_rows(scenario.users.count, scenario.system.subcarriers)
+        self.rows = rows_in(scenario)
         self.export: Callable[[Complexes], None] | None = None
         """If set, it is given each block's channel [1, links, K] before blockage and noise."""
         self._scenario, self._ahead = scenario, _Lookahead(scenario, self.settings, self.rows)
+        self._neighbours = Neighbours(scenario) if scenario.neighbours.rings else None
+        self._receivers = link_ends(self.rows)[1]
         self._scaled_for: Settings | None = None
 
     def turn_blocks(self, clock: Clock) -> Process:
@@ -109,25 +112,16 @@ class World:
             if self.export and block < self._scenario.blocks:
                 self.export(unscaled[None])
             if settings is not self._scaled_for:
-                users = [user_of(settings, user) for user in range(self.rows.users)]
-                self._active = sealed(np.array([user.active for user in users]))
-                self._factors = _scale(settings, self.rows)
-                self._constraints = _constraints_of(settings)
-                self._scaled_for = settings
+                self._follow(settings)
+            if self._neighbours:
+                interference = self._neighbours_snr * self._neighbours.gains(block, places)
+                unscaled = unscaled / np.sqrt(1 + interference)[self._receivers]
             if not _scale_links(unscaled, self._factors, channel, gains):
                 raise InputError(
                     f"a gain over noise is {gains.max():.3g}; the limit is {LARGEST:g}."
                 )
-            self.true = Conditions(
-                block,
-                settings,
-                self._constraints,
-                self._active,
-                sealed(channel),
-                wrap_gains(sealed(gains)),
-                sealed(weights),
-                sealed(places),
-            )
+            links = sealed(channel), wrap_gains(sealed(gains), self.rows)
+            self.true = Conditions(block, *self._standing, *links, sealed(weights), sealed(places))
 
     def change(self, settings: Settings, keys: Collection[str]) -> None:
         self.settings = settings
@@ -135,8 +129,28 @@ class World:
 
     @property
     def places(self) -> Places:
-        """Of the relay and the users, also before the first block."""
+        """Of the relays and the users, also before the first block."""
         return self.true.places if self._scaled_for else self._ahead.layout.places
+
+    def _follow(self, settings: Settings) -> None:
+        """Work out what changes only with the settings."""
+        active = [user_of(settings, user).active for user in range(self.rows.users)]
+        relays_on = [relay.enabled for relay in relays_of(settings)]
+        constraints = _constraints_of(settings)
+        power = min(constraints.power, sum(constraints.limits))
+        self._standing = (
+            settings,
+            constraints,
+            power,
+            sealed(np.array(active)),
+            sealed(np.array(relays_on)),
+        )
+        heard = _over_noise(settings)
+        self._factors, self._scaled_for = _scale(settings, self.rows, heard), settings
+        unit_power = min(constraints.source_limit, constraints.power / 2) / self.rows.subcarriers
+        self._neighbours_snr = (
+            unit_power * 10 ** (settings.source.antenna_gain_db / 10) * heard[:, None]
+        )
 
 
 class _Lookahead:
@@ -217,30 +231,39 @@ def _constraints_of(settings: Settings) -> Constraints:
             return watts(table.power_dbm)
         return None if table.power_db is None else 10 ** (table.power_db / 10)
 
-    budget, source, relay = linear(settings.system), linear(settings.source), linear(settings.relay)
-    if budget is None and relay is None:
-        relay = 0.0  # the scenario's rules let this pass only where the relay is not in use
+    budget, source = linear(settings.system), linear(settings.source)
+    # With no budget, the scenario's rules let a relay go without a limit only if it is not in use.
+    unset = 0.0 if budget is None else math.inf
+    limits = [unset if limit is None else limit for limit in map(linear, relays_of(settings))]
+    relay = limits[0] if len(set(limits)) == 1 else limits
     rates = settings.link.rates if settings.link.coding == "ideal" else "shannon"
-    return checked_constraints(settings.system.protocol, budget, source, relay, rates)
+    return checked_constraints(settings.system.protocol, budget, source, relay, rates, len(limits))
 
 
-def _scale(settings: Settings, rows: LinkRows) -> Floats:
+def _over_noise(settings: Settings) -> Floats:
+    """The antenna gain of each relay and then each user, over its noise on one unit."""
+    system, users = settings.system, settings.users
+    figures_db = [relay.noise_figure_db for relay in relays_of(settings)] + [None] * users.count
+    gains_db = [relay.antenna_gain_db for relay in relays_of(settings)]
+    gains = 10 ** (np.array(gains_db + [users.antenna_gain_db] * users.count) / 10)
+    if not in_watts(settings):
+        return gains
+    figures = (system.noise_figure_db if own is None else own for own in figures_db)
+    return gains / [noise_w(unit_hz(system), figure_db) for figure_db in figures]
+
+
+def _scale(settings: Settings, rows: LinkRows, over_noise: Floats) -> Floats:
     """Each link's amplitude factor for antennas, blockage, absence, noise and the coding gap."""
-    system, relay = settings.system, settings.relay
-    source_db, user_db = settings.source.antenna_gain_db, settings.users.antenna_gain_db
-    relay_noise_db = 0.0
-    if in_watts(settings) and relay.noise_figure_db is not None:
-        relay_noise_db = relay.noise_figure_db - system.noise_figure_db
-    loss_db, present = np.zeros((2, rows.shape[0]))
-    loss_db[rows.sr] = relay.blockage_db + relay_noise_db - source_db - relay.antenna_gain_db
-    present[rows.sr] = relay.enabled
-    for index in range(rows.users):
-        user, su, ru = user_of(settings, index), rows.su + index, rows.ru + index
-        loss_db[su] = user.source_blockage_db - source_db - user_db
-        loss_db[ru] = user.relay_blockage_db - relay.antenna_gain_db - user_db
-        present[su], present[ru] = user.active, user.active and relay.enabled
-    noise = noise_w(unit_hz(system), system.noise_figure_db) if in_watts(settings) else 1.0
-    return present * 10 ** (-(loss_db + settings.link.gap_db) / 20) / np.sqrt(noise)
+    relays, source_db, gains_db = relays_of(settings), settings.source.antenna_gain_db, []
+    for kind, relay_index, user_index in links_in(rows):
+        relay, user = relays[relay_index], user_of(settings, user_index)
+        is_up, gain_db = {
+            "sr": (relay.enabled, source_db - relay.blockage_db),
+            "su": (user.active, source_db - user.source_blockage_db),
+            "ru": (relay.enabled and user.active, relay.antenna_gain_db - user.relay_blockage_db),
+        }[kind]
+        gains_db.append(gain_db - settings.link.gap_db if is_up else -math.inf)
+    return 10 ** (np.array(gains_db) / 20) * np.sqrt(over_noise[link_ends(rows)[1]])
 
 
 @kernel

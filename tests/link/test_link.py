@@ -102,9 +102,10 @@ def test_the_simulators_snr_is_the_one_that_the_waveform_measures(here, stale):
     a = ofdma.solve(gains, np.ones(5), 100.0).allocation
     snr = ofdma.measure_snr(a, true, known, symbols=40_000).user
     assert a.relay_pairs > 3
+    rows = link_rows(5, 32)
     channels = (stack_links(t.h_sr[0], t.h_su[0], t.h_ru[0]) for t in (true, known))
     simulated, signals = np.empty((2, 32)), (indices_of(a), powers_of(a), a.relay_power)
-    combine_slots(link_rows(5, 32), *channels, *signals, np.zeros(32), False, simulated)
+    combine_slots(rows.su, rows.ru, *channels, *signals, np.zeros(32), False, simulated)
     assert np.abs(10 * np.log10(simulated[snr > 0.3] / snr[snr > 0.3])).max() < 0.2
 
 
