@@ -36,7 +36,7 @@ def conflicts(settings: Settings) -> Iterator[str]:
         (
             "csi.delay_ms",
             settings.csi.delay_ms,
-            min(MAX_DELAY_BLOCKS, MAX_RELAYS, MAX_TRACE_BYTES // report_bytes),
+            min(MAX_DELAY_BLOCKS, MAX_TRACE_BYTES // report_bytes),
         ),
         ("control.latency_ms", settings.control.latency_ms, MAX_DELAY_BLOCKS),
         ("harq.feedback_ms", feedback_ms, MAX_DELAY_BLOCKS),

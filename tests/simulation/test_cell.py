@@ -125,7 +125,7 @@ def test_relays_stand_on_a_circle_and_each_can_move_and_fail():
     events = [event(1, relay__1__enabled=False, relay__position_m=[0, 300])]
     moving = {"model": "line", "speed_mps": 10, "heading_deg": 0}
     loaded = scenario(
-        blocks=2, relay=relay, relay__3__mobility=moving, events=events, channel__doppler_hz=5
+        blocks=2, relay=relay, relay__3__mobility=moving, events=events, channel__model=flat
     )
     table = tabulate_relays(idle_outcomes(loaded), loaded)
     places = [400j, -400, 50 + 50j, 400, 300j, -300, 50 + 50j, 300]
