@@ -5,6 +5,7 @@ a block's time. So this file, and no other, reads its environment's queue.
 """
 
 from collections.abc import Generator, Iterator
+from heapq import heappush
 from itertools import count
 from typing import Any
 
@@ -35,9 +36,9 @@ class Phase:
 class Moment(simpy.Event):
     """A timeout with a place in the order of its tick."""
 
-    def __init__(self, clock: "Clock", tick: int, phase: int, value: object = None) -> None:
+    def __init__(self, clock: "Clock", tick: int, phase: int) -> None:
         # Set as simpy.Timeout does, which offers no choice of priority.
-        self.env, self.callbacks, self._value, self._ok = clock, [], value, True
+        self.env, self.callbacks, self._value, self._ok = clock, [], None, True
         clock.schedule(self, phase, tick - clock._now)  # type: ignore[arg-type]
 
 
@@ -56,12 +57,16 @@ class Clock(simpy.Environment):
     def __reduce__(self) -> tuple[Any, ...]:
         return Clock, (self.reached,)
 
-    def every(self, period: int, phase: int, offset: int = 0) -> Iterator[Moment]:
+    def every(self, period: int, phase: int, offset: int = 0) -> Iterator[simpy.Event]:
         """The moments at offset + n · period that are yet to come. Each has its n as its value."""
         tick, reached_phase = self.reached
         first = max(-((offset - tick - (phase <= reached_phase)) // period), 0)
-        for number in count(first):
-            yield Moment(self, offset + number * period, phase, number)
+        moment, queue, order = simpy.Event(self), self._queue, self._eid
+        moment._ok = True
+        for number in count(first):  # one event, scheduled again and again, takes half the time
+            moment.callbacks, moment._value = [], number
+            heappush(queue, (offset + number * period, phase, next(order), moment))  # type: ignore[misc]
+            yield moment
 
     def run_through(self, tick: int, phase: int) -> None:
         """Process everything up to and including that moment. Some process is always waiting."""

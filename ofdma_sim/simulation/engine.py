@@ -47,7 +47,11 @@ class Simulation:
         self._bound, self._cell = bound, Cell(scenario)
         self._scripts = Scripts(self._cell)
         self._observer = Observer(self._cell)
-        self._block_ticks = block_ticks(scenario.system)
+        self._blocks, self._block_ticks = scenario.blocks, block_ticks(scenario.system)
+        self._is_ideal, self._tolerance = (
+            scenario.link.coding == "ideal",
+            scenario.control.tolerance,
+        )
         self._latency = ticks(scenario.control.latency_ms)
         self._observation: Observation | None = None
         self._decided: Allocation | None = None
@@ -57,7 +61,7 @@ class Simulation:
     @property
     def finished(self) -> bool:
         """Whether the last block has been run."""
-        return self._block == self.scenario.blocks
+        return self._block == self._blocks
 
     @property
     def observation(self) -> Observation:
@@ -79,7 +83,7 @@ class Simulation:
             SimulationError: if the allocation is infeasible, in which case the decision is still
                 due, or if a script or a model fails.
         """
-        if self.finished:
+        if self._block == self._blocks:
             raise SimulationError(f"The run has ended after its {self._block} blocks.")
         cell, observation, tick = self._cell, self.observation, self._block * self._block_ticks
         self._decided, backoff_db = self._checked(allocation)
@@ -91,7 +95,7 @@ class Simulation:
         if self._bound:
             outcome.wsr_bound = self._bound_for(outcome, observation)
         self._block, self._observation = self._block + 1, None
-        if self.finished:
+        if self._block == self._blocks:
             self._scripts.advise()
         return outcome
 
@@ -155,12 +159,11 @@ class Simulation:
         raise SimulationError(f"Block {self._block}: {text}") from cause
 
     def _bound_for(self, outcome: Outcome, observation: Observation) -> float:
-        true = self._cell.world.true
-        is_ideal = self.scenario.link.coding == "ideal"
+        true, is_ideal = self._cell.world.true, self._is_ideal
         bound = ideal_bound(observation) if is_ideal and observation.gains is true.gains else None
         if bound is None:
             try:
-                bound = true.solve(true.weights, self.scenario.control.tolerance).bound
+                bound = true.solve(true.weights, self._tolerance).bound
             except InputError as error:
                 self._stop(error)
         # Rounding, also that which the budget check lets pass, must not make regret negative.

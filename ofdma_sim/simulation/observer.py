@@ -20,6 +20,7 @@ from ..scenario.schema import (
 from ..support.arrays import sealed
 from .cell import Cell
 from .guarantees import Debts
+from .harq import HarqSender
 from .streams import Purpose, stream
 
 
@@ -45,11 +46,13 @@ class Observer:
 
     def observe(self) -> Observation:
         cell, true, users = self._cell, self._cell.world.true, self._cell.users
+        last, harq = cell.ended, cell.source.harq
         now, report = true.block * self._block_ticks, cell.knowledge.report
         belief = cell.knowledge.belief(true.block + self._blocks_ahead)
         if self._settings is not true.settings:
             self._settings, self._standing = true.settings, self._standing_fields()
             self._debts.promise(self._standing["guaranteed_rate"] * self._standing["block_bits"])
+        backlog = users.backlog.copy()
         return new_observation(
             {
                 **self._standing,
@@ -62,28 +65,17 @@ class Observer:
                 "report": report.channel,
                 "csi_age_ms": (now - report.measured) / TICKS_PER_MS,
                 "weights": true.weights,
-                "queue_bits": users.backlog.copy(),
+                "queue_bits": backlog,
                 "waited_ms": users.waited_ms.copy(),
                 "average_rate": users.average_rate.copy(),
-                "owed_bits": self._debts.after(cell.ended, users.backlog),
+                "owed_bits": self._debts.after(last, users.backlog),
                 "backoff_db": cell.source.backoff.db.copy(),
-                **self._link_fields(),
+                "codewords": last.codewords if last else self._zeros,
+                "failed_codewords": last.failed_codewords if last else self._zeros,
+                "sendable_bits": backlog,
+                **(_under_harq(harq) if harq else {}),
             }
         )
-
-    def _link_fields(self) -> dict[str, Any]:
-        harq, last = self._cell.source.harq, self._cell.ended
-        if harq:
-            codewords, failed = harq.take_heard()
-        else:
-            codewords = last.codewords if last else self._zeros
-            failed = last.failed_codewords if last else self._zeros
-        return {
-            "codewords": codewords,
-            "failed_codewords": failed,
-            "retransmission_bits": harq.retransmission_bits() if harq else self._zeros,
-            "sendable_bits": harq.sendable_bits() if harq else self._cell.users.backlog.copy(),
-        }
 
     def _standing_fields(self) -> dict[str, Any]:
         """Those that change only with the settings."""
@@ -104,12 +96,23 @@ class Observer:
             "deadline_ms": sealed(np.array(deadlines, float)),
             "guaranteed_rate": sealed(promised * 1000 * system.block_ms / block_bits(system)),
             "block_bits": block_bits(system),
+            "retransmission_bits": self._zeros,
             "frame_ms": system.frame_ms,
             "frames_per_block": system.frames_per_block,
             "scheduler": settings.scheduler,
             "rng": self._rng,
             "tolerance": settings.control.tolerance,
         }
+
+
+def _under_harq(harq: HarqSender) -> dict[str, Any]:
+    codewords, failed = harq.take_heard()
+    return {
+        "codewords": codewords,
+        "failed_codewords": failed,
+        "retransmission_bits": harq.retransmission_bits(),
+        "sendable_bits": harq.sendable_bits(),
+    }
 
 
 def _if_finite(limit: float | tuple[float, ...]) -> float | tuple[float, ...] | None:

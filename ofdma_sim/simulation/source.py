@@ -43,7 +43,7 @@ class Source:
         self._idle = Allocation.idle(system.subcarriers)
         self._grant = Grant(0, self._idle, None, None)
         self._grants_under_way: deque[Grant] = deque()
-        self.harq = None
+        self.harq: HarqSender | None = None
         """Only on the LDPC link."""
         self._feedback_ticks, least_db = 0, BACKOFF_RANGE_DB[0]
         if link.coding == "ldpc":

@@ -36,7 +36,7 @@ class Users:
         self.average_rate = np.zeros(users)
         self.feedback = Feedback(np.zeros((3, users)), deque())
         self.carrying_pairs = 0
-        self._harq = None
+        self._harq: HarqReceiver | None = None
         if scenario.link.coding == "ldpc":
             self._harq = HarqReceiver(scenario, self.buffers, self.feedback)
 
@@ -62,12 +62,7 @@ class Users:
 
     def receive(self, clock: Clock, world: World, source: Source, relays: Relays) -> Process:
         """As a frame ends: the SNR of both slots together, decoding, and delivery."""
-        tally, snr, sent, backoff_db = (
-            self._tally.data,
-            self._snr,
-            source.frame,
-            self._tally[BACKOFF],
-        )
+        tally, snr, sent = self._tally.data, self._snr, source.frame
         rows = link_rows(world.rows.users, world.rows.subcarriers)
         for moment in clock.every(self._frame_ticks, Phase.USERS, self._frame_ticks - 1):
             frame, true = (yield moment), world.true
@@ -81,7 +76,7 @@ class Users:
             else:
                 self.carrying_pairs = self._decode_codewords(frame, sent, tally)
 
-            backoff_db[:] = source.backoff.db
+            _add_frame(self.feedback.counts, self.backlog, source.backoff.db, self._tally)
             for buffer in self._busy:
                 if self.backlog.item(buffer.user):
                     buffer.end_frame(frame, tally)
@@ -101,7 +96,6 @@ class Users:
         """On the ideal link. Returns the pairs that delivered bits."""
         counts = self.feedback.counts
         carrying = decode_codewords(sent.indices, self._snr, sent.needed, sent.bits, counts)
-        _add_counts(counts, self.backlog, self._tally)
         for buffer in self._busy:
             if buffer.queue.bits and (bits := counts.item(DELIVERED, buffer.user)):
                 served = buffer.deliver(frame, buffer.queue.take(bits), tally)
@@ -111,13 +105,14 @@ class Users:
 
 
 @kernel
-def _add_counts(counts: Floats, backlog: Floats, tally: Floats) -> None:
-    """A full buffer's bits arrive as they are delivered."""
+def _add_frame(counts: Floats, backlog: Floats, backoff_db: Floats, tally: Floats) -> None:
+    """The ideal link's counts, and the back-offs. A full buffer's bits arrive as delivered."""
     for user in range(len(backlog)):
         for row in range(len(counts)):
             tally[row, user] += counts[row, user]
         if backlog[user] == np.inf:
             tally[ARRIVED, user] += counts[DELIVERED, user]
+        tally[BACKOFF, user] = backoff_db[user]
 
 
 @kernel

@@ -59,20 +59,13 @@ class Conditions(NamedTuple):
     """The most that the budget and the limits allow in all."""
     active: NDArray[np.bool_]
     relays_on: NDArray[np.bool_]
+    relay_must_decode: bool
+    """Whether a pair is lost with its first hop, even if the user could decode it."""
     channel: Complexes
     """Of every link, over the amplitude of noise, interference and the coding gap."""
     gains: Gains
     weights: Floats
     places: Places
-
-    @property
-    def relay_must_decode(self) -> bool:
-        """Whether a pair is lost with its first hop, even if the user could decode it.
-
-        Otherwise the source's own repeat, or a code across pairs, could pass the bound.
-        """
-        limited = self.constraints.table is not None and self.constraints.source_limit < math.inf
-        return limited or self.settings.link.coding == "ldpc"
 
     def violation(self, allocation: Allocation) -> str | None:
         return violation(allocation, layout_of(self.gains), self.constraints)
@@ -138,12 +131,16 @@ class World:
         relays_on = [relay.enabled for relay in relays_of(settings)]
         constraints = _constraints_of(settings)
         power = min(constraints.power, sum(constraints.limits))
+        # Otherwise the source's own repeat, or a code across pairs, could pass the bound.
+        limited = constraints.table is not None and constraints.source_limit < math.inf
+        must_decode = limited or settings.link.coding == "ldpc"
         self._standing = (
             settings,
             constraints,
             power,
             sealed(np.array(active)),
             sealed(np.array(relays_on)),
+            must_decode,
         )
         heard = _over_noise(settings)
         self._factors, self._scaled_for = _scale(settings, self.rows, heard), settings
