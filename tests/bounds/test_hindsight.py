@@ -59,7 +59,7 @@ def test_a_tiny_case_meets_a_direct_solution_of_its_convex_programme():
 )
 def test_with_one_user_the_bound_is_the_cost_of_always_sending_the_most(keys):
     keys = {"users__count": 1, "traffic__rate_mbps": 0.3, "blocks": 700} | NO_DROPS | keys
-    loaded = scenario("bursty-traffic", **keys)
+    loaded = scenario("bursty-traffic", scheduler__cap_rates=False, **keys)
     cost, bound = delay_cost_ms(loaded, "optimal"), ofdma.hindsight(loaded).bound_ms
     assert bound <= cost
     assert bound > (0.99 if not loaded.warmup_blocks else 0.5) * cost
