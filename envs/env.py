@@ -36,6 +36,7 @@ from .conditions import ConditionsLike, RandomKeys
 from .forms import ActionForm, Forms, Kind, ObservationForm
 from .rewards import Reward, RewardLike
 from .scheduling import weights_behind
+from .wrappers import note_wrappers
 
 if TYPE_CHECKING:
     from .render import Renderer
@@ -170,6 +171,7 @@ class BlockEnv(gymnasium.Env):
         options = self._checked(options)
         super().reset(seed=seed)
         episode = self._next_episode(seed, options)
+        note_wrappers(self.action_space)
         self._stop()
         self._simulation = Simulation(episode, bound=self._bound)
         # The keys of a step, as recorders such as Minari's need the same each time.

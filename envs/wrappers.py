@@ -1,5 +1,6 @@
 """What stood between an agent and its environment, so that a controller can do the same."""
 
+import inspect
 import io
 import pickle
 from collections.abc import Iterator
@@ -7,16 +8,16 @@ from itertools import pairwise
 from typing import Any
 
 import cloudpickle
-from gymnasium import ActionWrapper, Env, ObservationWrapper, Wrapper
+from gymnasium import ActionWrapper, Env, ObservationWrapper, Space, Wrapper
 from gymnasium.vector import AsyncVectorEnv, VectorWrapper
 from gymnasium.wrappers import FrameStackObservation, NormalizeObservation
 
 from ofdma_sim import InputError, Observation
 from ofdma_sim.support.errors import describe, warn
 
-from .env import BlockEnv
 from .forms import Origin
 
+_NOTE = "_ofdma_wrappers"  # an attribute of the action space, which a model's file keeps
 _NORMALISER = "VecNormalize"
 _FOLLOWED = ObservationWrapper, ActionWrapper, FrameStackObservation
 # These change neither observations nor actions. By name, as most are of optional packages.
@@ -78,7 +79,7 @@ class Wrappers:
     def replay(self, masks: bool) -> "Replay":
         """A copy of them as they are now, without the episode that is under way."""
         instead = {id(x): x.env for x in self._chain[:-1] if not (_matters(x) and _can_follow(x))}
-        if not (isinstance(self.base, BlockEnv) and (masks or len(instead) < len(self._chain) - 1)):
+        if not (isinstance(self.base, Env) and (masks or len(instead) < len(self._chain) - 1)):
             return Replay(None, self._normalisers)
         stream = io.BytesIO()
         try:
@@ -138,7 +139,7 @@ class Replay:
 class _Feed(Wrapper):
     """The innermost wrapper, which answers with a controller's run in place of an episode."""
 
-    env: BlockEnv
+    env: Any  # a `BlockEnv.blank`
 
     def show(self, features: Any, observation: Observation) -> None:
         self._features, self.env.shown, self.np_random = features, observation, observation.rng
@@ -167,9 +168,25 @@ def _same(item: object) -> object:
     return item
 
 
+def note_wrappers(action_space: Space) -> None:
+    """Add to the space's list the wrappers that matter, among those whose `reset` is under way.
+
+    Only the call stack tells an environment its wrappers. Without the list, a model's file would
+    run in silence without one that keeps the spaces and the scale, such as `DelayObservation`.
+    """
+    names, frame = set(getattr(action_space, _NOTE, ())), inspect.currentframe()
+    while frame := frame and frame.f_back:
+        caller = frame.f_locals.get("self") if frame.f_code.co_name == "reset" else None
+        if (isinstance(caller, Wrapper) or "VecEnvWrapper" in _classes(caller)) and _matters(
+            caller
+        ):
+            names.add(_name(caller))
+    setattr(action_space, _NOTE, sorted(names))
+
+
 def noted_wrappers(agent: Any) -> list[str] | None:
-    """A model that was saved before version 0.3.0 lists its wrappers on its action space."""
-    return getattr(getattr(agent, "action_space", None), "_ofdma_wrappers", None)
+    """Those that its environment was reset through. None if that was in another process."""
+    return getattr(getattr(agent, "action_space", None), _NOTE, None)
 
 
 def _check_last_observation(saved: dict[str, Any], origin: Origin, vouched: bool) -> None:

@@ -60,20 +60,30 @@ def test_running_statistics_are_frozen_as_they_stand():
 
 
 @pytest.mark.parametrize("name", ["history", "halved", "rescaled", "delay", "reversed"])
-def test_a_model_keeps_its_wrappers_and_is_refused_where_its_file_shows_them(here, name):
+def test_a_model_keeps_its_wrappers_and_its_file_says_that_it_lacks_them(here, name):
     env = WRAPPERS[name](make())
     model = trained(PPO, "MlpPolicy", env)
     model.save("my.zip")
     wsr = infos(play(env, acting(model)), "wsr")
     assert wsr_of(env, copied(as_controller(model))) == wsr
     assert wsr_of(env, as_controller(PPO.load("my.zip"), env)) == wsr
-    with pytest.raises(ofdma.InputError, match="runs through as_controller"):
-        export_policy(model, "my.npz")
-    if name not in ("delay", "reversed"):  # these keep the spaces and the scale
-        with pytest.raises(ofdma.InputError, match="a wrapper"):
-            wsr_of(env, "sb3:my.zip")
-        with pytest.raises(ofdma.InputError, match="as_controller"):
-            export_policy(PPO.load("my.zip"), "my.npz")
+    cause = "wrapper replaces" if name in ("history", "rescaled") else type(env).__name__
+    with pytest.raises((UserWarning, ofdma.InputError), match=cause):
+        wsr_of(env, "sb3:my.zip")
+    for either in (model, PPO.load("my.zip")):
+        with pytest.raises(ofdma.InputError, match="runs through as_controller"):
+            export_policy(either, "my.npz")
+
+
+def test_a_file_from_other_processes_still_shows_rescaling_and_masks(here):
+    with closing(SubprocVecEnv([lambda: WRAPPERS["halved"](make())], "fork")) as envs:
+        trained(PPO, "MlpPolicy", envs).save("halved.zip")
+    with pytest.raises(ofdma.InputError, match="observations from a wrapper"):
+        wsr_of(make(), "sb3:halved.zip")
+    with closing(SubprocVecEnv([partial(make, action="choices")], "fork")) as envs:
+        MaskablePPO("MlpPolicy", envs).save("masked.zip")
+    with pytest.warns(UserWarning, match="does not say which"):
+        wsr_of(make(), "sb3:masked.zip")
 
 
 def test_an_action_wrapper_may_undo_what_an_observation_wrapper_did():
@@ -176,9 +186,7 @@ def test_a_maskable_model_keeps_the_environments_masks(here):
     model = trained(MaskablePPO, "MlpPolicy", env)
     model.save("my.zip")
     wsr = masked_play(env, model)
-    assert wsr_of(env, copied(as_controller(model))) == wsr
-    with pytest.warns(UserWarning, match="gets the environment's own"):
-        assert wsr_of(env, "sb3:my.zip") == wsr
+    assert wsr_of(env, copied(as_controller(model))) == wsr_of(env, "sb3:my.zip") == wsr
     assert wsr != infos(play(env, acting(model)), "wsr")
 
 
@@ -193,7 +201,7 @@ def test_a_maskable_model_keeps_masks_of_ones_own(here):
     model = trained(MaskablePPO, "MlpPolicy", env)
     assert wsr_of(env, copied(as_controller(model))) == masked_play(env, model)
     model.save("my.zip")
-    with pytest.warns(UserWarning, match="does not say which"):
+    with pytest.warns(UserWarning, match="ActionMasker"):
         wsr_of(env, "sb3:my.zip")
 
 
