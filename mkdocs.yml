@@ -43,8 +43,9 @@ plugins:
 
 nav:
   - Start: index.md
-  - Tutorials: [tutorial-allocator.md, tutorial-agent.md, glossary.md]
-  - The system: [model.md, solver.md, controllers.md, queues.md, late-csi.md, waveform.md]
+  - Tutorials: [tutorial-allocator.md, tutorial-relays.md, tutorial-agent.md, glossary.md]
+  - The system: 
+      [model.md, cell.md, ldpc.md, solver.md, controllers.md, queues.md, fairness.md, late-csi.md, waveform.md]
   - Experiments: [scenarios.md, scripting.md, channel-files.md, results.md, studies.md, extending.md]
   - Learning: [rl.md, agents.md, benchmark.md]
   - Reference: [api.md, performance.md, compatibility.md, architecture.md, contributing.md]

@@ -12,10 +12,7 @@ _MAIN = """
 import atexit, os
 if os.path.exists("/proc/self/status"):
     atexit.register(lambda: print(open("/proc/self/status").read()))
-try:
-    from ofdma_sim.cli.main import main
-except ImportError:  # in the first release
-    from ofdma_sim.cli._main import main
+from ofdma_sim.cli.main import main
 main()
 """
 

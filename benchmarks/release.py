@@ -1,4 +1,4 @@
-"""The first release, installed from git beside this checkout, as a baseline."""
+"""The last release, installed from git beside this checkout, as a baseline."""
 
 import os
 import pickle
@@ -11,7 +11,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any, NamedTuple
 
-COMMIT = "c97c27f"
+COMMIT = "88f55bd"
 _HERE = Path(__file__).resolve().parent
 _FOLDER = _HERE.parent / "build" / f"release-{COMMIT}"
 

@@ -6,10 +6,14 @@ from systems import against_bisection
 import ofdma_sim as ofdma
 
 SCENARIOS = {
+    "paper": 2000,
     "bursty-traffic": 2000,
     "stale-csi": 2000,
     "vehicular": 2000,
+    "harq": 500,
     "urban-cell": 200,
+    "macro-cell": 60,
+    "nr-100mhz": 40,
 }
 
 

@@ -1,4 +1,4 @@
-"""This checkout against the first release, in processor time, taking turns."""
+"""This checkout against the last release, in processor time, taking turns. Not for the manual."""
 
 from typing import Any
 
@@ -8,11 +8,14 @@ from release import Versions
 from systems import System, epa, sample, wide_carrier
 
 RELAY_PLACES = [{"relay.position_m": [x, 0], "blocks": 200} for x in range(140, 900, 80)]
+LIMITED = {"source_limit": 40, "relay_limit": 10, "rates": "cqi2"}
 RUNS = {
     "a block of `nr-100mhz`": ("blocks", "nr-100mhz", [{"blocks": 40}]),
+    "a block of `urban-cell`": ("blocks", "urban-cell", [{"blocks": 100}]),
     "a block of `relay-on-demand`": ("blocks", "relay-on-demand", [{}]),
     "a block of `paper`": ("blocks", "paper", RELAY_PLACES),
     "a step of `OfdmaAllocation-v0` with regret": ("steps", "OfdmaAllocation-v0", 1000, {}),
+    "a step of `OfdmaQueues-v0`": ("steps", "OfdmaQueues-v0", 400, {}),
 }
 
 
@@ -26,6 +29,7 @@ def solving_table(versions: Versions) -> str:
     cases = {
         "`nr-100mhz`, proportional-fair weights": (wide, {}),
         "the same, `tolerance=1e-3`": (wide, {"tolerance": 1e-3}),
+        "K = 32 with limits and `cqi2`": (sample(100, 32), LIMITED),
         "K = 600, EPA, U = 10, 22 dB": (epa(12), {}),
         "the paper's, K = 8": (sample(400, 8), {}),
         "the paper's, K = 32": (sample(200, 32), {}),
@@ -38,7 +42,7 @@ def solving_table(versions: Versions) -> str:
 
 def _solving(versions: Versions, systems: list[System], options: dict[str, Any]) -> tuple[str, ...]:
     arrays = [(gains.sr, gains.su, gains.ru, weights, power) for gains, weights, power in systems]
-    old, new = versions.compare(("solves", arrays, {}), ("solves", arrays, options), seconds=3)
+    old, new = versions.compare(("solves", arrays, options), ("solves", arrays, options), seconds=3)
     (old_wsr, old_bound), (wsr, bound) = np.transpose(old.result), np.transpose(new.result)
     gaps = f"{(1 - old_wsr / old_bound).max():.0e}, {(1 - wsr / bound).max():.0e}"
     return *_times(old.seconds, new.seconds), f"{max((1 - wsr / old_wsr).max(), 0):.0e}", gaps

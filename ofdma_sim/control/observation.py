@@ -259,7 +259,7 @@ def _scale(allocation: Allocation, factors: Floats) -> None:
     """Multiply each transmitter's powers by its factor."""
     powers = powers_of(allocation)
     powers[:RELAY] *= factors[:RELAY, None]
-    powers[RELAY] *= factors[RELAY + relay_of(allocation).clip(0)]
+    powers[RELAY] *= factors[RELAY:][relay_of(allocation) if len(factors) > RELAY + 1 else 0]
 
 
 def _discounted(observation: Observation) -> Gains:

@@ -42,6 +42,20 @@ class Code(NamedTuple):
     """The decoder's, as a ratio."""
 
 
+class Size(NamedTuple):
+    """Of a transport block, in the order that `choose_block` returns."""
+
+    units: int
+    """0 for no block."""
+    mcs: int
+    payload: float
+    code_blocks: int
+    coded_bits: float
+    """The payload with every CRC."""
+    has_slack: bool
+    """Whether a lower back-off could not have made it larger."""
+
+
 @cache
 def code_of(table: int, symbols: float, loss_db: float) -> Code:
     return Code(information_curves(), *mcs_table(table), symbols, 10 ** (loss_db / 10))
@@ -142,9 +156,7 @@ def choose_block(
 ) -> tuple[int, int, float, int, float, bool]:
     """`largest_block`, cut short at the `wanted` bits, and then at the lowest MCS that holds them.
 
-    Returns:
-        The units, or 0 for no block; the MCS; the payload; its code blocks and their bits in all;
-            and whether a lower back-off could not have made it larger.
+    Returns the fields of a `Size`.
     """
     sums = np.empty((code.modulations[-1] + 1, len(low) + 1, 3))
     sum_information(code, low, high, margin, sums)

@@ -202,8 +202,8 @@ def _as_applied(path: list[str], table: Table, now: Situation) -> list[Any]:
         case ["user", user, kind]:
             return [merged[kind](settings, int(user))]
         case ["relay", relay, *inner] if relay.isdecimal():
-            own = relays_of(settings)[int(relay)]
-            return [own.mobility if inner else own]
+            keys = relays_of(settings)[int(relay)]
+            return [keys.mobility if inner else keys]
         case ["channel", link]:
             return [propagation_of(settings, link)]
         case ["channel"]:

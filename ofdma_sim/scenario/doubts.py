@@ -7,7 +7,6 @@ import numpy as np
 
 from ..channel.profiles import rms_delay_spread_s, taps_of
 from ..channel.propagation import close_in_loss_db
-from ..model.links import rows_of
 from .keys import set_keys
 from .needs import Situation
 from .replay import arrivals_in, replayed, traffic_files
@@ -20,6 +19,7 @@ from .schema import (
     present_users,
     relays_in_use,
     relays_of,
+    rows_in,
     situation_of,
     ticks,
     traffic_of,
@@ -372,7 +372,7 @@ def _of_urban_loss(now: Situation) -> Iterator[str]:
 def _of_trace(scenario: Scenario, now: Situation) -> Iterator[str]:
     channels = replayed(scenario)
     sample = np.abs(channels[:: -(-len(channels) // _SAMPLED_BLOCKS)])
-    sr, su, ru = (np.median(h[h > 0]) if h.any() else 0 for h in rows_of(sample).split(sample))
+    sr, su, ru = (np.median(h[h > 0]) if h.any() else 0 for h in rows_in(scenario).split(sample))
     typical = max(su, min(sr, ru) * now.relay_in_use)  # of the better way to a user
     if typical and _is_faint(typical_db := 20 * math.log10(typical), now):
         yield (

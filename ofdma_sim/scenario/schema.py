@@ -399,7 +399,7 @@ class Channel(Propagation):
         10, 0.01, 10**4, "m", "Shorter links count as this long.", needs.MODELLED
     )
     trace: str | InstanceOf[Trace] | None = value(
-        None, "Channels to replay. They set K and U.", "a file's path, or in Python a Trace"
+        None, "Channels to replay. They set K, U and R.", "a file's path, or in Python a Trace"
     )
     trace_blocks: tuple[Index, Index] | None = value(
         None,
@@ -756,8 +756,10 @@ def planned_error_rate(link: Link) -> float:
 
 def in_watts(settings: Settings) -> bool:
     """Whether powers are physical, as opposed to counted in units of the noise."""
-    tables = settings.system, settings.source, *relays_of(settings)
-    return any(table.power_dbm is not None for table in tables)
+    nodes = settings.source, *relays_of(settings)
+    return settings.system.power_dbm is not None or any(
+        node.power_dbm is not None for node in nodes
+    )
 
 
 def power_level(table: System | Transmitter) -> float | None:
@@ -787,7 +789,7 @@ def situation_of(settings: Settings) -> needs.Situation:
     relays = relays_in_use(settings)
     relay_in_use = bool(relays)
     users, links = present_users(settings), ("sr", "su", "ru") if relay_in_use else ("su",)
-    levels = map(power_level, (settings.system, settings.source, *relays))
+    levels = power_level(settings.system), *map(power_level, (settings.source, *relays))
     budget, source, *limits = (math.inf if level is None else level for level in levels)
     return needs.Situation(
         settings,

@@ -15,6 +15,7 @@ from ..link.codewords import Frame
 from ..link.reception import CODEWORDS, DELIVERED, FAILED
 from ..link.transport import (
     Code,
+    Size,
     add_information,
     choose_block,
     choose_retransmission,
@@ -46,15 +47,11 @@ _ROUNDING_BITS = 1e-3  # between two sums of the same bits
 @dataclass(slots=True, eq=False)
 class TransportBlock:
     user: int
-    mcs: int
-    has_slack: bool
-    """Whether a lower back-off could not have made it larger."""
+    size: Size
     segments: list[Segment]
     """Its bits from the queue."""
     fresh_bits: float
     """Its bits from a full buffer."""
-    coded_bits: float
-    """All of them, with the CRCs."""
     missing: Floats
     """The information that the user still lacks for each code block."""
     of_warmup: bool
@@ -70,7 +67,7 @@ class TransportBlock:
     @property
     def wanted(self) -> float:
         """The information that its next transmission is to bring."""
-        return self.coded_bits * min(_FIRST_SHARE * 2 ** (self.transmissions - 1), 1.0)
+        return self.size.coded_bits * min(_FIRST_SHARE * 2 ** (self.transmissions - 1), 1.0)
 
 
 class Transmission(NamedTuple):
@@ -129,11 +126,10 @@ class HarqSender:
                 own = own[count:]
             if own.size and (wanted := self._unsent_bits(user)):
                 choice = low[own], high[own], margin, wanted, self._least_chance
-                count, *size = choose_block(self._code, *choice)
-                if count:
-                    block = self._new_block(true, user, *size)
-                    modulation = self._code.modulations[block.mcs]
-                    self._send(frame, true, Transmission(block, own[:count], modulation))
+                if (size := Size(*choose_block(self._code, *choice))).units:
+                    block, own = self._new_block(true, user, size), own[: size.units]
+                    modulation = self._code.modulations[block.size.mcs]
+                    self._send(frame, true, Transmission(block, own, modulation))
 
     def hear(self, acknowledgements: list[Acknowledgement]) -> tuple[Floats, Floats]:
         """For the outer loop, returns the counts of first transmissions and of those with slack."""
@@ -143,7 +139,7 @@ class HarqSender:
             if block.transmissions == 1:
                 counts[CODEWORDS, block.user] += 1
                 counts[FAILED, block.user] += not decoded
-                slack[block.user] += block.has_slack
+                slack[block.user] += block.size.has_slack
             if not decoded and block.transmissions < self._harq.transmissions:
                 self._failed[block.user].append(block)
                 continue
@@ -198,28 +194,17 @@ class HarqSender:
         unsent = backlog - sum(segment.bits for block in held for segment in block.segments)
         return unsent if unsent > _ROUNDING_BITS else 0.0
 
-    def _new_block(
-        self,
-        true: Conditions,
-        user: int,
-        mcs: int,
-        payload: float,
-        code_blocks: int,
-        coded_bits: float,
-        has_slack: bool,
-    ) -> TransportBlock:
-        buffer = self._buffers[user]
-        segments, missing = (
-            buffer.queue.take(payload),
-            np.full(code_blocks, coded_bits / code_blocks),
-        )
-        fresh = payload - sum(each.bits for each in segments) if buffer.backlog == math.inf else 0.0
+    def _new_block(self, true: Conditions, user: int, size: Size) -> TransportBlock:
+        buffer, fresh_bits = self._buffers[user], 0.0
+        segments = buffer.queue.take(size.payload)
+        if buffer.backlog == math.inf:
+            fresh_bits = size.payload - sum(segment.bits for segment in segments)
+        missing = np.full(size.code_blocks, size.coded_bits / size.code_blocks)
         of_warmup = true.block < self._warmup_blocks
-        block = TransportBlock(
-            user, mcs, has_slack, segments, fresh, coded_bits, missing, of_warmup
+        self._held[user].append(
+            TransportBlock(user, size, segments, fresh_bits, missing, of_warmup)
         )
-        self._held[user].append(block)
-        return block
+        return self._held[user][-1]
 
     def _send(self, frame: Frame, true: Conditions, transmission: Transmission) -> None:
         block = transmission.block
@@ -227,7 +212,7 @@ class HarqSender:
         # Information must not be worth more than when it was sent, or it could pass the bound.
         outlasts_warmup = block.of_warmup and true.block >= self._warmup_blocks
         block.weight = 0.0 if outlasts_warmup else min(block.weight, true.weights[block.user])
-        frame.rates.flat[transmission.units] = self._code.efficiencies[block.mcs]
+        frame.rates.flat[transmission.units] = self._code.efficiencies[block.size.mcs]
         self.transmissions.append(transmission)
 
 
@@ -259,7 +244,7 @@ class HarqReceiver:
             tally[CODEWORDS, user] += 1
             if first:
                 tally[TRANSPORT_BLOCKS, user] += 1
-                tally[MCS_SUM, user] += block.mcs
+                tally[MCS_SUM, user] += block.size.mcs
                 tally[FIRST_ERRORS, user] += not decoded
             if decoded:
                 bits = self._buffers[user].deliver(number, block.segments, tally) + block.fresh_bits
@@ -267,9 +252,9 @@ class HarqReceiver:
                 tally[DELIVERED, user] += bits
                 self.weighted_bits += block.weight * bits
                 partners = frame.indices[PARTNER]
-                carrying += np.count_nonzero(partners[units[units < partners.size]] >= 0)
+                carrying += int(np.count_nonzero(partners[units[units < partners.size]] >= 0))
             else:
                 tally[FAILED, user] += 1
                 tally[RESIDUAL_ERRORS, user] += block.transmissions == self._most
         self._feedback.under_way.append(acknowledgements)
-        return int(carrying)
+        return carrying

@@ -38,7 +38,7 @@ class Belief(NamedTuple):
         """Of one relay, which on each pair is that pair's."""
         if (rows := layout_of(self.gains)).relays == 1:
             return self
-        tables = self.channel, self.variance, links_of(self.gains)
+        tables: tuple[np.ndarray, ...] = self.channel, self.variance, links_of(self.gains)
         channel, variance, gains = (links_in_use(table, rows, allocation) for table in tables)
         return Belief(channel, variance, wrap_gains(gains), self.predicted)
 

@@ -10,7 +10,10 @@ from .streams import Purpose, stream
 
 
 class Neighbours:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, slot_power: float) -> None:
+        """Each sends `slot_power`, our source's at the start, whatever ours does later."""
+        antenna_gain = 10 ** (scenario.source.antenna_gain_db / 10)
+        self._unit_power = slot_power * antenna_gain / scenario.system.subcarriers
         self._keys = keys = scenario.neighbours
         self._sites = hexagonal_sites(keys.rings, keys.distance_m)[:, None]
         self._rng = stream(scenario.seed, Purpose.NEIGHBOURS)
@@ -21,17 +24,18 @@ class Neighbours:
         self._hold_blocks = -(-ticks(keys.hold_ms) // block_ticks(scenario.system))
         self._places = np.zeros(0, complex)
 
-    def gains(self, block: int, places: Places) -> Floats:
-        """The path gains of the sites that use each unit, summed, [relays and users, K]."""
+    def heard(self, block: int, places: Places) -> Floats:
+        """The power that arrives on each unit, [relays and users, K]."""
         if moved := not np.array_equal(places, self._places):
             # A relay stands where it sees its own source, so other sites reach it as they do users.
             loss_db = self._path_loss("su", self._sites, places, (-1, np.arange(len(places))))
             self._places, self._path_gains = places, 10 ** (-loss_db / 10)
         if drawn := block % self._hold_blocks == 0:
             shape = len(self._sites), len(places), self._subcarriers
-            self._use = self._rng.random((shape[0], 1, shape[2])) < self._keys.load
-            if self._keys.fading:
-                self._use = self._use * self._rng.standard_exponential(shape)
+            in_use = self._rng.random((len(self._sites), 1, self._subcarriers)) < self._keys.load
+            self._use = in_use * (
+                self._rng.standard_exponential(shape) if self._keys.fading else 1.0
+            )
         if moved or drawn:
-            self._gains = (self._path_gains[..., None] * self._use).sum(axis=0)
-        return self._gains
+            self._heard = self._unit_power * (self._path_gains[..., None] * self._use).sum(axis=0)
+        return self._heard

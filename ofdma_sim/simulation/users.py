@@ -42,7 +42,7 @@ class Users:
 
     def take_arrivals(self, clock: Clock, world: World) -> Process:
         """As a frame starts. A full buffer with nothing queued rests until a change."""
-        tally = self._tally.data  # through which single entries are quicker to reach
+        tally: Tally = self._tally.data  # through which single entries are quicker to reach
         for moment in clock.every(self._frame_ticks, Phase.ARRIVALS):
             frame = yield moment
             if world.true.settings is not self._settings:

@@ -92,7 +92,9 @@ class World:
         self.export: Callable[[Complexes], None] | None = None
         """If set, it is given each block's channel [1, links, K] before blockage and noise."""
         self._scenario, self._ahead = scenario, _Lookahead(scenario, self.settings, self.rows)
-        self._neighbours = Neighbours(scenario) if scenario.neighbours.rings else None
+        start = _constraints_of(self.settings)
+        slot_power = min(start.source_limit, start.power / 2)
+        self._neighbours = Neighbours(scenario, slot_power) if scenario.neighbours.rings else None
         self._receivers = link_ends(self.rows)[1]
         self._scaled_for: Settings | None = None
 
@@ -107,7 +109,7 @@ class World:
             if settings is not self._scaled_for:
                 self._follow(settings)
             if self._neighbours:
-                interference = self._neighbours_snr * self._neighbours.gains(block, places)
+                interference = self._neighbours.heard(block, places) * self._over_noise
                 unscaled = unscaled / np.sqrt(1 + interference)[self._receivers]
             if not _scale_links(unscaled, self._factors, channel, gains):
                 raise InputError(
@@ -144,10 +146,7 @@ class World:
         )
         heard = _over_noise(settings)
         self._factors, self._scaled_for = _scale(settings, self.rows, heard), settings
-        unit_power = min(constraints.source_limit, constraints.power / 2) / self.rows.subcarriers
-        self._neighbours_snr = (
-            unit_power * 10 ** (settings.source.antenna_gain_db / 10) * heard[:, None]
-        )
+        self._over_noise = heard[:, None]
 
 
 class _Lookahead:

@@ -92,6 +92,11 @@ def test_users_and_relays_have_their_gains_over_noise_and_interference():
     assert gains.sr == pytest.approx(0.5**-2.5 / (1 + interference(500)))
 
 
+def test_neighbours_do_not_follow_our_sources_power():
+    seen = observations(scenario(**NEIGHBOURS, events=[event(1, system__power_db=10)]))
+    assert seen[0].gains == seen[1].gains
+
+
 @pytest.mark.parametrize(("load", "fading"), [(0.3, False), (1, True)])
 def test_interference_is_drawn_at_its_load_and_held(load, fading):
     keys = {"neighbours__load": load, "neighbours__fading": fading, "neighbours__hold_ms": 3}
