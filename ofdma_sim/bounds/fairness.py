@@ -30,7 +30,8 @@ _ROUNDING = 1e-8  # also that which the check of the power budget lets pass
 # Of the search for prices.
 _PASSES, _LEAST_SOLVES = 5, 600
 _TOLERANCE = 0.02
-_STIFFNESS, _DRIFT = 4.0, 4.0
+_STIFFNESS = 4.0  # a total that misses its claim by 1% moves the price by so many percent at once
+_DRIFT = 4.0  # and in each pass, the stake by so many times that
 _TINY = 1e-12
 
 
@@ -109,13 +110,14 @@ def fairness_bound(
         check_size(scenario)
         course = course_of(scenario, lambda done: report(done, work))
         claims = _claims_of(scenario, course)
-    prices = _find_prices(course.blocks[warmup:], claims, passes, solve)
     tolerance = scenario.control.tolerance
+    rough = max(tolerance or 0, _TOLERANCE)
+    prices = _find_prices(
+        course.blocks[warmup:], claims, passes, lambda block, at: solve(block, at, rough).rates
+    )
     worth = [solve(block, prices, tolerance).bound for block in course.blocks[first_solved:]]
     before, after = np.split(worth, [warmup - first_solved])
-    frames = np.repeat(np.sort(before)[::-1], scenario.system.frames_per_block)
-    held_over = frames[: _frames_held_over(scenario)].sum() / scenario.system.frames_per_block
-    budget = max((after.sum() + held_over) * (1 + _ROUNDING), 1e-200)
+    budget = max((after.sum() + _held_over(scenario, before)) * (1 + _ROUNDING), 1e-200)
 
     costs = prices * claims.least / budget
     rate = 0.0 if costs.sum() > 1 else _best_mean(claims, prices / budget)
@@ -136,6 +138,13 @@ def _frames_held_over(scenario: Scenario) -> int:
     if scenario.link.coding == "ideal":
         return 0
     return scenario.users.count * scenario.harq.processes * (scenario.harq.transmissions - 1)
+
+
+def _held_over(scenario: Scenario, worth: Floats) -> float:
+    """What those frames are worth at most, given the worth of the warm-up's blocks."""
+    frames_per_block = scenario.system.frames_per_block
+    dearest_first = np.repeat(np.sort(worth)[::-1] / frames_per_block, frames_per_block)
+    return float(dearest_first[: _frames_held_over(scenario)].sum())
 
 
 def _claims_of(scenario: Scenario, course: Course) -> _Claims:
@@ -169,7 +178,7 @@ def _left_by_warmup(scenario: Scenario, course: Course, user: int) -> float:
     if full.all():
         return 0.0
     traffic = [traffic_of(first.settings, user) for first in spells_of(course.blocks[:warmup])[0]]
-    alive = int(min(deadline_frames(traffic[-1], system), len(arrivals)))
+    alive = int(np.clip(deadline_frames(traffic[-1], system) - 1, 0, len(arrivals)))
     room = max(8 * (each.buffer_bytes or np.inf) for each in traffic)
     return min(np.where(full, 0, arrivals)[len(arrivals) - alive :].sum(), room)
 
@@ -200,36 +209,33 @@ def _find_prices(
     blocks: Sequence[Conditions],
     claims: _Claims,
     passes: int,
-    solve: Callable[[Conditions, Floats, float | None], Solution],
+    rates_at: Callable[[Conditions, Floats], Floats],
 ) -> Floats:
     """Improve a schedule for the whole run, a block at a time, and average the prices that did it.
 
-    A user's price is its stake over its total so far. The stake is its share of the exponent, but
-    rises while the total is under the guarantee, and falls while it is over what arrived.
+    A user's price is its stake over its total. The stake is its share of the exponent, but rises
+    while the total is under the guarantee, and falls while it is over what arrived. All of these
+    are kept as logarithms.
     """
-    shares, least, most = (
-        np.log(np.maximum(each, 1e-300)) for each in (claims.shares, claims.least, claims.most)
-    )
-    shares = shares.clip(np.log(_TINY))
-    stakes = np.where(claims.least > 0, np.maximum(shares, -np.log(len(shares))), shares)
+    shares = np.log(claims.shares.clip(_TINY))
+    least, most = np.log(np.maximum([claims.least, claims.most], 1e-300))
+    stakes = np.where(claims.least > 0, shares.clip(-np.log(len(shares))), shares)
     rates, totals = np.zeros((len(blocks), len(shares))), np.zeros(len(shares))
-    rng, mean = np.random.default_rng(0), np.zeros(len(shares))
+    rng, drift = np.random.default_rng(0), min(_DRIFT / len(blocks), 0.1)
+    mean_prices = np.zeros((passes, len(shares)))
     for number in range(passes):
-        step = 2 / (2 + number)
+        # Later steps shrink faster, or equal blocks would make the prices swing.
+        step = min(2 / (2 + number), 4 / (1 + number) ** 2)
         for seen, block in enumerate(rng.permutation(len(blocks)).tolist()):
-            total = np.log(np.maximum(totals, _TINY) * (1 if number else len(blocks) / (seen + 1)))
-            wanted = np.minimum(
-                np.maximum(shares, stakes + _STIFFNESS * (least - total)),
-                stakes + _STIFFNESS * (most - total),
-            )
-            change = (wanted - stakes).clip(-2, 2)
+            share_seen = 1 if number else (seen + 1) / len(blocks)
+            total = np.log(np.maximum(totals, _TINY) / share_seen)
+            up_to_least = np.maximum(shares - stakes, _STIFFNESS * (least - total))
+            change = np.minimum(up_to_least, _STIFFNESS * (most - total)).clip(-2, 2)
             prices = stakes + change - total
-            stakes += change * min(_DRIFT / len(blocks), 0.1)
-            found = solve(blocks[block], np.exp(prices - prices.max()), _TOLERANCE).rates
-            move = step * (found - rates[block])
+            stakes += drift * change
+            move = step * (rates_at(blocks[block], np.exp(prices - prices.max())) - rates[block])
             rates[block] += move
             totals += move
-            if number >= passes * 0.6:
-                mean += prices
-    mean /= len(blocks) * (passes - int(np.ceil(passes * 0.6)))
-    return np.exp((mean - mean.max()).clip(-60))
+            mean_prices[number] += prices / len(blocks)
+    settled = mean_prices[passes * 3 // 5 :].mean(axis=0)
+    return np.exp((settled - settled.max()).clip(-60))

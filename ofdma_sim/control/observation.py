@@ -91,8 +91,8 @@ class Observation:
     """The scenario's `[link]`."""
     guaranteed_rate: Floats = _NOT_GIVEN
     """The mean rate promised to each user, in bits per OFDM symbol; 0 where there is none."""
-    owed_bits: Floats = _NOT_GIVEN
-    """How far each user has fallen behind that rate, counting only bits that have arrived."""
+    guarantee_prices: Floats = _NOT_GIVEN
+    """What to add to 1 / `average_rate`, as a weight, to keep each user at that rate."""
     retransmission_bits: Floats = _NOT_GIVEN
     """In the transport blocks that are known to have failed, and wait to be sent again."""
     sendable_bits: Floats = _NOT_GIVEN

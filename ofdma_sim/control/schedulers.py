@@ -13,9 +13,11 @@ _FULL_BUFFER_BLOCKS = 10
 
 
 def proportional_fair(observation: Observation) -> Allocation:
-    """Each user with data weighs its weight over its average rate."""
-    waiting = observation.queue_bits > 0
+    """Each user with data weighs its weight over its average rate, plus its guarantee's price."""
+    waiting, prices = observation.queue_bits > 0, observation.guarantee_prices
     weights = observation.weights * waiting / np.maximum(observation.average_rate, LEAST_RATE)
+    if prices is not None and prices.any():
+        weights += (observation.weights.max() or 1.0) * prices * waiting
     return solve_capped(observation, weights)
 
 

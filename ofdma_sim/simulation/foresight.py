@@ -9,8 +9,7 @@ import numpy as np
 import simpy
 
 from ..model.allocation import Allocation
-from ..model.links import link_rows
-from ..scenario.schema import Csi, Scenario, ticks
+from ..scenario.schema import Csi, Scenario, rows_in, ticks
 from ..support.arrays import Floats
 from ..support.errors import InputError
 from .cell import Cell
@@ -39,7 +38,7 @@ def check_size(scenario: Scenario) -> None:
             f"frames times users are {entries:,}, over the limit of "
             f"{MAX_FRAMES_TIMES_USERS:,}. Lower blocks."
         )
-    if (gains := scenario.blocks * link_rows(users, system.subcarriers).size) > MAX_GAINS:
+    if (gains := scenario.blocks * rows_in(scenario).size) > MAX_GAINS:
         raise InputError(
             f"the run has {gains:,} gains, over the limit of {MAX_GAINS:,}. Lower blocks."
         )

@@ -19,7 +19,7 @@ from ..scenario.schema import (
 )
 from ..support.arrays import sealed
 from .cell import Cell
-from .guarantees import Debts
+from .guarantees import GuaranteePrices
 from .harq import HarqSender
 from .streams import Purpose, stream
 
@@ -41,7 +41,7 @@ class Observer:
         # Steps chosen by a back-off alone must be planned on the very gains that choose them.
         self._on_steps = self._rates != "shannon" and not cell.knowledge.for_goodput
         self._zeros = sealed(np.zeros(scenario.users.count))
-        self._debts = Debts(scenario.users.count)
+        self._prices = GuaranteePrices(scenario.users.count, block_bits(system))
         self._settings: Settings | None = None
 
     def observe(self) -> Observation:
@@ -51,7 +51,7 @@ class Observer:
         belief = cell.knowledge.belief(true.block + self._blocks_ahead)
         if self._settings is not true.settings:
             self._settings, self._standing = true.settings, self._standing_fields()
-            self._debts.promise(self._standing["guaranteed_rate"] * self._standing["block_bits"])
+            self._prices.promise(self._standing["guaranteed_rate"])
         backlog = users.backlog.copy()
         return new_observation(
             {
@@ -68,7 +68,7 @@ class Observer:
                 "queue_bits": backlog,
                 "waited_ms": users.waited_ms.copy(),
                 "average_rate": users.average_rate.copy(),
-                "owed_bits": self._debts.after(last, users.backlog),
+                "guarantee_prices": self._prices.after(last, users.backlog),
                 "backoff_db": cell.source.backoff.db.copy(),
                 "codewords": last.codewords if last else self._zeros,
                 "failed_codewords": last.failed_codewords if last else self._zeros,

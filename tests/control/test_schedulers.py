@@ -1,5 +1,6 @@
 """The queue-aware scheduler and the classic rules, against their definitions."""
 
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from running import observations, run, scenario
 
 import ofdma_sim as ofdma
 from ofdma_sim.control.lookup import start_controller
+from ofdma_sim.control.schedulers import proportional_fair
 
 RULES = ["queue-aware", "m-lwdf", "exp-rule", "log-rule", "earliest-deadline"]
 
@@ -91,3 +93,61 @@ def test_in_an_almost_empty_cell_no_baseline_leaves_a_user_waiting(controller):
     assert ofdma.simulate(keys, controller).summary["mean_delay_ms"] < 1.01
     uncapped = ofdma.simulate(keys | {"scheduler.cap_rates": False}, controller)
     assert uncapped.summary["mean_delay_ms"] > 1.05
+
+
+CELL = {
+    "controller": "proportional-fair",
+    "blocks": 1500,
+    "warmup_blocks": 500,
+    "users.count": 3,
+    "users.weight_range": [1, 1],
+    "system.subcarriers": 4,
+    "channel.doppler_hz": 100,
+    "control.tolerance": 0.05,
+}
+
+
+def mbps_of(loaded):
+    return np.array([user["throughput_mbps"] for user in ofdma.simulate(loaded).summary["users"]])
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {},
+        {"user__0__weight": 0},
+        {"user__0__traffic": {"model": "poisson", "rate_mbps": 0.4, "packet_bytes": 20}},
+        {"csi__delay_ms": 1, "link__backoff_db": 2, "channel__doppler_hz": 40},
+        {"link__coding": "ldpc", "system__subcarriers_per_unit": 12},
+    ],
+)
+def test_proportional_fair_meets_a_guarantee_and_gives_no_more(keys):
+    promised = 1.5 * mbps_of(scenario(CELL, **keys | {"user__0__weight": 1}))[0]
+    guaranteed = scenario(CELL, user__0__guaranteed_mbps=promised, **keys)
+    assert mbps_of(guaranteed)[0] == pytest.approx(promised, rel=0.02)
+
+
+def test_a_guarantee_costs_the_others_little_more_than_it_must():
+    loaded = scenario(CELL, user__0__guaranteed_mbps=1.8 * mbps_of(scenario(CELL))[0])
+    share = mbps_of(loaded).prod() ** (1 / 3) / ofdma.fairness_bound(loaded).bound_mbps
+    assert 0.96 < share < 1.02
+
+
+def test_guarantees_that_nobody_can_have_leave_the_cell_fair():
+    fair = mbps_of(scenario(CELL))
+    assert mbps_of(scenario(CELL, users__guaranteed_mbps=50)) == pytest.approx(fair, rel=0.05)
+
+
+def test_a_guarantee_beyond_the_traffic_takes_nothing_from_the_others():
+    keys = {"user__0__traffic": {"model": "constant", "rate_mbps": 0.01}}
+    guaranteed = scenario(CELL, user__0__guaranteed_mbps=50, **keys)
+    assert mbps_of(guaranteed) == pytest.approx(mbps_of(scenario(CELL, **keys)), rel=0.02)
+
+
+def test_a_copy_of_a_run_knows_what_its_guarantees_cost():
+    simulation = ofdma.Simulation(scenario(CELL, user__0__guaranteed_mbps=1))
+    for _ in range(20):
+        simulation.step(proportional_fair(simulation.observation))
+    copied, original = deepcopy(simulation).observation, simulation.observation
+    assert copied.guarantee_prices.tolist() == original.guarantee_prices.tolist()
+    assert (original.guarantee_prices > 0).tolist() == [True, False, False]
