@@ -104,6 +104,7 @@ def _checked(label: str, data: dict[str, Any], overrides: Mapping[str, Any]) -> 
     sizes = {
         "system.subcarriers": (given.system.subcarriers, scenario.system.subcarriers),
         "users.count": (given.users.count, scenario.users.count),
+        "relay.count": (given.relay.count, scenario.relay.count),
     }
     for key, (asked, found) in sizes.items():
         if asked != found and (key in overrides or key in set_keys(given)):
@@ -139,6 +140,8 @@ def _fitted_to_trace(scenario: Scenario) -> Scenario:
     if (trace := trace_of(scenario)) is None:
         return scenario
     sizes = {"system.subcarriers": trace.subcarriers, "users.count": trace.users}
+    if trace.relays != scenario.relay.count:  # a stored study knows its scenario by the keys set
+        sizes["relay.count"] = trace.relays
     blocks = len(replayed(scenario))
     if "blocks" not in scenario.model_fields_set:
         sizes["blocks"] = blocks

@@ -4,12 +4,13 @@ from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
+from ..model.links import LinkRows
 from ..support.arrays import Complexes
 from ..support.errors import InputError
 from ..support.limits import MAX_USERS
 from ..traces.arrivals import Arrivals, load_arrivals
 from ..traces.files import load_trace
-from ..traces.trace import Trace, channels_of
+from ..traces.trace import Trace, channels_of, rows_of_trace
 from .keys import TRACE_IN_MEMORY
 from .schema import Scenario
 
@@ -36,6 +37,12 @@ def replayed(scenario: Scenario) -> Complexes:
             f"have first < end <= {trace.blocks}."
         )
     return channels_of(trace)[first:end]
+
+
+def replayed_rows(scenario: Scenario) -> LinkRows | None:
+    """Which row of it is which link."""
+    trace = trace_of(scenario)
+    return None if trace is None else rows_of_trace(trace)
 
 
 def start_count(scenario: Scenario) -> int:

@@ -17,7 +17,7 @@ from ..model.constraints import Constraints, checked_constraints
 from ..model.feasibility import violation
 from ..model.gains import Gains, layout_of, wrap_gains
 from ..model.links import LinkRows
-from ..scenario.replay import replayed, start_count
+from ..scenario.replay import replayed, replayed_rows, start_count
 from ..scenario.schema import (
     Scenario,
     Settings,
@@ -208,7 +208,7 @@ class _Replay:
 
     def __init__(self, scenario: Scenario, rows: LinkRows) -> None:
         self._channels = replayed(scenario)
-        if self._channels.shape[1:] != rows.shape:
+        if replayed_rows(scenario) != rows:
             raise InputError(f"{scenario.channel.trace} has changed since the scenario was loaded.")
         rng = stream(scenario.seed, Purpose.TRACE_START)
         self._first = self._next = int(rng.integers(start_count(scenario)))

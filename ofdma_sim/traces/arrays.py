@@ -56,8 +56,8 @@ def trace_from(
         if not variables[name].readable:
             variables[name].read()  # to say that, and not that the shapes differ
     stated = _stated_axes(variables, axes)
-    sr, su = _shapes(variables, meanings)
-    lengths = find_axes(sr, su, stated)
+    sr, su, ru = _shapes(variables, meanings)
+    lengths = find_axes(sr, su, ru, stated)
     series = "" if stated else series_hint(lengths)
     how = f"{HOW_TO_STATE}: {series}." if series else f"{HOW_TO_STATE}."
     try:
@@ -73,9 +73,7 @@ def trace_from(
             raise InputError(f"{name} holds text. Save it as a plain array of numbers.")
     places = {name: _matlab_index_in(name) if matlab else index_in(name) for name in meanings}
     h = to_amplitudes(values, meanings, places)
-    sr_lengths = {axis: length for axis, length in lengths.items() if axis != "user"}
-    h = {link: arrange(h[link], sr_lengths if link == "sr" else lengths) for link in h}
-    trace = trace_of_links(h, warnings)
+    trace = trace_of_links({link: arrange(h[link], link, lengths) for link in h}, warnings)
     if sr is None and not stated:
         warnings.append(f"Is that wrong? {how}")
     elif series:
@@ -134,26 +132,19 @@ def _stated_axes(variables: Mapping[str, Variable], given: Order | None) -> Orde
 
 def _shapes(
     variables: Mapping[str, Variable], meanings: Mapping[str, Meaning]
-) -> tuple[Shape | None, Shape]:
-    """The shapes of h_sr and h_su, once the other arrays are seen to agree with them."""
+) -> tuple[Shape | None, Shape, Shape]:
+    """The shapes of h_sr, h_su and h_ru, once the parts of each are seen to agree."""
     first: dict[str, str] = {}
     for name, (link, _) in meanings.items():
         shape = variables[name].shape
         if 0 in shape:
             raise InputError(f"{name} is empty: its shape is {list(shape)}.")
         part = first.setdefault(link, name)
-        if variables[part].shape != shape:
-            raise _different(variables, part, name)
+        if (other := variables[part].shape) != shape:
+            raise InputError(
+                f"{part} {list(other)} and {name} {list(shape)} must have the same shape."
+            )
+    su = variables[first["su"]].shape
     if "sr" not in first:
-        return None, variables[first["su"]].shape
-    sr, su, ru = (variables[first[link]].shape for link in ("sr", "su", "ru"))
-    if squeezed(su) != squeezed(ru):
-        raise _different(variables, first["su"], first["ru"])
-    return sr, su
-
-
-def _different(variables: Mapping[str, Variable], one: str, other: str) -> InputError:
-    return InputError(
-        f"{one} {list(variables[one].shape)} and {other} {list(variables[other].shape)} "
-        "must have the same shape."
-    )
+        return None, su, su
+    return variables[first["sr"]].shape, su, variables[first["ru"]].shape

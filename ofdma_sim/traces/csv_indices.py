@@ -1,4 +1,4 @@
-"""From the indices in a CSV table's rows to places in a [block, user, subcarrier] array.
+"""From the indices in a CSV table's rows to places in a [block, relay, user, subcarrier] array.
 
 Each index is sorted and renumbered from 0, so it may be signed and start anywhere. A gap is a
 missing row unless every other combination of indices has the same gap.
@@ -17,7 +17,7 @@ _MAX_GAPS_LISTED = 5
 def row_of_each_cell(
     indices: dict[str, np.ndarray], lines: np.ndarray, warnings: list[str]
 ) -> np.ndarray:
-    """The table's row for each [block, user, subcarrier]; there must be exactly one."""
+    """The table's row for each [block, relay, user, subcarrier]; there must be exactly one."""
     labels, counted = {}, []
     for axis in AXES:
         labels[axis], index = np.unique(indices.get(axis, [0]), return_inverse=True)
@@ -27,7 +27,7 @@ def row_of_each_cell(
 
     def describe(cell: int) -> str:
         index = dict(zip(AXES, np.unravel_index(cell, shape), strict=True))
-        return ", ".join(f"{axis} {labels[axis][index[axis]]}" for axis in indices)
+        return ", ".join(f"{axis} {labels[axis][index[axis]]}" for axis in AXES if axis in indices)
 
     # Sorting, unlike filling an array of that shape, takes no memory for rows that are missing.
     cells = np.ravel_multi_index(counted, shape)

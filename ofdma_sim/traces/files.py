@@ -34,8 +34,9 @@ def load_trace(path: str | os.PathLike[str], axes: str | None = None) -> Trace:
     Names say what the values are: complex `h_sr`, `h_su` and `h_ru`, linear power gains `g_sr`,
     ..., or gains in dB `g_sr_db`, .... `axes` gives the order of `h_su`'s axes, such as
     "subcarrier,user,block". It is needed where that is not "block,user,subcarrier", or where two
-    axes are equally long. A CSV file has no use for it. A file with only `h_su` is read with no
-    relay, and a warning.
+    axes are equally long. With several relays it gives those of `h_ru`, by default
+    "block,relay,user,subcarrier". A CSV file has no use for it. A file with only `h_su` is read
+    with no relay, and a warning.
     """
     warnings: list[str] = []
     with errors_about(path):

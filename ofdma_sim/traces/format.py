@@ -6,16 +6,25 @@ import numpy as np
 
 from ..model.links import link_rows
 from ..support.errors import InputError
-from ..support.limits import MAX_SUBCARRIERS, MAX_TRACE_BYTES, MAX_USERS
+from ..support.limits import MAX_RELAYS, MAX_SUBCARRIERS, MAX_TRACE_BYTES, MAX_USERS
 
-AXES = ("block", "user", "subcarrier")
+AXES = ("block", "relay", "user", "subcarrier")
+LACKS = {"sr": "user", "su": "relay", "ru": None}  # the axis that each link does not have
 AXES_NAME = "axes"
-VERSION = 1
+VERSION = 2  # which added the relay's axis; a file with one relay is still written as version 1
 VERSION_NAME = "ofdma_format_version"  # not "version", which a user's file may have for itself
-SHAPES = "h_sr must be [block, subcarrier], and h_su and h_ru [block, user, subcarrier]."
+SHAPES = (
+    "h_sr must be [block, subcarrier], and h_su and h_ru [block, user, subcarrier]. With several "
+    "relays, h_sr is [block, relay, subcarrier] and h_ru [block, relay, user, subcarrier]."
+)
 
 Place = Callable[[tuple[int, ...]], str]
 """Words for where the entry at an index came from, such as "h_su[3, 0, 7]" or "line 9: h_su"."""
+
+
+def axes_for(several_relays: bool) -> tuple[str, ...]:
+    """Those of h_ru: a single relay has no axis."""
+    return tuple(axis for axis in AXES if several_relays or axis != "relay")
 
 
 def complex_of(real: np.ndarray, imaginary: np.ndarray) -> np.ndarray:
@@ -52,22 +61,26 @@ def check_amplitudes(h: np.ndarray, place: Place) -> None:
 
 
 def in_words(*sizes: int) -> str:
-    """T, U and K, as in "5 blocks, 1 user and 64 subcarriers"."""
-    counts = (f"{n:,} {axis}{'s' * (n != 1)}" for n, axis in zip(sizes, AXES, strict=True))
-    return "{}, {} and {}".format(*counts)
+    """T, R, U and K, as in "5 blocks, 1 user and 64 subcarriers". One relay goes without saying."""
+    *counts, last = (
+        f"{n:,} {axis}{'s' * (n != 1)}"
+        for n, axis in zip(sizes, AXES, strict=True)
+        if (n, axis) != (1, "relay")
+    )
+    return f"{', '.join(counts)} and {last}"
 
 
-def check_size(blocks: int, users: int, subcarriers: int) -> None:
+def check_size(blocks: int, relays: int, users: int, subcarriers: int) -> None:
     """Refuse a trace that is empty or past the limits."""
-    sizes = in_words(blocks, users, subcarriers)
-    if min(blocks, users, subcarriers) < 1:
+    sizes = in_words(blocks, relays, users, subcarriers)
+    if min(blocks, relays, users, subcarriers) < 1:
         raise InputError(f"The channels have {sizes}. At least one of each is needed.")
-    if users > MAX_USERS or subcarriers > MAX_SUBCARRIERS:
+    if relays > MAX_RELAYS or users > MAX_USERS or subcarriers > MAX_SUBCARRIERS:
         raise InputError(
-            f"The channels have {sizes}. "
-            f"The limits are {MAX_USERS:,} users and {MAX_SUBCARRIERS:,} subcarriers."
+            f"The channels have {sizes}. The limits are {MAX_RELAYS} relays, "
+            f"{MAX_USERS:,} users and {MAX_SUBCARRIERS:,} subcarriers."
         )
-    most = MAX_TRACE_BYTES // (16 * link_rows(users, subcarriers).size)
+    most = MAX_TRACE_BYTES // (16 * link_rows(users, subcarriers, relays).size)
     if blocks > most:
         raise InputError(
             f"The channels have {sizes}. The limit is {MAX_TRACE_BYTES / 2**30:g} GiB once "
@@ -86,5 +99,5 @@ def check_version(stated: object) -> None:
             f"It has channel format version {version:g}, newer than version {VERSION}, which "
             "this release reads. Upgrade ofdma-sim."
         )
-    if version != VERSION:
-        raise InputError(f"{VERSION_NAME} is '{stated}'. It must be {VERSION}, or be left out.")
+    if version not in (1, VERSION):
+        raise InputError(f"{VERSION_NAME} is '{stated}'. It must be 1 or {VERSION}, or left out.")

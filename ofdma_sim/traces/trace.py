@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..model.links import link_rows
+from ..model.links import LinkRows, link_rows
 from ..support.atomic import check_writable
 from ..support.errors import InputError, warn
 from .format import SHAPES, check_amplitudes, check_size, in_words, index_in
@@ -22,6 +22,8 @@ class Trace:
     `h_sr` is [T, K], and `h_su` and `h_ru` are [T, U, K]. One user may be given as three arrays
     [T, K], and one block as [K], [U, K] and [U, K]. With `h_su` alone there is no relay: the other
     links are zero, and two axes are taken as [T, K].
+
+    With R relays, `h_sr` is [T, R, K] and `h_ru` is [T, R, U, K], and no axis may be left out.
 
     `trace[a:b]` is the trace of blocks a to b - 1. Traces with the same bits are equal.
     """
@@ -36,9 +38,10 @@ class Trace:
             raise InputError("Give h_sr, h_su and h_ru, or for no relay only Trace(h_su=...).")
         given = {"h_sr": h_sr, "h_su": h_su, "h_ru": h_ru}
         arrays = {name: _numbers(name, h) for name, h in given.items() if h is not None}
-        blocks, users, subcarriers = _sizes({name: h.shape for name, h in arrays.items()})
-        check_size(blocks, users, subcarriers)
-        self._rows = link_rows(users, subcarriers)
+        sizes = _sizes({name: h.shape for name, h in arrays.items()})
+        check_size(*sizes)
+        blocks, relays, users, subcarriers = sizes
+        self._rows = link_rows(users, subcarriers, relays)
         self._links = np.zeros((blocks, *self._rows.shape), np.complex128)
         for name, array in arrays.items():
             check_amplitudes(array, index_in(name))
@@ -47,11 +50,11 @@ class Trace:
         self._links.flags.writeable = False
         self._digest = ""
         if h_sr is None:
-            warn(_no_relay(blocks, users, subcarriers))
+            warn(_no_relay(*sizes))
 
     @property
     def h_sr(self) -> NDArray[np.complex128]:
-        """Source to relay, [T, K]."""
+        """Source to relay, [T, K], or [T, R, K] where there are several."""
         return self._links[:, self._rows.where("sr")]
 
     @property
@@ -61,13 +64,18 @@ class Trace:
 
     @property
     def h_ru(self) -> NDArray[np.complex128]:
-        """Relay to user, [T, U, K]."""
-        return self._links[:, self._rows.where("ru")]
+        """Relay to user, [T, U, K], or [T, R, U, K] where there are several."""
+        return self._rows.split(self._links)[-1]
 
     @property
     def blocks(self) -> int:
         """T, the number of blocks."""
         return self._links.shape[0]
+
+    @property
+    def relays(self) -> int:
+        """R, the number of relays."""
+        return self._rows.relays
 
     @property
     def users(self) -> int:
@@ -83,12 +91,12 @@ class Trace:
         """The trace of that block alone. A negative index counts from the end."""
         if not isinstance(index, Integral) or not -self.blocks <= index < self.blocks:
             raise InputError(f"There is no block {index!r}: they run from 0 to {self.blocks - 1}.")
-        return Trace(self.h_sr[index], self.h_su[index], self.h_ru[index])
+        return self[index : int(index) + 1 or None]
 
     def save(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Write a .npz, .mat or .csv file, from which `load_trace` reads the same bits."""
         check_writable(path, overwrite)
-        with TraceWriter(path, self.users, self.subcarriers, self.blocks) as writer:
+        with TraceWriter(path, self.users, self.subcarriers, self.blocks, self.relays) as writer:
             writer.append(self._links)
 
     def __getitem__(self, blocks: int | slice) -> "Trace":
@@ -124,7 +132,9 @@ class Trace:
         return Trace, (self.h_sr, self.h_su, self.h_ru)
 
     def __repr__(self) -> str:
-        return f"Trace(blocks={self.blocks}, users={self.users}, subcarriers={self.subcarriers})"
+        relays = f"relays={self.relays}, " if self.relays > 1 else ""
+        sizes = f"blocks={self.blocks}, {relays}users={self.users}, subcarriers={self.subcarriers}"
+        return f"Trace({sizes})"
 
 
 def _numbers(name: str, values: ArrayLike) -> np.ndarray:
@@ -140,27 +150,29 @@ def _numbers(name: str, values: ArrayLike) -> np.ndarray:
 
 
 def _sizes(shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
-    """T, U and K."""
+    """T, R, U and K."""
     su = shapes["h_su"]
-    sr = shapes.get("h_sr", su[::2] if len(su) == 3 else su)
-    if shapes.get("h_ru", su) == su:
+    sr, ru = shapes.get("h_sr", su[::2] if len(su) == 3 else su), shapes.get("h_ru", su)
+    if len(ru) == 4 and (sr, su) == (ru[:2] + ru[3:], ru[:1] + ru[2:]):
+        return ru
+    if ru == su:
         if len(su) == 3 and sr == su[::2]:
-            return su
+            return su[0], 1, *su[1:]
         if len(su) == 2 and sr == su:
-            return su[0], 1, su[1]
+            return su[0], 1, 1, su[1]
         if len(su) in (1, 2) and sr == su[-1:]:
-            return (1, 1, *su)[-3:]
+            return (1, 1, 1, *su)[-4:]
     listed = ", ".join(f"{name} {list(shape)}" for name, shape in shapes.items())
     raise InputError(f"The shapes do not fit: {listed}. {SHAPES}")
 
 
 def trace_of_links(h: Mapping[str, np.ndarray], warnings: list[str]) -> Trace:
-    """From a file's amplitudes by link, each with three axes. Those of the relay may be absent."""
+    """From a file's amplitudes by link, each with four axes. Those of the relay may be absent."""
     su = h["su"]
     if "sr" not in h:
         warnings.append(_no_relay(*su.shape))
     zeros = np.broadcast_to(0.0, su.shape)
-    return Trace(h.get("sr", zeros)[:, 0], su, h.get("ru", zeros))
+    return Trace(h.get("sr", zeros)[:, :, 0], su[:, 0], h.get("ru", zeros))
 
 
 def _no_relay(*sizes: int) -> str:
@@ -173,6 +185,11 @@ def _no_relay(*sizes: int) -> str:
 def channels_of(trace: Trace) -> NDArray[np.complex128]:
     """Its own read-only [T, links, K] array, laid out as `LinkRows` says."""
     return trace._links
+
+
+def rows_of_trace(trace: Trace) -> LinkRows:
+    """The rows of that array."""
+    return trace._rows
 
 
 def digest_of(trace: Trace) -> str:

@@ -15,11 +15,10 @@ from ..model.links import KINDS, link_rows
 from ..support.atomic import atomic_file
 from ..support.errors import InputError
 from ..support.limits import MAX_TRACE_BYTES
-from .format import AXES, AXES_NAME, VERSION, VERSION_NAME, check_size
+from .format import AXES, AXES_NAME, VERSION, VERSION_NAME, axes_for, check_size
 
-_NOTES = {AXES_NAME: ",".join(AXES), VERSION_NAME: VERSION}
 _CHUNK_BYTES = 2**20
-_MAX_CSV_ROW_BYTES = 172  # three indices, six floats of up to 24 characters, and the version
+_MAX_CSV_ROW_BYTES = 172  # the indices, six floats of up to 24 characters, and the version
 
 
 class TraceWriter:
@@ -30,10 +29,17 @@ class TraceWriter:
     """
 
     def __init__(
-        self, path: str | os.PathLike[str], users: int, subcarriers: int, blocks: int = 1
+        self,
+        path: str | os.PathLike[str],
+        users: int,
+        subcarriers: int,
+        blocks: int = 1,
+        relays: int = 1,
     ) -> None:
         self._path = Path(path).expanduser()
-        self._rows = link_rows(users, subcarriers)
+        self._rows = link_rows(users, subcarriers, relays)
+        self._axes, self._version = axes_for(relays > 1), VERSION if relays > 1 else 1
+        self._notes = {AXES_NAME: ",".join(self._axes), VERSION_NAME: self._version}
         self._block_bytes = 16 * self._rows.size
         writers = {".npz": self._write_npz, ".mat": self._write_mat, ".csv": self._write_csv}
         suffix = self._path.suffix.lower()
@@ -41,10 +47,11 @@ class TraceWriter:
             raise self._refusal("A channel file's name ends in .npz, .mat or .csv.")
         self._write = writers[suffix]
         try:
-            check_size(blocks, users, subcarriers)
+            check_size(blocks, relays, users, subcarriers)
         except InputError as error:
             raise self._refusal(str(error)) from None
-        if suffix == ".csv" and blocks * users * subcarriers * _MAX_CSV_ROW_BYTES > MAX_TRACE_BYTES:
+        csv_rows = blocks * relays * users * subcarriers
+        if suffix == ".csv" and csv_rows * _MAX_CSV_ROW_BYTES > MAX_TRACE_BYTES:
             raise self._refusal(f"As CSV it may pass {MAX_TRACE_BYTES / 2**30:g} GiB. Use .npz.")
         try:
             if self._path.exists() and not self._path.is_file():
@@ -89,15 +96,14 @@ class TraceWriter:
 
     def _write_npz(self, path: Path, blocks: int) -> None:
         with ZipFile(path, "w") as archive:
-            for link in KINDS:
-                rows = self._rows.where(link)
-                shape = (blocks, *np.empty(self._rows.shape)[rows].shape)
+            for link, h in zip(KINDS, self._rows.split(np.empty(self._rows.shape)), strict=True):
+                rows, shape = self._rows.where(link), (blocks, *h.shape)
                 header = {"descr": np.dtype(complex).str, "fortran_order": False, "shape": shape}
                 with archive.open(f"h_{link}.npy", "w", force_zip64=True) as member:
                     npy.write_array_header_1_0(member, header)
                     for chunk in self._chunks(blocks):
                         member.write(chunk[:, rows].tobytes())
-            for name, note in _NOTES.items():
+            for name, note in self._notes.items():
                 with archive.open(f"{name}.npy", "w") as member:
                     npy.write_array(member, np.array(note))
 
@@ -105,20 +111,23 @@ class TraceWriter:
         from scipy.io import savemat
 
         (links,) = self._chunks(blocks, step=blocks)
-        arrays = {f"h_{link}": links[:, self._rows.where(link)] for link in KINDS}
+        arrays = {f"h_{link}": h for link, h in zip(KINDS, self._rows.split(links), strict=True)}
         # The notes come first, so that a file cut short cannot lose only them.
-        savemat(path, _NOTES | arrays, appendmat=False)
+        savemat(path, self._notes | arrays, appendmat=False)
 
     def _write_csv(self, path: Path, blocks: int) -> None:
         with path.open("w", newline="", encoding="utf-8") as file:
             table = csv.writer(file, lineterminator="\n")
             parts = [f"h_{link}_{part}" for link in KINDS for part in ("re", "im")]
-            table.writerow([*AXES, *parts, VERSION_NAME])
+            table.writerow([*self._axes, *parts, VERSION_NAME])
             start = 0
             for chunk in self._chunks(blocks):
-                sr, su, ru = self._rows.split(chunk)
-                block, user, subcarrier = np.indices(su.shape)
-                values = (part for h in (sr[:, None], su, ru) for part in (h.real, h.imag))
-                columns = np.broadcast_arrays(block + start, user, subcarrier, *values, VERSION)
+                sr, su, ru = self._rows.by_relay(chunk)
+                index = dict(zip(AXES, np.indices(ru.shape), strict=True))
+                index["block"] += start
+                indices = (index[axis] for axis in self._axes)
+                links = sr[:, :, None], su[:, None], ru
+                values = (part for h in links for part in (h.real, h.imag))
+                columns = np.broadcast_arrays(*indices, *values, self._version)
                 table.writerows(zip(*(column.ravel().tolist() for column in columns), strict=True))
                 start += len(chunk)

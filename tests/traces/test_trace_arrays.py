@@ -144,7 +144,7 @@ def test_doubtful_values_are_refused(tmp_path, name, value, message):
         ({"h_sr": np.full((5, 3), -70.0)}, "may be in dB"),
         ({"g_sr": np.ones((5, 3))}, "h_sr and g_sr give the same link"),
         ({"h_sr": np.ones((4, 3))}, r"h_sr \[4, 3\] and h_su \[5, 2, 3\] do not fit"),
-        ({"h_ru": np.ones((5, 3, 2))}, "must have the same shape"),
+        ({"h_ru": np.ones((5, 3, 2))}, r"h_su \[5, 2, 3\] with h_ru \[5, 3, 2\] do not fit"),
         ({"h_sr": np.ones((0, 3))}, "h_sr is empty"),
         ({"h_sr": np.ones((5, 3), bool)}, "plain array"),
         ({"h_sr": np.full((5, 3), "1")}, "plain array"),
@@ -227,8 +227,8 @@ def test_nan_is_placed_as_the_files_own_tool_counts(save):
 
 
 def test_a_newer_format_says_so(save):
-    with pytest.raises(InputError, match="version 2, newer"):
-        load_trace(save({"ofdma_format_version": 2.0, "something": "else"}))
+    with pytest.raises(InputError, match="version 3, newer"):
+        load_trace(save({"ofdma_format_version": 3.0, "something": "else"}))
 
 
 # Axes

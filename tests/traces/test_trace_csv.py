@@ -118,7 +118,7 @@ GAINS = "subcarrier;g_sr;g_su;g_ru\n"
         (GAINS.replace(";", "\t") + "0\t7\t1,200\t1", "decimals or thousands"),
         (GAINS + ";dB;dB;dB\n0;1;1;1", "line 2 has no numbers.*g_sr_db"),
         (GAINS.replace("g_", "h_") + "0;-70;-80;-90", "line 2: h_sr is -70.*may be in dB"),
-        (GAINS.replace("\n", ";ofdma_format_version\n") + "0;1;1;1;2", "version 2, newer"),
+        (GAINS.replace("\n", ";ofdma_format_version\n") + "0;1;1;1;3", "version 3, newer"),
         (NOTED.replace("3+0i", '3+0i,"open'), "line 2 is not CSV.*quote left open"),
         ("".join([*ROWS[:2], HEADER, *ROWS[2:]]), "line 1 is a row of numbers above the header"),
         (HEADER, "no rows"),
