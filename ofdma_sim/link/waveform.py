@@ -7,12 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import oaconvolve
 
-from ..model.allocation import Allocation, check_is_allocation
+from ..model.allocation import RELAY, Allocation, check_is_allocation, transmitter_powers
 from ..model.constraints import Constraints
 from ..model.feasibility import violation
-from ..model.links import link_rows
 from ..support.errors import InputError
-from ..traces.trace import Trace
+from ..traces.trace import Trace, channels_of, rows_of_trace
 
 Samples = NDArray[np.complex128]
 
@@ -29,7 +28,7 @@ class MeasuredSnr:
         user: [2, K], at each codeword's user. Row 0 is the codeword that starts on first-slot
             subcarrier k, after combining if it is relayed. Row 1 is the direct codeword on
             second-slot subcarrier l.
-        relay: [K], of first-slot subcarrier k at the relay.
+        relay: [K], of first-slot subcarrier k at the relay, or [R, K] at each of several.
     """
 
     user: NDArray[np.float64]
@@ -48,7 +47,7 @@ def measure_snr(
     """Send one frame of OFDM symbols through multipath and noise of power 1, and measure it.
 
     Args:
-        allocation: the pairs, users and powers. The relay is taken to decode every codeword.
+        allocation: the pairs, users, relays and powers. A relay is taken to decode every codeword.
         channel: one block, such as `trace.block(5)`. Its inverse FFT gives each link's taps.
         known: the block whose phases the source and relay beamform with; by default `channel`.
         symbols: OFDM symbols in each slot. An SNR s has a standard error of about
@@ -65,7 +64,7 @@ def measure_snr(
 
     frame = _Frame(allocation, channel, known, prefix, np.random.default_rng(seed))
     bursts = -(-symbols // _BURST_SYMBOLS)
-    signal = np.zeros((3, channel.subcarriers), np.complex128)
+    signal = np.zeros((2 + channel.relays, channel.subcarriers), np.complex128)
     noise = np.zeros(signal.shape)
     for burst in range(bursts):
         count = (symbols + burst) // bursts
@@ -74,7 +73,7 @@ def measure_snr(
         signal += ratios.sum(axis=1) / symbols
         noise += ratios.var(axis=1) * count / (symbols - bursts)
     snr = np.divide(np.abs(signal) ** 2, noise, out=np.zeros_like(noise), where=noise > 0)
-    return MeasuredSnr(user=snr[:2], relay=snr[2])
+    return MeasuredSnr(user=snr[:2], relay=snr[2] if channel.relays == 1 else snr[2:])
 
 
 class _Frame:
@@ -92,46 +91,47 @@ class _Frame:
         self._first_users, self._second_users = allocation.user_slot1, allocation.user_slot2
         self._relayed = np.flatnonzero(allocation.partner >= 0)
         self._partners = allocation.partner[self._relayed]
-        self._sr_taps, self._su_taps, self._ru_taps = (
-            np.fft.ifft(h[0]) for h in (channel.h_sr, channel.h_su, channel.h_ru)
-        )
+        rows = rows_of_trace(channel)
+        true, expected = (rows.by_relay(channels_of(trace)[0]) for trace in (channel, known))
+        self._sr_taps, self._su_taps, self._ru_taps = map(np.fft.ifft, true)
+        (_, su, ru), (_, known_su, known_ru) = true, expected
 
         def to_user(h: Samples, users: NDArray[np.int64]) -> Samples:
-            return h[0, users, np.arange(self._subcarriers)]
+            return h[..., users, np.arange(self._subcarriers)]
 
         def beam(power: NDArray[np.float64], h: Samples) -> Samples:
             return np.sqrt(power) * np.exp(-1j * np.angle(to_user(h, self._second_users)))
 
         self._source_first = np.sqrt(allocation.source_power_slot1)
-        self._source_second = beam(allocation.source_power_slot2, known.h_su)
-        self._relay_second = beam(allocation.relay_power, known.h_ru)
+        self._source_second = beam(allocation.source_power_slot2, known_su)
+        self._relays_second = beam(transmitter_powers(allocation, rows.relays)[RELAY:], known_ru)
 
         # A user knows the gain with which each slot arrives, stale phases and all.
-        self._first_gain = self._source_first * to_user(channel.h_su, self._first_users)
-        self._second_gain = self._source_second * to_user(channel.h_su, self._second_users)
-        self._second_gain += self._relay_second * to_user(channel.h_ru, self._second_users)
+        self._first_gain = self._source_first * to_user(su, self._first_users)
+        self._second_gain = self._source_second * to_user(su, self._second_users)
+        self._second_gain += (self._relays_second * to_user(ru, self._second_users)).sum(axis=0)
 
     def send(self, count: int) -> Samples:
-        """Decision variables over the data sent, [3, N, K]: the users' two rows and the relay's."""
+        """Decision variables over the data sent, [2 + R, N, K]: the users', then the relays'."""
         first, second = self._rng.choice(_QPSK, (2, count, self._subcarriers))
         second[:, self._partners] = first[:, self._relayed]
 
         source = self._modulate(first * self._source_first)
-        at_relay = self._receive([(source, self._sr_taps)]) * (self._source_first > 0)
+        is_sent = self._source_first > 0
+        at_relays = [self._receive([(source, taps)]) * is_sent for taps in self._sr_taps]
         heard_first = self._at_users(self._first_users, [(source, self._su_taps)])
 
-        source = self._modulate(second * self._source_second)
-        relay = self._modulate(second * self._relay_second)
-        heard_second = self._at_users(
-            self._second_users, [(source, self._su_taps), (relay, self._ru_taps)]
-        )
+        paths = [(self._modulate(second * self._source_second), self._su_taps)]
+        for beam, taps in zip(self._relays_second, self._ru_taps, strict=True):
+            paths.append((self._modulate(second * beam), taps))
+        heard_second = self._at_users(self._second_users, paths)
 
         # Maximum-ratio combining
         heard_first *= self._first_gain.conj()
         heard_second *= self._second_gain.conj()
         heard_first[:, self._relayed] += heard_second[:, self._partners]
         heard_second[:, self._partners] = 0
-        return np.stack([heard_first / first, heard_second / second, at_relay / first])
+        return np.stack([heard_first / first, heard_second / second, *(at_relays / first)])
 
     def _modulate(self, symbols: Samples) -> Samples:
         """A row of time samples for each OFDM symbol, its cyclic prefix in front."""
@@ -168,9 +168,9 @@ def _check_frame(allocation: Allocation, channel: Trace, known: Trace) -> None:
             )
         if trace.blocks != 1:
             raise InputError(f"{name} has {trace.blocks} blocks. Pick one with {name}.block(n).")
-    if known.h_su.shape != channel.h_su.shape:
+    if rows_of_trace(known) != (rows := rows_of_trace(channel)):
         raise InputError(f"known is a {known}, which does not match channel, a {channel}.")
-    if rule := violation(allocation, link_rows(channel.users, channel.subcarriers), Constraints()):
+    if rule := violation(allocation, rows, Constraints(relays=rows.relays)):
         raise InputError(rule)
 
 

@@ -90,6 +90,39 @@ def test_the_waveform_carries_the_rate_that_the_solver_promises():
     assert np.log2(1 + snr).sum() / 2 == pytest.approx(solution.wsr, rel=0.01)
 
 
+def two_relays(*seeds, users=U):
+    """Each seed gives one relay's links, and the first also the direct ones."""
+    each = [multipath(seed, users=users) for seed in seeds]
+    sr, ru = (np.stack([getattr(own, name) for own in each], axis=1) for name in ("h_sr", "h_ru"))
+    return Trace(sr, each[0].h_su, ru)
+
+
+def test_each_relay_beams_its_own_pairs_through_its_own_taps():
+    allocation = ALLOCATION.replace(relay=[1, -1, 0, -1, -1, 1, -1, -1])
+    channel, known = two_relays(1, 3), two_relays(2, 4)
+    measured = measure_snr(allocation, channel, known, symbols=30_000, prefix=TAPS - 1)
+    first, second = (
+        formula(allocation, *(Trace(h.h_sr[:, r], h.h_su, h.h_ru[:, r]) for h in (channel, known)))
+        for r in range(2)
+    )
+    user = np.where(np.isin(allocation.partner, [0, 5]), second[0], first[0])
+    assert error_db(measured.user, user).max() < 0.2 < error_db(measured.user, first[0]).max()
+    assert error_db(measured.relay, np.array([first[1], second[1]])).max() < 0.2
+
+
+def test_two_relays_give_the_snrs_of_the_simulator():
+    # Each user has one pair, so its bits tell that pair's SNR.
+    each, channel = np.arange(K), two_relays(5, 6, users=K)
+    powers = np.full((3, K), [[40], [2], [4]])
+    allocation = Allocation(each[::-1], each, each[::-1], *powers, relay=each % 2)
+    scenario = ofdma.load_scenario({"channel.trace": channel, "system.power_db": 30})
+    bits = ofdma.Simulation(scenario, bound=False).step(allocation).delivered_bits
+    measured = measure_snr(allocation, channel, symbols=30_000)
+    at_user, at_relay = measured.user[0], measured.relay[each[::-1] % 2, each]
+    assert (at_user < at_relay).any() and (at_relay < at_user).any()
+    assert error_db(np.minimum(at_user, at_relay), 2 ** (bits / 14) - 1).max() < 0.2
+
+
 def test_the_seed_decides_the_noise():
     first, again, other = (
         measure_snr(ALLOCATION, multipath(1), symbols=257, seed=seed).user for seed in (1, 1, 2)
@@ -113,6 +146,8 @@ def test_silence_measures_zero():
         ({"channel": np.ones(K)}, "must be a Trace"),
         ({"channel": Trace(np.ones((2, K)), *np.ones((2, 2, U, K)))}, r"channel.block\(n\)"),
         ({"known": multipath(1, users=3)}, "does not match"),
+        ({"known": two_relays(1, 2)}, "relays=2.*does not match"),
+        ({"allocation": ALLOCATION.replace(relay=[1] * K)}, "relay index must be from 0 to 0"),
         ({"symbols": 1}, "symbols must be an integer from 2"),
         ({"prefix": K + 1}, "prefix must be an integer from 0 to 8"),
         ({"seed": -1}, "seed must be"),
