@@ -41,7 +41,7 @@ _LOG_MARGIN = 1.6
 def comparison_bars(
     comparison: Comparison | Sweep, figure: str = "share_of_bound", ax: Axes | None = None
 ) -> Axes:
-    """One figure of each controller. The delay cost comes with its bound, if that was computed.
+    """One figure of each controller, with its bound from `hindsight` if it has one.
 
     Values that span a wide range are points on a logarithmic axis, where a bar has no start.
     """
@@ -50,16 +50,16 @@ def comparison_bars(
     places, means = range(len(table)), table[figure]
     bars, colours = error_bars(comparison, table, figure), list(map(user_colour, places))
     lows, highs = means.fillna(0) - bars[0], means.fillna(0) + bars[1]
-    bounds = table.delay_bound_ms.dropna()[:1] if _has_bound(table, figure) else []
+    bounds = table[bound].dropna()[:1] if (bound := _bound_of(table, figure)) else []
     if is_wide(shown := [*means, *bounds]):
         ax.errorbar(means, places, xerr=bars, fmt="none", ecolor=INK, capsize=3)
         ax.scatter(means, places, color=colours, zorder=3)
         make_logarithmic(ax, "x", shown)
-        left, right = np.nanmin(shown) / _LOG_MARGIN, highs.max()
+        left, right = np.nanmin(shown) / _LOG_MARGIN, max([highs.max(), *bounds])
         ax.set_xlim(left, right * (right / left) ** 0.2)
     else:
         ax.barh(places, means.fillna(0), xerr=bars, color=colours, ecolor=INK, capsize=3)
-        left, right = min(lows.min(), 0), max(highs.max(), 0)
+        left, right = min(lows.min(), 0), max(highs.max(), 0, *bounds)
         ax.set_xlim(1.05 * left, right + 0.2 * (right - left) or 1)
     for place, mean, high in zip(places, means, highs, strict=True):
         text = "none" if pd.isna(mean) else f"{mean:z.4g}"
@@ -71,8 +71,8 @@ def comparison_bars(
     ax.grid(False, axis="y")
     label_pixels = float(ax.xaxis.label.get_fontsize()) * ax.figure.dpi / 72
     make_taller(ax, len(table) * 1.2 * label_pixels)
-    for bound_ms in bounds:
-        legend_below(ax, [ax.axvline(bound_ms, label="bound", **BOUND)])
+    for value in bounds:
+        legend_below(ax, [ax.axvline(value, label="bound", **BOUND)])
     return ax
 
 
@@ -81,7 +81,7 @@ def sweep_curves(
 ) -> Axes:
     """One figure against a varied key, by default the first; a curve for each of the rest.
 
-    The delay cost comes with its bound, if that was computed. Curves with intervals are drawn a
+    A bound from `hindsight` is drawn with its figure. Curves with intervals are drawn a
     little apart, and an axis is logarithmic where its values span a wide range.
     """
     table, varied = sweep.table, sweep.summary.get("varied", [])
@@ -104,12 +104,12 @@ def sweep_curves(
         )
     shown = pd.concat(curves.values())
     heights = shown[figure].tolist()
-    if _has_bound(table, figure):
+    if bound := _bound_of(table, figure):
         for _, rows in shown.groupby(others, sort=False) if others else [((), shown)]:
-            (line,) = ax.plot(rows.delay_bound_ms.groupby(level=0).first(), marker="_", **BOUND)
+            (line,) = ax.plot(rows[bound].groupby(level=0).first(), marker="_", **BOUND)
         line.set_label("bound")
         handles.append(line)
-        heights += shown.delay_bound_ms.tolist()
+        heights += shown[bound].tolist()
     if is_wide(heights):
         make_logarithmic(ax, "y", heights)
         ax.set_ylim(bottom=np.nanmin(heights) / _LOG_MARGIN)  # an interval may reach zero
@@ -130,9 +130,10 @@ def error_bars(study: Comparison | Sweep, rows: pd.DataFrame, figure: str) -> np
     return np.array([means - low, high - means])
 
 
-def _has_bound(table: pd.DataFrame, figure: str) -> bool:
-    bounded = figure == "delay_cost_ms" and "delay_bound_ms" in table
-    return bounded and table.delay_bound_ms.notna().any()
+def _bound_of(table: pd.DataFrame, figure: str) -> str:
+    """The column of the figure's bound, if it has one that was computed."""
+    bound = METRICS[figure].bound if figure in METRICS else ""
+    return bound if bound in table and table[bound].notna().any() else ""
 
 
 def _places(ax: Axes, values: pd.Series) -> np.ndarray:

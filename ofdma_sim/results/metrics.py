@@ -34,6 +34,8 @@ class Metric(NamedTuple):
     """Whether it is worth showing. It is stored in any case."""
     misleads: str = ""
     """The warning for a plot of it where it is not."""
+    bound: str = ""
+    """The figure that its plots draw beside it, if that was computed."""
 
     @property
     def by_user(self) -> bool:
@@ -62,6 +64,15 @@ def _with_queues(rows: Rows, scenario: Scenario) -> bool:
 
 def _with_lasting_users(rows: Rows, scenario: Scenario) -> bool:
     return any(row.get("users.redraw", scenario.users.redraw) != "block" for row in rows)
+
+
+def _has_fairness_bound(rows: Rows) -> bool:
+    return any(row.get(name) is not None for row in rows for name in _OF_FAIRNESS)
+
+
+def _is_about_fairness(rows: Rows) -> bool:
+    fair = any(row.get("controller") == "proportional-fair" for row in rows)
+    return _has_fairness_bound(rows) or (fair and not _has_delay_cost(rows))
 
 
 def _with_a_switched_relay(rows: Rows, scenario: Scenario) -> bool:
@@ -127,6 +138,23 @@ def _drop_share(sums: Sums) -> float | None:
 
 def _cell_edge_mbps(sums: Sums) -> float | None:
     return sums.mbps(np.percentile(sums.user_bits, 5), 1) if sums.user_bits.size else None
+
+
+def _geometric_mean_mbps(sums: Sums) -> float | None:
+    weights = sums.each("weight")[sums.each("active") > 0]
+    if not weights.any():
+        return None
+    bits, weights = sums.user_bits[weights > 0], weights[weights > 0]
+    return sums.mbps(np.exp(np.average(np.log(bits), weights=weights)), 1) if bits.all() else 0.0
+
+
+def _shortfall_mbps(sums: Sums) -> float | None:
+    promised, while_full = sums.each("guaranteed_bits"), sums.each("guaranteed_full_bits")
+    if not promised.any():
+        return None
+    due = while_full + np.minimum(promised - while_full, sums.each("offered_bits"))
+    missing = np.maximum(due - sums.each("delivered_bits"), 0)
+    return sums.mbps((missing / np.maximum(sums.each("active"), 1)).sum(), 1)
 
 
 def _total(column: str, unit: str, of: Literal["cell", "both"] = "cell") -> Metric:
@@ -218,6 +246,53 @@ METRICS = {
         tells=_with_lasting_users,
         misleads=_ALL_ALIKE,
     ),
+    "geometric_mean_mbps": Metric(
+        "Geometric mean throughput",
+        "Mbit/s",
+        "That of the users' `throughput_present_mbps`, by their weights. 0 if one is starved.",
+        _geometric_mean_mbps,
+        "geometric mean, Mbit/s",
+        tells=lambda rows, scenario: _is_about_fairness(rows) or _with_lasting_users(rows, scenario),
+        bound="fairness_bound_mbps",
+    ),
+    "fairness_bound_mbps": Metric(
+        "Fairness bound",
+        "Mbit/s",
+        "Only with `--hindsight`: what no geometric mean could pass while the guarantees are met.",
+        short="fairness bound, Mbit/s",
+        plotted=False,
+    ),
+    "share_of_fairness_bound": Metric(
+        "Share of the fairness bound",
+        "",
+        "Only with `--hindsight`: the geometric mean over that bound.",
+        short="of fairness bound",
+        most=1,
+    ),
+    "guarantee_cost": Metric(
+        "Share of the cell that the guarantees need",
+        "",
+        "Only with `--hindsight`. Above 1, it proves that no controller can meet them all.",
+        short="guarantees need",
+        plotted=False,
+    ),
+    "guaranteed_mbps": Metric(
+        "Guaranteed rate",
+        "Mbit/s",
+        "The user's mean guarantee while present, if it has one.",
+        lambda s: s.mbps(s["guaranteed_bits"], s["active"]) or None,
+        "guaranteed, Mbit/s",
+        of="user",
+        in_studies=False,
+    ),
+    "shortfall_mbps": Metric(
+        "Shortfall from the guarantees",
+        "Mbit/s",
+        "What a user lacked of its guarantee while present. The cell's is the sum.",
+        _shortfall_mbps,
+        "shortfall, Mbit/s",
+        of="both",
+    ),
     "delay_cost_ms": Metric(
         "Delay cost",
         "ms",
@@ -226,6 +301,7 @@ METRICS = {
         "delay cost, ms",
         least=_least_cost_ms,
         of="both",
+        bound="delay_bound_ms",
     ),
     "delay_bound_ms": Metric(
         "Bound on the delay cost",
@@ -346,7 +422,9 @@ METRICS = {
     "source_energy": _total("source_energy", ENERGY_UNIT),
     "relay_energy": _total("relay_energy", ENERGY_UNIT),
 }
-OF_HINDSIGHT = "delay_bound_ms", "delay_excess_ms"
+_OF_DELAY = "delay_bound_ms", "delay_excess_ms"
+_OF_FAIRNESS = "share_of_fairness_bound", "fairness_bound_mbps", "guarantee_cost"
+OF_HINDSIGHT = *_OF_DELAY, *_OF_FAIRNESS
 
 
 def summarise(totals: Totals, delays: Columns) -> dict[str, Any]:
@@ -362,13 +440,6 @@ def summarise(totals: Totals, delays: Columns) -> dict[str, Any]:
 
     users = [{"user": user, **figures(user)} for user in range(totals.scenario.users.count)]
     return {**figures(None), "energy_unit": energy_unit(totals.scenario), "users": users}
-
-
-def against_bound(figures: Mapping[str, Any], bound_ms: float | None) -> dict[str, float | None]:
-    """The figures that a bound on the delay cost adds."""
-    cost_ms = figures.get("delay_cost_ms")
-    excess_ms = None if cost_ms is None or bound_ms is None else cost_ms - bound_ms
-    return {"delay_bound_ms": bound_ms, "delay_excess_ms": excess_ms}
 
 
 def least_values(scenarios: Sequence[Scenario]) -> dict[str, float]:
@@ -402,9 +473,11 @@ def label_of(name: str, scenario: Scenario, varied: Sequence[str] = ()) -> str:
 
 
 def worth_showing(rows: Rows, scenario: Scenario) -> list[str]:
-    """The figures that say something about these rows, the delay cost first."""
+    """The figures that say something about these rows. What they are to be judged by comes first."""
+    fairness = [_OF_FAIRNESS[0], "geometric_mean_mbps", *_OF_FAIRNESS, "shortfall_mbps"]
+    first = [*fairness * _is_about_fairness(rows), "delay_cost_ms", *_OF_DELAY]
     return [
         name
-        for name in dict.fromkeys(["delay_cost_ms", *OF_HINDSIGHT, *METRICS])
+        for name in dict.fromkeys([*first, *METRICS])
         if any(row.get(name) is not None for row in rows) and METRICS[name].tells(rows, scenario)
     ]

@@ -9,12 +9,13 @@ from pydantic import TypeAdapter
 
 from ..scenario.schema import Scenario, block_ticks, ticks
 from ..simulation.records import Columns
-from .metrics import METRICS, in_units_of, label_of, worth_showing
+from .metrics import METRICS, Rows, in_units_of, label_of, worth_showing
 from .text_tables import TextTable, number
 
 COLUMNS_READ = "block", "wsr", "delivered_bits", "relay_pairs"
 _FLAG = TypeAdapter(bool)  # as a scenario reads it, for which "off" is false
 _MAX_STRETCHES = 8
+_MAX_COSTLY_USERS = 3
 _MAX_CHANGE_TEXT = 40
 
 
@@ -37,7 +38,25 @@ def summary_tables(summary: Mapping[str, Any], scenario: Scenario) -> list[TextT
         TextTable("Partial result", ("",), [(summary["stopped_by"],)] * summary["partial"]),
         TextTable(title, ("", ""), figures),
         TextTable("Users", ("user", *headers.values()), users if names else []),
+        infeasible_table([summary] * is_infeasible(summary), ()),
     ]
+
+
+def is_infeasible(figures: Mapping[str, Any]) -> bool:
+    return (figures.get("guarantee_cost") or 0) > 1
+
+
+def infeasible_table(runs: Rows, keys: Sequence[str]) -> TextTable:
+    """Of runs whose guarantees cannot be met, told apart by `keys`."""
+
+    def cells(run: Mapping[str, Any]) -> list[str]:
+        users = run["costliest_users"][:_MAX_COSTLY_USERS]
+        named = ", ".join(f"user {each['user']} ({each['cost']:.1%})" for each in users)
+        return [*(str(run[key]) for key in keys), f"{run['guarantee_cost']:.1%}", named]
+
+    title = "The guarantees are infeasible: no controller can meet them all"
+    headers = *keys, "share of the cell needed", "who costs most"
+    return TextTable(title, headers, list(map(cells, runs)))
 
 
 def warmup_note(scenario: Scenario) -> str:

@@ -10,7 +10,7 @@ from ..support.atomic import claimed_file
 from ..support.interrupts import deferred_interrupt, termination_as_interrupt
 from ..support.plugins import Code, anchored
 from ..traces.writer import TraceWriter
-from .metrics import against_bound
+from .hindsight import against_bound, bound_figures
 from .packets import check_packets
 from .result import Result, stored_tables, write_run_texts
 from .run import Progress, Run
@@ -40,7 +40,8 @@ def simulate(
         out: a folder to save to. Records then go to disk as they come, and memory stays flat.
         overwrite: whether `out` and `export_channels` may replace earlier ones.
         export_channels: a .npz, .mat or .csv file for the run's channels, to replay as a trace.
-        hindsight: whether the summary also gets the bound on the delay cost, and the excess.
+        hindsight: whether the summary also gets the bound on the delay cost, or with full buffers
+            that on the geometric mean of the throughputs.
         packets: whether to keep a row for each packet, as `Result.packets`.
         progress: called now and then with the blocks done and the blocks in all.
 
@@ -67,13 +68,13 @@ def simulate(
             stack.enter_context(claimed_file(path, overwrite))
             size = scenario.users.count, scenario.system.subcarriers, scenario.blocks
             run.export(stack.enter_context(TraceWriter(path, *size)).append)
-        bound_ms = delay_bound_ms(scenario, progress) if hindsight else None
+        bound = bound_figures(scenario, progress) if hindsight else None
         with closing(Recorder(draft)) as recorder:
             run.play(recorder.append, progress)
             saving.enter_context(deferred_interrupt())
         summary, details = run.summary(), run.details()
-        if hindsight and not run.stopped_by:  # the bound is for the whole run
-            summary |= against_bound(summary, bound_ms)
+        if bound and not run.stopped_by:  # the bound is for the whole run
+            summary |= against_bound(summary, bound)
         if draft is None:
             tables = recorder.in_memory()
         elif not summary["blocks"]:  # nothing to keep, so an earlier result stays
@@ -96,9 +97,3 @@ def without_tables(scenario: Scenario) -> Result:
         if run.stopped_by is not None:
             raise run.stopped_by
         return Result(scenario, run.summary(), run.details(), {})
-
-
-def delay_bound_ms(scenario: Scenario, progress: Progress | None = None) -> float:
-    from ..delay_bound.hindsight import hindsight
-
-    return hindsight(scenario, progress=progress).bound_ms

@@ -27,11 +27,16 @@ class Totals:
         self.blocks += blocks["block"].size
         for name, values in blocks.items():
             self.of_blocks[name] += float(values[first:].sum())
-        for name, values in users.items():
+        for name, values in (users | _products(users)).items():
             sums = values.reshape(-1, count)[first:].sum(axis=0)
             self.of_users[name] = self.of_users.get(name, 0.0) + sums
         if blocks["block"].size:
             self.queued_bits = users["queued_bits"][-count:]
+
+
+def _products(users: Columns) -> Columns:
+    """Further columns, whose sums cannot be had from those of the others."""
+    return {"guaranteed_full_bits": users["guaranteed_bits"] * users["full_buffer"]}
 
 
 class Sums:
@@ -46,8 +51,12 @@ class Sums:
 
     def __getitem__(self, column: str) -> float:
         if column in self._totals.of_users:
-            return float(self._totals.of_users[column][self._users].sum())
+            return float(self.each(column).sum())
         return self._totals.of_blocks[column]
+
+    def each(self, column: str) -> Floats:
+        """Its total for each of these users."""
+        return self._totals.of_users[column][self._users]
 
     def mbps(self, bits: float, blocks: float) -> float | None:
         return ratio(bits, 1000 * blocks * self.system.block_ms)
@@ -55,7 +64,7 @@ class Sums:
     @cached_property
     def user_bits(self) -> Floats:
         """What each user that was ever present got in a block, on average while present."""
-        delivered, active = (self._totals.of_users[name] for name in ("delivered_bits", "active"))
+        delivered, active = self.each("delivered_bits"), self.each("active")
         return delivered[active > 0] / active[active > 0]
 
     def delays(self, of: str) -> tuple[Floats, Floats]:
@@ -71,6 +80,6 @@ class Sums:
         return np.flatnonzero(counted)
 
 
-def ratio(part: float, whole: float) -> float | None:
+def ratio(part: float, whole: float | None) -> float | None:
     quotient = float(part) / float(whole) if whole else math.inf
     return quotient if math.isfinite(quotient) else None

@@ -40,7 +40,7 @@ def compare(
         overwrite: whether to start over where `out` holds a result, or a part of a comparison.
         metrics: figures of your own, each a function from a `Result` to a number, or its
             `file.py:function`. They are named after the functions, or by the keys of a dict.
-        hindsight: whether to add the bound on the delay cost, and each controller's excess.
+        hindsight: whether to add the bound that `simulate` would, and how near each run came.
         workers: local processes. With one, decision times are the least disturbed.
         progress: called with the jobs done and the jobs in all.
     """

@@ -12,7 +12,9 @@ import pandas as pd
 from ..control.lookup import load_controller
 from ..parallel.jobs import Job
 from ..parallel.workers import Workers
-from ..results.metrics import METRICS, OF_HINDSIGHT, against_bound, least_values
+from ..results.hindsight import against_bound, bounds_fairness
+from ..results.metrics import METRICS, OF_HINDSIGHT, least_values
+from ..results.run_tables import is_infeasible
 from ..scenario.advice import advise_on_study, warn_if_always_idle
 from ..scenario.load import with_seed
 from ..scenario.schema import Scenario
@@ -36,7 +38,7 @@ _OTHER_COLUMNS = "controller", "seed", "seeds", "error"
 class Entry(NamedTuple):
     point: Point
     controller: str | None
-    """Its label, or None for the bound on the delay cost, which all controllers share."""
+    """Its label, or None for the bound of `hindsight`, which all controllers share."""
     seed: int
     job: Job
 
@@ -82,9 +84,16 @@ class Design:
     def study(self, data: Data) -> Any:
         """The `Sweep`, or with nothing to `vary` the `Comparison`, which has decision times too."""
         runs, users = self._tables(data)
-        kind, more = ("sweep", {"varied": self.varied}) if self.is_sweep else ("comparison", {})
-        least = least_values([point.scenario for point in self.points])
-        return study_of(kind, self.base, runs, users, **more, metrics=[*self.metrics], least=least)
+        kind = "sweep" if self.is_sweep else "comparison"
+        more: dict[str, Any] = {"varied": self.varied} if self.is_sweep else {}
+        more |= {"metrics": [*self.metrics], "least": least_values([p.scenario for p in self.points])}
+        if self.hindsight:
+            more["infeasible"] = [
+                {**entry.point.cells, "seed": entry.seed, **data[n]}
+                for n, entry in enumerate(self.entries)
+                if is_infeasible(data.get(n, {}))
+            ]
+        return study_of(kind, self.base, runs, users, **more)
 
     def _tables(self, data: Data) -> tuple[pd.DataFrame, pd.DataFrame]:
         """A row per run, with the cause if it failed, and a row per run and user."""
@@ -181,16 +190,19 @@ def _label(code: Code) -> str:
 
 
 def _check_boundable(point: Point) -> None:
-    from ..delay_bound.hindsight import check_boundable
-
     where = ", ".join(f"{key} = {value}" for key, value in point.cells.items())
     with errors_about(f"At {where}") if where else nullcontext():
-        check_boundable(point.scenario)
+        bounds_fairness(point.scenario)
 
 
 def _with_bound(found: Mapping[str, Any], bound: Mapping[str, Any]) -> Mapping[str, Any]:
-    if "error" in found or found["delay_cost_ms"] is None:  # without bits there is no bound
+    if "error" in found or ("error" in bound and _is_silent(found)):
         return found
     if "error" in bound:
-        return {"error": f"The bound on the delay cost failed: {bound['error']}"}
-    return {**found, **against_bound(found, bound["delay_bound_ms"])}
+        return {"error": f"The hindsight bound failed: {bound['error']}"}
+    return {**found, **against_bound(found, bound)}
+
+
+def _is_silent(figures: Mapping[str, Any]) -> bool:
+    """Without bits there is no bound, and that is no failure."""
+    return figures["delay_cost_ms"] is None and not figures["throughput_mbps"]

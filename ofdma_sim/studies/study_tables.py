@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ..results.metrics import METRICS, OF_HINDSIGHT, label_of, worth_showing
-from ..results.run_tables import warmup_note
+from ..results.run_tables import infeasible_table, warmup_note
 from ..results.text_tables import TextTable, as_latex, number, shortened
 from ..scenario.schema import Scenario
 from ..support.errors import InputError, suggest
@@ -29,6 +29,7 @@ def study_tables(summary: Summary, scenario: Scenario) -> list[TextTable]:
     tables = [
         _table(title, summary, names, differences=False),
         _table(paired, summary, [n for n in names if n not in OF_HINDSIGHT], True),
+        infeasible_table(summary.get("infeasible", ()), (*keys[:-1], "seed")),
         TextTable("Failed runs, which the means leave out", failure_keys, failures),
     ]
     return [shortened(table) for table in tables if table.rows]

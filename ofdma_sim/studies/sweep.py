@@ -42,7 +42,7 @@ def sweep(
         seeds: how many, counted up from the scenario's seed, or a list of them.
         out: the folder in which each finished run is saved, and at the end the tables.
         metrics: figures of your own, as for `compare`.
-        hindsight: whether to add the bound on the delay cost, and each controller's excess.
+        hindsight: whether to add the bound that `simulate` would, and how near each run came.
         workers: local processes, by default one per core. With one, all runs in this process.
         cluster: the address of a Dask scheduler, instead.
         overwrite: whether to start over where `out` holds a sweep.
