@@ -50,7 +50,10 @@ OutOption = Annotated[
 OverwriteOption = Annotated[bool, typer.Option("--overwrite", help="Replace an earlier result.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print the summary alone, as JSON.")]
 HindsightOption = Annotated[
-    bool, typer.Option("--hindsight", help="Add the proven bound on delay, or with full buffers on fairness.")
+    bool,
+    typer.Option(
+        "--hindsight", help="Add the proven bound on delay, or with full buffers on fairness."
+    ),
 ]
 MetricsOption = Annotated[
     list[str] | None,

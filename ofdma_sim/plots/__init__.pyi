@@ -1,6 +1,11 @@
 from .allocation import allocation_grid as allocation_grid
-from .runs import cell_map as cell_map
+from .coverage import cell_map as cell_map
+from .coverage import throughput_by_distance as throughput_by_distance
+from .coverage import throughput_distribution as throughput_distribution
 from .runs import delay_distribution as delay_distribution
+from .runs import errors_over_time as errors_over_time
+from .runs import mcs_over_time as mcs_over_time
+from .runs import packet_delay_tail as packet_delay_tail
 from .runs import queues_over_time as queues_over_time
 from .runs import rate_distribution as rate_distribution
 from .runs import rate_over_time as rate_over_time

@@ -22,11 +22,13 @@ from .style import (
     prepared,
     say,
     scale_from_zero,
-    user_colour,
 )
 
 if TYPE_CHECKING:
     from pandas import DataFrame
+
+Track = tuple[NDArray, NDArray]
+"""x and y."""
 
 _NO_TRANSPORT_BLOCKS = "No transport blocks were sent"
 _POINTS_OF_A_RATE = 40  # few, as each needs many transport blocks
@@ -35,34 +37,6 @@ _POINTS_OF_A_TRACK = 500
 _POINTS_OF_A_DISTRIBUTION = 5000
 _MAX_NAMED_CHANGES = 6
 _MAX_MARKED_CHANGES = 200
-
-
-def cell_map(result: Result, ax: Axes | None = None) -> Axes:
-    """The source, the relay and the users where they were last, with their tracks."""
-    ax = prepared(ax, "x (m)", "y (m)")
-    if result.scenario.channel.trace or not result.summary["blocks"]:
-        return say(ax, "No places: the channels are replayed" if result.summary["blocks"] else "")
-    x, y = _sampled(result, "blocks", ["relay_x_m", "relay_y_m"], _POINTS_OF_A_TRACK)
-    ax.plot(0, 0, "^", color=INK, markersize=9, label="source")
-    ax.plot(x, y, color=FAINT, linewidth=1)
-    ax.plot(x[-1], y[-1], "s", color=INK, markerfacecolor="white", markersize=8, label="relay")
-    x, y, active = _sampled(result, "users", ["x_m", "y_m", "active"], _POINTS_OF_A_TRACK)
-    scattered = result.scenario.users.redraw == "block"
-    many = _has_many_users(result)
-    for place, user in enumerate(np.flatnonzero(active.any(axis=0)).tolist()):
-        present, colour = active[:, user] > 0, user_colour(user)
-        xs, ys = x[present, user], y[present, user]
-        ax.plot(xs, ys, "." if scattered else "-", color=colour, markersize=1, alpha=0.6)
-        style = line_style(user, marked=True)
-        style.update(
-            label=f"user {user}", linestyle="", markersize=7, markeredgecolor="white", zorder=3
-        )
-        if many:
-            style.update(marker="o", label=None if place else "users")
-        ax.plot(xs[-1], ys[-1], **style)
-    ax.set_aspect("equal", adjustable="datalim")
-    legend_below(ax)
-    return ax
 
 
 def rate_over_time(result: Result, ax: Axes | None = None) -> Axes:
@@ -306,6 +280,18 @@ def _mark_changes(ax: Axes, result: Result) -> None:
 # A run's records, thinned to what a plot can show. They are read a part at a time.
 
 
+def tracks(result: Result) -> tuple[dict[int, Track], list[Track]]:
+    """Of each user while it was present, and of each relay."""
+    x, y, active = _sampled(result, "users", ["x_m", "y_m", "active"], _POINTS_OF_A_TRACK)
+    present = {u: active[:, u] > 0 for u in np.flatnonzero(active.any(axis=0)).tolist()}
+    of_users = {user: (x[when, user], y[when, user]) for user, when in present.items()}
+    if result.scenario.relay.count > 1:
+        x, y = _sampled(result, "relays", ["x_m", "y_m"], _POINTS_OF_A_TRACK)
+    else:  # the releases have no table of relays
+        x, y = _sampled(result, "blocks", ["relay_x_m", "relay_y_m"], _POINTS_OF_A_TRACK)
+    return of_users, list(zip(x.T, y.T, strict=True))
+
+
 def _binned(result: Result, table: str, column: str, most: int) -> tuple[NDArray, NDArray, int]:
     """Times in ms [bins], means [bins, 1 or U], and the blocks to a bin."""
     blocks, series = result.summary["blocks"], _series(result, table)
@@ -339,4 +325,6 @@ def _sampled(
 
 
 def _series(result: Result, table: str) -> int:
-    return result.scenario.users.count if table == "users" else 1
+    return {"users": result.scenario.users.count, "relays": result.scenario.relay.count}.get(
+        table, 1
+    )

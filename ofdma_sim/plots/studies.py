@@ -91,8 +91,8 @@ def sweep_curves(
         raise InputError(f"The sweep does not vary '{x}'. {suggest(x, varied)}")
     ax = prepared(ax, _key_label(sweep, x), _figure_label(sweep, figure))
     table = table.set_axis(_places(ax, table[x]))
-    others = [key for key in varied if key != x and table[key].nunique() > 1]
-    telling = ["controller"] * (table.controller.nunique() > 1 or not others) + others
+    telling = _telling_keys(sweep, but=x)
+    others = [key for key in telling if key != "controller"]
     groups = table.groupby(telling, sort=False)
     curves = dict(islice(groups, _MAX_CURVES))
     styles, handles = _curve_styles(telling, list(curves))
@@ -115,12 +115,34 @@ def sweep_curves(
         ax.set_ylim(bottom=np.nanmin(heights) / _LOG_MARGIN)  # an interval may reach zero
     if shown[figure + INTERVAL].any():
         move_apart(ax, ax.containers[-len(curves) :], shown.index.unique())
-    if groups.ngroups > _MAX_CURVES:
-        ax.set_title(
-            f"The first {_MAX_CURVES} of {groups.ngroups} curves", size="small", loc="right"
-        )
+    _note_left_out(ax, groups.ngroups)
     legend_below(ax, handles)
     return ax
+
+
+def styles_of_rows(
+    study: Comparison | Sweep, ax: Axes
+) -> tuple[list[dict[str, Any]], list[Line2D]]:
+    """For a curve for each of the first rows of the study's table: the styles, and the legend."""
+    _note_left_out(ax, len(study.table))
+    keys = _telling_keys(study)
+    return _curve_styles(keys, list(study.table[keys][:_MAX_CURVES].itertuples(False, None)))
+
+
+def label_of_row(study: Comparison | Sweep, row: int) -> str:
+    keys = _telling_keys(study)
+    return _curve_words(keys, [study.summary["table"][row][key] for key in keys])
+
+
+def _telling_keys(study: Comparison | Sweep, but: str = "") -> list[str]:
+    """Those in which its rows differ, or else the controller."""
+    keys = ["controller", *study.summary.get("varied", ())]
+    return [k for k in keys if k != but and study.table[k].nunique() > 1] or ["controller"]
+
+
+def _note_left_out(ax: Axes, curves: int) -> None:
+    if curves > _MAX_CURVES:
+        ax.set_title(f"The first {_MAX_CURVES} of {curves} curves", size="small", loc="right")
 
 
 def error_bars(study: Comparison | Sweep, rows: pd.DataFrame, figure: str) -> np.ndarray:
@@ -197,11 +219,15 @@ def _key_label(sweep: Sweep, key: str) -> str:
 
 
 def _curve_label(keys: Sequence[str], values: Any) -> str:
+    return literal(_curve_words(keys, values))
+
+
+def _curve_words(keys: Sequence[str], values: Any) -> str:
     said = (
         str(value) if key == "controller" else "{0} = {2} {1}".format(*key_words(key), value)
         for key, value in zip(keys, values, strict=True)
     )
-    return literal(", ".join(text.rstrip() for text in said))
+    return ", ".join(text.rstrip() for text in said)
 
 
 def _figure_label(study: Comparison | Sweep, figure: str) -> str:

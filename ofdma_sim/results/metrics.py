@@ -157,6 +157,12 @@ def _shortfall_mbps(sums: Sums) -> float | None:
     return sums.mbps((missing / np.maximum(sums.each("active"), 1)).sum(), 1)
 
 
+def _for_maps(
+    label: str, unit: str, meaning: str, compute: Callable[[Sums], float | None]
+) -> Metric:
+    return Metric(label, unit, meaning, compute, of="user", in_studies=False)
+
+
 def _total(column: str, unit: str, of: Literal["cell", "both"] = "cell") -> Metric:
     label, meaning = column.replace("_", " ").capitalize(), "The sum of that column."
     return Metric(
@@ -202,7 +208,7 @@ METRICS = {
     "relay_on_share": Metric(
         "Share of time with the relay on",
         "",
-        "The share of blocks in which the relay was enabled.",
+        "The share of blocks in which a relay was enabled.",
         lambda s: ratio(s["relay_enabled"], s.blocks),
         "relay on",
         most=1,
@@ -252,7 +258,9 @@ METRICS = {
         "That of the users' `throughput_present_mbps`, by their weights. 0 if one is starved.",
         _geometric_mean_mbps,
         "geometric mean, Mbit/s",
-        tells=lambda rows, scenario: _is_about_fairness(rows) or _with_lasting_users(rows, scenario),
+        tells=lambda rows, scenario: (
+            _is_about_fairness(rows) or _with_lasting_users(rows, scenario)
+        ),
         bound="fairness_bound_mbps",
     ),
     "fairness_bound_mbps": Metric(
@@ -406,7 +414,7 @@ METRICS = {
     "energy_per_bit": Metric(
         "Energy per bit",
         ENERGY_UNIT,
-        "The energy of both transmitters over the delivered bits.",
+        "The energy of the source and the relays over the delivered bits.",
         lambda s: ratio(s["source_energy"] + s["relay_energy"], s["delivered_bits"]),
         plotted=False,
     ),
@@ -415,6 +423,26 @@ METRICS = {
         "µs",
         "The controller's median time. It is in comparisons and `Result.decision_us` only.",
         short="decision, µs",
+    ),
+    "x_m": _for_maps("x", "m", "The user's x when it was last present.", lambda s: s.place_m(0)),
+    "y_m": _for_maps("y", "m", "Likewise its y.", lambda s: s.place_m(1)),
+    "distance_m": _for_maps(
+        "Distance",
+        "m",
+        "Its mean distance from the source, on the ground, while present.",
+        lambda s: s.if_placed(ratio(s["distance_m"], s["active"])),
+    ),
+    "serving_relay": _for_maps(
+        "Serving relay",
+        "",
+        "The most frequent value of its column `relay`, if it was ever relayed.",
+        lambda s: int(s.relayed.argmax()) if s.relayed.any() else None,
+    ),
+    "relayed_share": _for_maps(
+        "Share relayed",
+        "",
+        "Of the blocks in which it was served, the share in which a relay took part.",
+        lambda s: ratio(s.relayed.sum(), s["served"]),
     ),
     "arrived_bits": _total("arrived_bits", "bit", "both"),
     "delivered_bits": _total("delivered_bits", "bit", "both"),
@@ -428,7 +456,7 @@ OF_HINDSIGHT = *_OF_DELAY, *_OF_FAIRNESS
 
 
 def summarise(totals: Totals, delays: Columns) -> dict[str, Any]:
-    """The run's figures, and under `users` each user's."""
+    """The run's figures, and under `users` and `relays` those of each."""
 
     def figures(user: int | None) -> dict[str, float | None]:
         sums = Sums(totals, delays, user)
@@ -439,7 +467,29 @@ def summarise(totals: Totals, delays: Columns) -> dict[str, Any]:
         }
 
     users = [{"user": user, **figures(user)} for user in range(totals.scenario.users.count)]
-    return {**figures(None), "energy_unit": energy_unit(totals.scenario), "users": users}
+    more = {"energy_unit": energy_unit(totals.scenario), "users": users, "relays": _relays(totals)}
+    return figures(None) | more
+
+
+RELAY_FIGURES = "pair_share", "mean_power", "on_share", "x_m", "y_m"
+
+
+def _relays(totals: Totals) -> list[dict[str, Any]]:
+    cell, sums = Sums(totals, {}, None), totals.of_relays
+    slots_s = cell.blocks * cell.system.block_ms / 2000
+
+    def figures(relay: int) -> tuple[float | None, ...]:
+        return (
+            ratio(sums["pairs"][relay], sums["pairs"].sum()),
+            ratio(sums["energy"][relay], slots_s),
+            ratio(sums["enabled"][relay], cell.blocks),
+            *map(cell.if_placed, totals.relay_places[:, relay]),
+        )
+
+    return [
+        {"relay": relay, **dict(zip(RELAY_FIGURES, figures(relay), strict=True))}
+        for relay in range(totals.scenario.relay.count)
+    ]
 
 
 def least_values(scenarios: Sequence[Scenario]) -> dict[str, float]:
@@ -473,7 +523,7 @@ def label_of(name: str, scenario: Scenario, varied: Sequence[str] = ()) -> str:
 
 
 def worth_showing(rows: Rows, scenario: Scenario) -> list[str]:
-    """The figures that say something about these rows. What they are to be judged by comes first."""
+    """The figures that say something about these rows, first those to judge them by."""
     fairness = [_OF_FAIRNESS[0], "geometric_mean_mbps", *_OF_FAIRNESS, "shortfall_mbps"]
     first = [*fairness * _is_about_fairness(rows), "delay_cost_ms", *_OF_DELAY]
     return [

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..scenario.changes import played
-from ..scenario.schema import Scenario, Settings, settings_of, traffic_of, user_of
+from ..scenario.schema import Scenario, Settings, packets_per_ms, settings_of, traffic_of, user_of
 from ..simulation.queue import Queue
 from ..simulation.records import Columns
 from ..support.errors import InputError, SimulationError
@@ -38,6 +38,8 @@ def _packets_per_ms(settings: Settings) -> float:
         traffic = traffic_of(settings, user)
         if traffic.model == "poisson":
             packets += 1000 * traffic.rate_mbps / (8 * traffic.packet_bytes)
+        elif traffic.model == "periodic":
+            packets += packets_per_ms(traffic)
         elif traffic.model == "constant" and traffic.rate_mbps:
             packets += 1 / frame_ms
         elif traffic.model == "on-off" and traffic.rate_mbps:

@@ -29,7 +29,8 @@ if TYPE_CHECKING:
 
     from ..model.allocation import Allocation
 
-_TABLES = ("blocks", "users", "delays")
+_TABLES = "blocks", "users", "delays"
+_OPTIONAL_TABLES = "relays", "packets"
 
 
 class Result:
@@ -66,7 +67,12 @@ class Result:
     @cached_property
     def packets(self) -> "DataFrame | None":
         """A row per packet, or None unless the run was made with `packets=True`."""
-        return whole(self._tables["packets"]).to_pandas() if "packets" in self._tables else None
+        return self._optional("packets")
+
+    @cached_property
+    def relays(self) -> "DataFrame | None":
+        """A row per block and relay, or None if a release before 0.3 stored the run."""
+        return self._optional("relays")
 
     @property
     def changes(self) -> list[dict[str, Any]]:
@@ -91,6 +97,9 @@ class Result:
             for name, table in self._tables.items():
                 pq.write_table(whole(table), draft / f"{name}.parquet")
             write_run_texts(draft, self.scenario, self.summary, self._details)
+
+    def _optional(self, table: str) -> "DataFrame | None":
+        return whole(self._tables[table]).to_pandas() if table in self._tables else None
 
     def __repr__(self) -> str:
         summary = self.summary
@@ -133,5 +142,5 @@ def read_run(folder: Path, summary: dict[str, Any], lazily: bool = False) -> Res
 
 def stored_tables(folder: Path, lazily: bool) -> dict[str, Stored]:
     read = TableFile if lazily else read_table
-    names = [*_TABLES, *["packets"] * (folder / "packets.parquet").exists()]
+    names = *_TABLES, *(name for name in _OPTIONAL_TABLES if (folder / f"{name}.parquet").exists())
     return {name: read(folder / f"{name}.parquet") for name in names}

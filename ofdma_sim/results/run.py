@@ -12,7 +12,7 @@ from ..scenario.keys import storable
 from ..scenario.schema import Scenario
 from ..simulation.engine import Simulation, changes_of, export_channels, last_decision, queues_of
 from ..simulation.outcome import Outcome
-from ..simulation.records import Columns, tabulate, tabulate_delays
+from ..simulation.records import Columns, tabulate, tabulate_delays, tabulate_relays
 from ..support.errors import SimulationError, describe
 from ..support.interrupts import deferred_interrupt
 from ..support.plugins import name_of
@@ -96,9 +96,10 @@ class Run:
 
     def details(self) -> dict[str, Any]:
         last, log = last_decision(self._simulation), changes_of(self._simulation)
+        names = [*NAMES, *["relay"] * (self._scenario.relay.count > 1)]
         return {
             "decision_us": 1e6 * median(self._decision_s) if self._decision_s else None,
-            "allocation": last and {name: getattr(last, name).tolist() for name in NAMES},
+            "allocation": last and {name: getattr(last, name).tolist() for name in names},
             "changes": [{"at_ms": at_ms, "set": storable(changes)} for at_ms, changes in log],
         }
 
@@ -120,9 +121,11 @@ class Run:
 
     def _record(self, outcomes: list[Outcome], record: Record, last: bool) -> None:
         blocks, users = tabulate(outcomes, self._scenario)
-        self._totals.add(blocks, users)
+        relays = tabulate_relays(outcomes, self._scenario)
+        self._totals.add(blocks, users, relays)
         record("blocks", blocks)
         record("users", users)
+        record("relays", relays)
         for part in self._packets.drain(last) if self._packets else ():
             record("packets", part)
 

@@ -1,13 +1,14 @@
 """One run in words and figures: its summary, its users, and what each scripted change did."""
 
 import json
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from pydantic import TypeAdapter
 
-from ..scenario.schema import Scenario, block_ticks, ticks
+from ..scenario.schema import Scenario, block_ticks, in_watts, ticks
 from ..simulation.records import Columns
 from .metrics import METRICS, Rows, in_units_of, label_of, worth_showing
 from .text_tables import TextTable, number
@@ -38,8 +39,22 @@ def summary_tables(summary: Mapping[str, Any], scenario: Scenario) -> list[TextT
         TextTable("Partial result", ("",), [(summary["stopped_by"],)] * summary["partial"]),
         TextTable(title, ("", ""), figures),
         TextTable("Users", ("user", *headers.values()), users if names else []),
+        _relays_table(summary.get("relays", ()), scenario),
         infeasible_table([summary] * is_infeasible(summary), ()),
     ]
+
+
+def _relays_table(relays: Rows, scenario: Scenario) -> TextTable:
+    """Only for several, as the summary speaks for one."""
+    unit, offset_db = ("dBm", 30) if in_watts(scenario) else ("dB", 0)
+
+    def cells(relay: Mapping[str, Any]) -> list[str]:
+        power = 10 * math.log10(relay["mean_power"]) + offset_db if relay["mean_power"] else None
+        figures = relay["relay"], relay["pair_share"], power, relay["on_share"]
+        return list(map(number, figures))
+
+    headers = "relay", "share of pairs", f"mean power, {unit}", "time on"
+    return TextTable("Relays", headers, list(map(cells, relays)) if len(relays) > 1 else [])
 
 
 def is_infeasible(figures: Mapping[str, Any]) -> bool:

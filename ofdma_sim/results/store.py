@@ -35,7 +35,7 @@ _TRACE = "scenario-trace.npz"
 _KINDS = ("run", "comparison", "sweep")
 OURS = {FIGURE, REPORT, DETAILS, "comparison.csv", "sweep.csv"} | {
     f"{table}.parquet"
-    for table in ("blocks", "users", "delays", "packets", "runs", "comparison", "sweep")
+    for table in ("blocks", "users", "relays", "delays", "packets", "runs", "comparison", "sweep")
 }
 
 

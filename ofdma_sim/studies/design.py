@@ -13,7 +13,7 @@ from ..control.lookup import load_controller
 from ..parallel.jobs import Job
 from ..parallel.workers import Workers
 from ..results.hindsight import against_bound, bounds_fairness
-from ..results.metrics import METRICS, OF_HINDSIGHT, least_values
+from ..results.metrics import METRICS, OF_HINDSIGHT, RELAY_FIGURES, least_values
 from ..results.run_tables import is_infeasible
 from ..scenario.advice import advise_on_study, warn_if_always_idle
 from ..scenario.load import with_seed
@@ -32,7 +32,13 @@ Seeds = int | Sequence[int]
 Data = Mapping[int, Mapping[str, Any]]
 """What the entries' jobs gave, by their number."""
 
-_OTHER_COLUMNS = "controller", "seed", "seeds", "error"
+# A user's metric replaces a figure of any other name, as its program may be older than the figure.
+_RESERVED = """
+    controller seed seeds error mean_wsr mean_wsr_bound share_of_bound relay_pair_share
+    carrying_pair_share relay_on_share throughput_mbps p5_user_mbps delay_cost_ms delay_bound_ms
+    delay_excess_ms mean_delay_ms p50_delay_ms p95_delay_ms p99_delay_ms drop_share queued_bits
+    outage jain_fairness energy_per_bit decision_us
+""".split()  # noqa: SIM905
 
 
 class Entry(NamedTuple):
@@ -83,38 +89,45 @@ class Design:
 
     def study(self, data: Data) -> Any:
         """The `Sweep`, or with nothing to `vary` the `Comparison`, which has decision times too."""
-        runs, users = self._tables(data)
         kind = "sweep" if self.is_sweep else "comparison"
         more: dict[str, Any] = {"varied": self.varied} if self.is_sweep else {}
-        more |= {"metrics": [*self.metrics], "least": least_values([p.scenario for p in self.points])}
+        more |= {
+            "metrics": [*self.metrics],
+            "least": least_values([p.scenario for p in self.points]),
+        }
         if self.hindsight:
             more["infeasible"] = [
                 {**entry.point.cells, "seed": entry.seed, **data[n]}
                 for n, entry in enumerate(self.entries)
                 if is_infeasible(data.get(n, {}))
             ]
-        return study_of(kind, self.base, runs, users, **more)
+        return study_of(kind, self.base, *self._tables(data), **more)
 
-    def _tables(self, data: Data) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """A row per run, with the cause if it failed, and a row per run and user."""
+    def _tables(self, data: Data) -> tuple[pd.DataFrame, ...]:
+        """A row per run, with the cause if it failed, and the runs' users and relays."""
         finished = [(e, data.get(n, {"error": "Interrupted."})) for n, e in enumerate(self.entries)]
         bounds = {(e.point.name, e.seed): found for e, found in finished if e.controller is None}
-        labels, figures, users = [], [], list[dict[str, Any]]()
+        labels, figures = [], []
         for entry, found in finished[: len(finished) - len(bounds)]:
             if bound := bounds.get((entry.point.name, entry.seed)):
                 found = _with_bound(found, bound)
             labels.append({**entry.point.cells, "controller": entry.controller, "seed": entry.seed})
             figures.append({**found, **found.get("metrics", {})})
-            users += [labels[-1] | user for user in found.get("users", ())]
         wanted = {*FIGURES, *["decision_us"] * (not self.is_sweep), *OF_HINDSIGHT * self.hindsight}
-        columns = [*(name for name in METRICS if name in wanted), *self.metrics]
+        columns = [*(n for n in METRICS if n in wanted and n not in self.metrics), *self.metrics]
         runs = pd.DataFrame(labels).join(pd.DataFrame(figures, columns=columns, dtype=float))
         runs["error"] = [found.get("error", "") for found in figures]
         self._blank_incomplete(runs, figures)
         warn_if_always_idle([found["idle_keys"] for found in figures if "idle_keys" in found])
+
+        def row_for_each(part: str, names: Sequence[str]) -> pd.DataFrame:
+            pairs = zip(labels, figures, strict=True)
+            rows = [each | label for label, found in pairs for each in found.get(f"{part}s", ())]
+            table = pd.DataFrame(rows, columns=[*dict.fromkeys([*labels[0], part]), *names])
+            return table.astype(dict.fromkeys(names, float))
+
         by_user = [name for name, metric in METRICS.items() if metric.by_user]
-        users_table = pd.DataFrame(users, columns=[*labels[0], "user", *by_user])
-        return runs, users_table.astype(dict.fromkeys(by_user, float))
+        return runs, row_for_each("user", by_user), row_for_each("relay", RELAY_FIGURES)
 
     def _blank_incomplete(self, runs: pd.DataFrame, figures: Sequence[Mapping[str, Any]]) -> None:
         """A figure that an earlier release did not keep must not be a mean over fewer seeds."""
@@ -169,7 +182,7 @@ def _named_metrics(metrics: Metrics | None, varied: Iterable[str]) -> dict[str, 
     else:
         codes = [] if metrics is None else _listed(metrics)
         named = [(_label(code).rpartition(":")[2], code) for code in codes]
-    taken = {*METRICS, *varied, *_OTHER_COLUMNS}
+    taken = {*_RESERVED, *varied}
     for name, code in named:
         find("metrics", code)
         if name in taken or not name or name.endswith((INTERVAL, DIFFERENCE)):

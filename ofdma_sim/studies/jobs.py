@@ -13,9 +13,10 @@ import numpy as np
 
 from ..control.lookup import load_controller
 from ..parallel.jobs import pack
+from ..results.hindsight import bound_figures
 from ..results.metrics import METRICS
 from ..results.result import Result
-from ..results.simulate import delay_bound_ms, simulate, without_tables
+from ..results.simulate import simulate, without_tables
 from ..results.store import with_trace
 from ..scenario.advice import noting_idle_keys
 from ..scenario.keys import as_data, rewrite_code, rewrite_paths
@@ -36,7 +37,7 @@ def figures_of(scenario: Scenario, seed: int, metrics: Mapping[str, Code]) -> di
     with noting_idle_keys() as idle:
         result = simulate(seeded) if metrics else without_tables(seeded)
     return {
-        **{name: result.summary[name] for name in (*FIGURES, "users")},
+        **{name: result.summary[name] for name in (*FIGURES, "users", "relays")},
         "decision_us": result.decision_us,
         "metrics": {name: _measure(result, name, code) for name, code in metrics.items()},
         "idle_keys": idle,
@@ -45,7 +46,7 @@ def figures_of(scenario: Scenario, seed: int, metrics: Mapping[str, Code]) -> di
 
 def bound_of(scenario: Scenario, seed: int) -> dict[str, Any]:
     with noting_idle_keys():
-        return {"delay_bound_ms": delay_bound_ms(with_seed(scenario, seed))}
+        return bound_figures(with_seed(scenario, seed))
 
 
 def compile_kernels() -> None:

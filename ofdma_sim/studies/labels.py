@@ -13,6 +13,7 @@ _PHRASES = {
     "system.slot": "slot_length",
     "system.carrier": "carrier_frequency",
     "system.": "",
+    "relay.count": "number_of_relays",
     "users.count": "number_of_users",
     "users.radius": "radius_of_the_users'_disc",
     "traffic.rate": "load_per_user",

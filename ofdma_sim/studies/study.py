@@ -23,6 +23,7 @@ class _Study:
         table: pd.DataFrame,
         runs: pd.DataFrame,
         users: pd.DataFrame | None = None,
+        relays: pd.DataFrame | None = None,
     ) -> None:
         self.scenario, self.summary = scenario, summary
         self.table = table
@@ -31,6 +32,8 @@ class _Study:
         """A row per run. `error` holds the cause where one failed."""
         self.users = pd.DataFrame() if users is None else users
         """A row per run and user."""
+        self.relays = pd.DataFrame() if relays is None else relays
+        """A row per run and relay."""
 
     @property
     def differences(self) -> pd.DataFrame:
@@ -76,12 +79,13 @@ class Sweep(_Study):
 
 
 _CLASSES = {"comparison": Comparison, "sweep": Sweep}
+_PARTS = "users", "relays"  # in the order in which releases added them
 
 
 def study_of(
-    kind: str, scenario: Scenario, runs: pd.DataFrame, users: pd.DataFrame, **more: Any
+    kind: str, scenario: Scenario, runs: pd.DataFrame, *parts: pd.DataFrame, **more: Any
 ) -> Any:
-    """With the means over seeds. `more` goes into the summary."""
+    """With the means over seeds. `parts` are the users and relays; `more` is for the summary."""
     varied = more.get("varied", [])
     labels = [*varied, "controller", "seed", "error"]
     paired = with_differences(runs, varied, [name for name in runs if name not in labels])
@@ -99,18 +103,18 @@ def study_of(
         "failures": _records(failed),
         "table": _records(table),
     }
-    return _CLASSES[kind](scenario, summary, table, runs, users)
+    return _CLASSES[kind](scenario, summary, table, runs, *parts)
 
 
 def read_study(folder: Path, summary: dict[str, Any]) -> _Study:
-    names = [summary["kind"], "runs", *["users"] * (folder / "users.parquet").exists()]
+    names = summary["kind"], "runs", *(n for n in _PARTS if (folder / f"{n}.parquet").exists())
     tables = (read_table(folder / f"{name}.parquet").to_pandas() for name in names)
     return _CLASSES[summary["kind"]](store.read_scenario(folder), summary, *tables)
 
 
 def write_study(study: _Study, folder: Path) -> None:
-    write_frame(study.runs, folder / "runs.parquet")
-    write_frame(study.users, folder / "users.parquet")
+    for name in ("runs", *_PARTS):
+        write_frame(getattr(study, name), folder / f"{name}.parquet")
     for suffix in ("parquet", "csv"):
         write_frame(study.table, folder / f"{study.summary['kind']}.{suffix}")
     store.write_scenario(folder, study.scenario)

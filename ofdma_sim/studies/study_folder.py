@@ -51,7 +51,8 @@ def _kept_jobs(design: Design) -> list[KeptJob]:
 
     def has_all(data: Record) -> bool:
         has_metrics = design.metrics.keys() <= data.get("metrics", {}).keys()
-        return has_metrics and ("delay_cost_ms" in data or not design.hindsight)
+        bounded = data.get("delay_cost_ms") is not None or "geometric_mean_mbps" in data
+        return has_metrics and (bounded or not design.hindsight)
 
     jobs, of_points = [], dict[str, dict[str, str]]()
     for point, label, seed, job in design.entries:

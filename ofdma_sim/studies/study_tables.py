@@ -63,11 +63,11 @@ def _keys(summary: Summary) -> list[str]:
 
 def _main_figures(summary: Summary, scenario: Scenario) -> list[str]:
     ours = [name for name in worth_showing(summary["table"], scenario) if METRICS[name].short]
-    return [*ours, *summary.get("metrics", ())]
+    return list(dict.fromkeys([*ours, *summary.get("metrics", ())]))
 
 
 def _table(title: str, summary: Summary, names: Sequence[str], differences: bool) -> TextTable:
-    headers = (*_keys(summary), *(METRICS[n].short if n in METRICS else n for n in names))
+    headers = (*_keys(summary), *((n in METRICS and METRICS[n].short) or n for n in names))
     return TextTable(title, headers, _rows(summary, names, differences))
 
 

@@ -6,7 +6,6 @@ from matplotlib import pyplot as plt
 from running import event, flat_trace, peak_bytes, scenario
 
 import ofdma_sim as ofdma
-from ofdma_sim.plots.runs import packet_delay_tail
 from ofdma_sim.results.simulate import without_tables
 
 LOSSY = {"traffic__model": "poisson", "traffic__rate_mbps": 0.5, "traffic__deadline_ms": 12}
@@ -36,7 +35,7 @@ def test_the_figures_and_the_tail_are_those_of_the_rows(here, monkeypatch, codin
         for percent in (50, 95, 99):
             rank = -(-percent * delays.size // 100)
             assert figures[f"p{percent}_packet_delay_ms"] == delays[rank - 1]
-    ax = packet_delay_tail(result)
+    ax = ofdma.plots.packet_delay_tail(result)
     pooled = next(line for line in ax.lines if line.get_label() == "all packets")
     for delay, share in pooled.get_xydata()[:-1]:  # the top of each step
         assert share == pytest.approx((counted.delay.dropna() >= delay).mean())
@@ -74,6 +73,12 @@ def test_too_many_packets_are_refused_at_once(here):
     with pytest.raises(ofdma.InputError, match="about 625,000,000 packets"):
         ofdma.simulate(loaded, packets=True, out="out")
     assert not list(here.iterdir())
+
+
+def test_periodic_packets_are_foreseen_too():
+    with pytest.raises(ofdma.InputError, match="about 100,000,000 packets"):
+        keys = {"traffic__model": "periodic", "traffic__interval_ms": 0.5}
+        ofdma.simulate(scenario(blocks=10**7, **keys), packets=True)
 
 
 @pytest.mark.parametrize("blocks", [25, 100])

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from ofdma_sim.results.metrics import METRICS
-from ofdma_sim.simulation.records import COLUMNS, ENERGY_UNIT
+from ofdma_sim.simulation.records import COLUMNS, ENERGY_UNIT, RELAY_COLUMNS
 
 PAGE = Path(__file__).parents[2] / "docs" / "results.md"
 
@@ -20,7 +20,11 @@ def rewritten(text):
     tables = {
         "columns": table(
             ("column", "in", "unit", "meaning"),
-            [(f"`{name}`", c.table, c.unit, c.meaning) for name, c in COLUMNS.items()],
+            [
+                (f"`{n}`", c.table, c.unit, c.meaning)
+                for each in (COLUMNS, RELAY_COLUMNS)
+                for n, c in each.items()
+            ],
         ),
         "figures": table(
             ("figure", "unit", "of", "meaning"),

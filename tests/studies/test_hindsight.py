@@ -23,7 +23,8 @@ def test_a_run_gets_the_bound_and_its_excess(cli, here):
 def test_a_comparison_computes_it_once_for_each_seed(cli, monkeypatch):
     seeds = []
     monkeypatch.setattr(
-        "ofdma_sim.studies.jobs.delay_bound_ms", lambda s: seeds.append(s.seed) or 1
+        "ofdma_sim.studies.jobs.bound_figures",
+        lambda s: seeds.append(s.seed) or {"delay_bound_ms": 1},
     )
     arguments = ("--set", "blocks=60", "--seeds", 2, "--hindsight", "--json")
     row = json.loads(cli("compare", "bursty-traffic", *arguments).out)["table"][-1]
@@ -49,8 +50,8 @@ def test_it_can_be_added_to_a_sweep_on_workers_and_is_drawn(here):
 
 @pytest.mark.parametrize("command", ["run", "compare", "sweep"])
 def test_where_there_is_no_bound_nothing_runs(cli, here, command):
-    printed = cli(command, "paper", "--hindsight", "--out", "out")
-    assert printed.status == 2 and "always full" in printed.err and not list(here.iterdir())
+    printed = cli(command, "paper", "--set", "blocks=1000000000", "--hindsight", "--out", "out")
+    assert printed.status == 2 and "no fairness bound" in printed.err and not list(here.iterdir())
 
 
 def test_a_run_in_which_no_bit_arrives_has_no_bound_and_does_not_fail():
