@@ -13,8 +13,9 @@ PUBLIC = {
         solve_batch sweep water_fill
     """,
     "ofdma_sim.plots": """
-        allocation_grid cell_map comparison_bars delay_distribution one_column queues_over_time
-        rate_distribution rate_over_time sweep_curves user_colour
+        allocation_grid cell_map comparison_bars delay_distribution errors_over_time mcs_over_time
+        one_column packet_delay_tail queues_over_time rate_distribution rate_over_time sweep_curves
+        throughput_by_distance throughput_distribution user_colour
     """,
     "ofdma_envs": """
         AllocationEnv Benchmark SchedulingEnv SharedPolicy as_controller benchmark export_policy

@@ -15,6 +15,7 @@ _GAP = 0.35  # from the middle to each slot's base line, in heights of the talle
 _BAR = 0.84  # of a subcarrier's width
 _VISIBLE_SHARE = 0.1  # of the tallest bar
 _MAX_RANGE_DB = 60
+_MAX_NUMBERED = 64  # subcarriers, under which the relays' numbers still fit
 
 
 def allocation_grid(
@@ -53,6 +54,10 @@ def allocation_grid(
     colours = [user_colour(user) for user in allocation.user_slot1[paired]]
     ax.add_collection(LineCollection(links, colors=colours, linewidths=min(1, 48 / first.size)))
 
+    if numbered := allocation.relay.max() > 0 and first.size <= _MAX_NUMBERED:
+        for k in np.flatnonzero(allocation.relay >= 0):
+            ax.text(k, -_GAP - 1.17, str(allocation.relay[k]), ha="center", size=6, color=INK)
+
     ax.set(xlim=(-0.7, first.size - 0.3), ylim=(-_GAP - 1.2, _GAP + 1.7))
     ax.set_yticks([side * (_GAP + h) for side in (-1, 1) for h in ticks], [*ticks.values()] * 2)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
@@ -62,7 +67,8 @@ def allocation_grid(
     served = max(allocation.user_slot1.max(), allocation.user_slot2.max()) + 1
     count = served if users is None else users
     keys = [Patch(color=user_colour(user), label=f"user {user}") for user in range(count)]
-    hatched = Patch(facecolor="0.5", edgecolor="white", hatch="////", label="from the relay")
+    label = "from the relay" + " numbered below" * bool(numbered)
+    hatched = Patch(facecolor="0.5", edgecolor="white", hatch="////", label=label)
     keys = [*keys, hatched] if count <= len(COLOURS) else [hatched]
     add_legend(
         ax, keys, ncols=6, loc="upper center", columnspacing=0.7, handlelength=1, handletextpad=0.3

@@ -14,6 +14,7 @@ from ..results.result import Result
 from ..support.errors import InputError
 from .runs import tracks
 from .style import (
+    BOUND,
     COLOURS,
     FAINT,
     INK,
@@ -48,7 +49,8 @@ class _Users(NamedTuple):
 def throughput_distribution(result: Any, ax: Axes | None = None) -> Axes:
     """The distribution of the users' throughputs, with its 5th percentile and median marked.
 
-    Of a run, or with a curve for each row of a study's `table`, pooled over the seeds.
+    Of a run, or with a curve for each row of a study's `table`, pooled over the seeds. A run
+    with the fairness bound has it marked beside its geometric mean.
     """
     ax = prepared(ax, _THROUGHPUT, "Share of users at or below")
     curves, handles = _curves(result, ax)
@@ -62,6 +64,10 @@ def throughput_distribution(result: Any, ax: Axes | None = None) -> Axes:
         ax.axhline(percent / 100, color=FAINT, linewidth=0.6, zorder=1)
         text = f"{name}: {np.percentile(users.mbps, percent):.3g}" if len(curves) == 1 else name
         ax.text(1, percent / 100, text, transform=ax.transAxes, ha="right", va="bottom", size=7)
+    if bound_mbps := result.summary.get("fairness_bound_mbps"):
+        mean_mbps = result.summary["geometric_mean_mbps"]
+        handles.append(ax.axvline(mean_mbps, color=INK, linewidth=1, label="geometric mean"))
+        handles.append(ax.axvline(bound_mbps, label="its bound", **BOUND))
     scale_from_zero(ax, "x", np.concatenate([users.mbps for users, _ in curves]))
     legend_below(ax, handles)
     return ax
@@ -79,7 +85,7 @@ def throughput_by_distance(result: Any, ax: Axes | None = None) -> Axes:
     for (mbps, distance_m), style in curves:
         order = np.argsort(distance_m)
         dots = order[:: -(-order.size * len(curves) // _MAX_DOTS)]
-        faint = {"alpha": 0.3, "markersize": 3, "markeredgewidth": 0} if order.size > 20 else {}
+        faint = {"alpha": 0.45, "markersize": 3.5, "markeredgewidth": 0} if order.size > 20 else {}
         ax.plot(distance_m[dots], mbps[dots], **style | faint | {"linestyle": ""})
         if (count := min(order.size // _USERS_IN_A_BIN, _MAX_BINS)) > 2:
             bins = np.array_split(order, count)

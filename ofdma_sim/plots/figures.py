@@ -72,8 +72,9 @@ def _panels_of_study(study: Any) -> dict[str, Panel]:
 
 
 def _of_coverage(result: Any, users: int, placed: bool) -> dict[str, Panel]:
-    """Where there are enough users for a curve, and each keeps its place."""
-    if users < _LEAST_USERS or result.scenario.users.redraw == "block":
+    """Where there are enough users for a curve, and each keeps its place, or a bound to draw."""
+    telling = users >= _LEAST_USERS and result.scenario.users.redraw != "block"
+    if not (telling or result.summary.get("fairness_bound_mbps")):
         return {}
     by_distance = {"Throughput by distance": coverage.throughput_by_distance} if placed else {}
     return {"Throughputs of the users": coverage.throughput_distribution, **by_distance}

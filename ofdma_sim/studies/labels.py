@@ -13,6 +13,8 @@ _PHRASES = {
     "system.slot": "slot_length",
     "system.carrier": "carrier_frequency",
     "system.": "",
+    "neighbours.rings": "rings_of_neighbours",
+    "neighbours.": "neighbours'_",
     "relay.count": "number_of_relays",
     "users.count": "number_of_users",
     "users.radius": "radius_of_the_users'_disc",

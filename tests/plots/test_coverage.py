@@ -31,22 +31,27 @@ def line(ax, label):
     return next(each for each in ax.lines if each.get_label() == label)
 
 
-def test_each_user_is_served_by_the_relay_beside_it():
+def test_each_relay_has_its_users_its_pairs_and_its_power():
+    def controller(observation):
+        """Relay 1 forwards two pairs to user 0. In odd blocks, relay 0 forwards one to user 1."""
+        odd = observation.block % 2
+        partner, relay = [0, 1, 2 if odd else -1], [1, 1, 0 if odd else -1]
+        powers = [10, 10, 10], [0, 0, 0], [4, 6, 2 * odd]
+        return ofdma.Allocation(partner, [0, 0, 1], [0, 0, 1 if odd else -1], *powers, relay=relay)
+
     places = {"user__0__position_m": [-1000, 0], "user__1__position_m": [1000, 0]}
-    keys = {"users__count": 2, "relay__count": 2, "users__weight_range": [1, 1]}
-    result = run(blocks=20, warmup_blocks=5, system__power_db=5, **keys, **places)
-    assert [user["serving_relay"] for user in result.summary["users"]] == [1, 0]
+    keys = {"users__count": 2, "relay__count": 2, "system__subcarriers": 3}
+    result = ofdma.simulate(scenario(blocks=13, warmup_blocks=3, **keys, **places), controller)
+    users, relays = result.summary["users"], result.summary["relays"]
+    assert [(u["serving_relay"], u["relayed_share"]) for u in users] == [(1, 1), (0, 0.5)]
+    assert [each["pair_share"] for each in relays] == pytest.approx([0.2, 0.8])
+    assert [each["mean_power"] for each in relays] == pytest.approx([1, 10])
+    assert run_tables(result)[2].rows[1] == ["1", "0.8", "10", "1"]
     joined = plots.cell_map(result).collections[0].get_segments()
     expected = [[[-1000, 0], [-500, 0]], [[1000, 0], [500, 0]]]
     assert np.array(joined) == pytest.approx(np.array(expected), abs=1e-6)
-
-    relays, after = result.summary["relays"], result.blocks[5:]
-    assert sum(each["mean_power"] for each in relays) == pytest.approx(
-        after.relay_energy.mean() / 5e-4
-    )
-    pairs = result.relays.query("block >= 5 and relay == 1").pairs.sum()
-    assert relays[1]["pair_share"] == pytest.approx(pairs / after.relay_pairs.sum())
-    assert len(run_tables(result)[2].rows) == 2 and set(result.allocation.relay) >= {0, 1}
+    texts = plots.allocation_grid(result.allocation).texts
+    assert [text.get_text() for text in texts[:2]] == ["1", "1"] and len(result.relays) == 26
 
 
 def test_a_users_place_is_its_last_and_its_distance_the_mean_while_present(monkeypatch):
@@ -78,7 +83,7 @@ def test_a_study_pools_its_seeds(here):
     assert np.array(ax.collections[-1].get_offsets()) == pytest.approx(np.c_[x, y])
     assert np.hypot(*line(ax, "neighbour").get_data()) == pytest.approx([1732] * 6)
     assert "neighbour" not in plots.cell_map(study).get_legend_handles_labels()[1]
-    assert list(panels_of(study))[-1] == "Map: Neighbours rings = 1"
+    assert list(panels_of(study))[-1] == "Map: Rings of neighbours = 1"
     with pytest.raises(ofdma.InputError, match="rows 0 to 1"):
         plots.cell_map(study, row=2)
 

@@ -6,6 +6,7 @@ from running import event, run, scenario
 from scipy.stats import gmean
 
 import ofdma_sim as ofdma
+from ofdma_sim.plots.figures import panels_of
 from ofdma_sim.results.result import run_tables
 from ofdma_sim.studies.loading import tables_of
 
@@ -26,7 +27,7 @@ def test_the_geometric_mean_counts_a_user_by_its_weights_while_present():
 
 
 def test_it_is_zero_if_a_user_is_starved():
-    assert run(blocks=3, user__0__blockage_db=200).summary["geometric_mean_mbps"] == 0
+    assert run(blocks=3, user__0__position_m=[9000, 0]).summary["geometric_mean_mbps"] == 0
 
 
 def test_a_user_is_owed_its_guarantee_but_no_more_than_arrived():
@@ -62,6 +63,8 @@ def test_a_study_leads_with_the_bound_and_draws_it():
     ax = ofdma.plots.comparison_bars(study, "geometric_mean_mbps")
     assert ax.lines[-1].get_xdata()[0] == pytest.approx(sum(bounds) / 2)
     assert ax.get_xlim()[1] > sum(bounds) / 2
+    of_run = panels_of(ofdma.simulate(short, FAIR, hindsight=True))["Throughputs of the users"]()
+    assert of_run.lines[-1].get_xdata()[0] == bounds[0]
     plt.close("all")
 
 

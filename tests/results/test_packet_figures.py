@@ -94,11 +94,12 @@ def test_a_model_that_brings_too_many_stops_the_run(monkeypatch, blocks):
 def test_without_the_table_memory_does_not_grow_with_the_packets(monkeypatch):
     monkeypatch.setattr("ofdma_sim.results.run._ROWS_AT_ONCE", 200)
 
+    monkeypatch.setattr("ofdma_sim.results.run._TIMED_DECISIONS", 10)
     small = {"system": {"subcarriers": 1}, "users": {"count": 2}}
 
     def peak(blocks, packet_bytes):
         loaded = scenario(small, blocks=blocks, traffic__packet_bytes=packet_bytes, **LOSSY)
         return peak_bytes(lambda: without_tables(loaded.model_copy(update={"controller": idle})))
 
-    # About 800 packets, and 200,000. Each further block does keep its decision time.
-    assert peak(1600, 1) < peak(800, 125) + 60_000
+    # About 800 packets, and 200,000. The margin is a quarter of a byte for each.
+    assert peak(1600, 1) < peak(800, 125) + 50_000
