@@ -32,7 +32,7 @@ def solve(
         float | None, _number("Total power over noise power. 20 if no power is given.")
     ] = None,
     source_limit_db: Annotated[float | None, _number("The source's limit in each slot.")] = None,
-    relay_limit_db: Annotated[float | None, _number("The relay's limit.")] = None,
+    relay_limit_db: Annotated[float | None, _number("Each relay's limit.")] = None,
     power_dbm: Annotated[float | None, _number("Total power, for physical gains.")] = None,
     source_limit_dbm: Annotated[float | None, _number("The source's limit, likewise.")] = None,
     relay_limit_dbm: Annotated[float | None, _number("The relay's limit, likewise.")] = None,
@@ -109,6 +109,7 @@ def solve(
     pairs = np.mean([solution.allocation.relay_pairs for solution in solutions])
     summary = {
         "blocks": trace.blocks,
+        **({"relays": trace.relays} if trace.relays > 1 else {}),
         "users": trace.users,
         "subcarriers": trace.subcarriers,
         "mean_wsr": float(np.mean([solution.wsr for solution in solutions])),
@@ -121,7 +122,7 @@ def solve(
     else:
         _print(file.name, summary, solutions)
     if out:
-        _save(solutions, out)
+        _save(solutions, trace.relays, out)
 
 
 def _given(**decibels: float | None) -> dict[str, float]:
@@ -184,29 +185,29 @@ def _rates(text: str) -> Any:
     return [step[0] if len(step) == 1 else step for step in steps]
 
 
-def _columns(solution: Any) -> dict[str, Any]:
+def _columns(solution: Any, relays: int) -> dict[str, Any]:
     from ..model.allocation import NAMES
 
     allocation = solution.allocation
-    arrays = {name: getattr(allocation, name) for name in NAMES}
+    arrays = {name: getattr(allocation, name) for name in (*NAMES, *["relay"] * (relays > 1))}
     return {"subcarrier": range(allocation.partner.size), **arrays}
 
 
 def _print(title: str, summary: dict[str, Any], solutions: list[Any]) -> None:
     print_table(title, ("", ""), [(name, f"{figure:.7g}") for name, figure in summary.items()])
     if len(solutions) == 1:
-        columns = _columns(solutions[0])
+        columns = _columns(solutions[0], summary.get("relays", 1))
         rows = ([f"{cell:.4g}" for cell in row] for row in zip(*columns.values(), strict=True))
         print_table("Allocation", list(columns), rows)
 
 
-def _save(solutions: list[Any], path: Path) -> None:
+def _save(solutions: list[Any], relays: int, path: Path) -> None:
     import numpy as np
     import pandas as pd
 
     from ..results.text_tables import write_frame
 
-    blocks = [_columns(solution) for solution in solutions]
+    blocks = [_columns(solution, relays) for solution in solutions]
     per_block = {
         "block": range(len(solutions)),
         "wsr": [solution.wsr for solution in solutions],

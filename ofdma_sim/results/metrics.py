@@ -185,7 +185,7 @@ METRICS = {
     "share_of_bound": Metric(
         "Share of the bound",
         "",
-        "The mean WSR over the mean bound. Under HARQ, a short run can pass 1.",
+        "The mean WSR over the mean bound.",
         lambda s: ratio(s["wsr"], s["wsr_bound"]),
         "of bound",
         most=1,

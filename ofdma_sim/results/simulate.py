@@ -67,7 +67,7 @@ def simulate(
                 path = draft / path.name
             stack.enter_context(claimed_file(path, overwrite))
             size = scenario.users.count, scenario.system.subcarriers, scenario.blocks
-            run.export(stack.enter_context(TraceWriter(path, *size)).append)
+            run.export(stack.enter_context(TraceWriter(path, *size, scenario.relay.count)).append)
         bound = bound_figures(scenario, progress) if hindsight else None
         with closing(Recorder(draft)) as recorder:
             run.play(recorder.append, progress)

@@ -37,7 +37,7 @@ def interval_ends(
 ) -> tuple[Any, Any]:
     """The mean less and plus `width`, cut to the values that a figure or difference can take.
 
-    A mean that is past them, as a share of the bound can be under HARQ, keeps its whole interval.
+    A mean that is past them, as with broken guarantees, keeps its whole interval.
     """
     figure, low, high = column.removesuffix(DIFFERENCE), -math.inf, math.inf
     if figure in METRICS:

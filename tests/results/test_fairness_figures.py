@@ -9,6 +9,7 @@ import ofdma_sim as ofdma
 from ofdma_sim.plots.figures import panels_of
 from ofdma_sim.results.result import run_tables
 from ofdma_sim.studies.loading import tables_of
+from ofdma_sim.studies.statistics import interval_ends
 
 FAIR = "proportional-fair"
 
@@ -78,6 +79,11 @@ def test_guarantees_that_cannot_be_met_are_said_to_be_so(cli, command):
     summary = ofdma.load_result("out").summary
     figures = summary.get("table", [summary])[0]
     assert figures["guarantee_cost"] > 1 and figures["share_of_fairness_bound"] is None
+
+
+def test_a_share_past_the_bound_keeps_its_interval():
+    assert interval_ends("share_of_fairness_bound", 1.25, 0.5, {}) == (0.75, 1.75)
+    assert interval_ends("share_of_fairness_bound", 0.75, 0.5, {}) == (0.25, 1)
 
 
 def test_an_older_metric_keeps_its_name():

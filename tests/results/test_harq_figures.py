@@ -6,7 +6,6 @@ from matplotlib import pyplot as plt
 from running import run
 
 from ofdma_sim.plots.figures import panels_of
-from ofdma_sim.studies.statistics import interval_ends
 
 NAMES = "block_error_rate", "residual_error_rate", "retransmission_share", "mean_mcs"
 
@@ -38,8 +37,3 @@ def test_with_two_transmissions_each_error_is_sent_again_once():
     assert 0 < np.nanmax([line.get_ydata() for line in panels["MCS"]().lines]) <= 27
     assert panels["Rate over time"]().get_ylim()[1] >= result.blocks.wsr.max()
     plt.close("all")
-
-
-def test_a_share_past_the_bound_keeps_its_interval():
-    assert interval_ends("share_of_bound", 1.25, 0.5, {}) == (0.75, 1.75)
-    assert interval_ends("share_of_bound", 0.75, 0.5, {}) == (0.25, 1)

@@ -73,7 +73,8 @@ def test_pairs_without_bits_to_carry_are_told_from_the_others():
 
 def test_figures_that_say_nothing_are_not_shown():
     lasting, redrawn = labels(run(blocks=5)), labels(run("paper", blocks=5))
-    assert set(lasting) - set(redrawn) == {"Jain fairness", "Cell-edge throughput (Mbit/s)"}
+    throughputs = {"Cell-edge throughput (Mbit/s)", "Geometric mean throughput (Mbit/s)"}
+    assert set(lasting) - set(redrawn) == {"Jain fairness", *throughputs}
     assert not [label for label in lasting if "relay on" in label or "queue" in label]
 
 
