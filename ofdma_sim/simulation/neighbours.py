@@ -9,7 +9,7 @@ from .links import PathLoss
 from .streams import Purpose, stream
 
 
-class Neighbours:
+class Interference:
     def __init__(self, scenario: Scenario, slot_power: float) -> None:
         """Each sends `slot_power`, our source's at the start, whatever ours does later."""
         antenna_gain = 10 ** (scenario.source.antenna_gain_db / 10)

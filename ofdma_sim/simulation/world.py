@@ -40,7 +40,7 @@ from ..support.jit import kernel
 from .clock import Clock, Phase, Process
 from .layout import Layout, Tracks
 from .links import Links
-from .neighbours import Neighbours
+from .neighbours import Interference
 from .streams import Purpose, link_ends, links_in, stream
 
 _SPAN_GAINS = 2**19  # worked out at once
@@ -94,7 +94,7 @@ class World:
         self._scenario, self._ahead = scenario, _Lookahead(scenario, self.settings, self.rows)
         start = _constraints_of(self.settings)
         slot_power = min(start.source_limit, start.power / 2)
-        self._neighbours = Neighbours(scenario, slot_power) if scenario.neighbours.rings else None
+        self._neighbours = Interference(scenario, slot_power) if scenario.neighbours.rings else None
         self._receivers = link_ends(self.rows)[1]
         self._scaled_for: Settings | None = None
 
