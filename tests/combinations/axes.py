@@ -4,6 +4,10 @@ A value is some scenario keys, or a function from the keys so far to those that 
 axis's first value is its plain one. Elsewhere a value goes by the name "axis=value".
 """
 
+import atexit
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
 import numpy as np
 
 import ofdma_sim as ofdma
@@ -12,8 +16,12 @@ from ofdma_sim.support.plugins import registered
 
 USERS, SUBCARRIERS = 3, 8
 BASE = {"users.count": USERS, "system.subcarriers": SUBCARRIERS, "users.radius_m": 200}
+# Under a large back-off, a short run would send nothing without them.
+ANTENNAS = {"source.antenna_gain_db": 16, "relay.antenna_gain_db": 12}
 # For most runs: on so few subcarriers, a table's last few percent cost a hundred solves.
 QUICK = {"control.tolerance": 0.2}
+_FILES = TemporaryDirectory(prefix="ofdma-combinations-")
+atexit.register(_FILES.cleanup)
 
 
 def each(key, *values):
@@ -37,6 +45,29 @@ def sparse(keys, periods_late=0):
     return {"csi.period_ms": period_ms, "csi.delay_ms": late_ms, "csi.error_db": -20}
 
 
+def packet_file(keys):
+    """Packets of many sizes, in no order, on and between the frames' starts and past the end."""
+    rng, end_ms = np.random.default_rng(keys["seed"]), 4 * keys["blocks"]
+    count, mean_bits = USERS * end_ms // 2, int(2000 * keys["traffic.rate_mbps"])
+    rows = rng.integers([0, 1, 0], [2 * end_ms, 2 * mean_bits, USERS], (count, 3)) / [2, 1, 1]
+    path = Path(_FILES.name, f"{keys['seed']}-{end_ms}-{mean_bits}.csv")
+    if not path.exists():
+        np.savetxt(path, rows, "%g", ",", header="time_ms,bits,user", comments="")
+    return {"traffic.model": "file", "traffic.file": str(path)}
+
+
+def path_loss(loss_db, **by_link):
+    """With power that makes up for `loss_db`, which is about that from the source to the users."""
+    models = {f"channel.{link}.path_loss": model for link, model in by_link.items()}
+    return lambda keys: models | powers(keys, loss_db)
+
+
+def neighbours(keys):
+    """They have the source's antenna, so they stand further off where that is strong."""
+    distance_m = 12000 if "source.antenna_gain_db" in keys else 3000
+    return {"neighbours.rings": 1, "neighbours.distance_m": distance_m}
+
+
 def trace(keys):
     """Tones that turn at up to 20 Hz, and one dead subcarrier. It loops twice in a run."""
     rng, shape = np.random.default_rng(keys["seed"]), (1 + 2 * USERS, SUBCARRIERS, 8)
@@ -49,6 +80,8 @@ def trace(keys):
 
 def real_carrier(keys, loss_db=130, noise_dbm=-111.4):
     """Resource blocks, dBm and physical gains, at the same SNRs and load for each hertz."""
+    if "channel.su.path_loss" in keys:  # its gains are physical already
+        loss_db = 0
 
     def in_dbm(some):
         levels = powers(some, loss_db + noise_dbm)
@@ -76,21 +109,35 @@ AXES = {
         "low": lambda keys: powers(keys, -12),
         "ample": lambda keys: powers(keys, 30),
     },
+    "coding": {
+        "ideal": {},
+        "ldpc": {"link.coding": "ldpc"},
+        "ldpc without HARQ": {"link.coding": "ldpc", "harq.transmissions": 1},
+        "ldpc with one process": {"link.coding": "ldpc", "harq.processes": 1},
+    },
     "rates": {
         "shannon": {},
         "cqi1": {"link.rates": "cqi1"},
         "cqi2": {"link.rates": "cqi2", "link.gap_db": 2},
         "own": {"link.rates": [[0.5, -3], [2, 6], [2.2, 15]]},
     },
-    "traffic": {
-        **each("traffic.model", "full-buffer", "constant", "on-off"),
-        "poisson": {"traffic.model": "poisson", "traffic.packet_bytes": 10},
-        "mixed": {"traffic.model": "constant", "user.0.traffic.model": "full-buffer"},
-    },
     "load": {
         "medium": {"traffic.rate_mbps": 0.08},
         "light": {"traffic.rate_mbps": 0.01},
         "heavy": {"traffic.rate_mbps": 0.6},
+    },
+    "traffic": {
+        **each("traffic.model", "full-buffer", "constant"),
+        "on-off": {"traffic.model": "on-off", "traffic.on_ms": 3, "traffic.off_ms": 5},
+        "poisson": {"traffic.model": "poisson", "traffic.packet_bytes": 10},
+        "periodic": {"traffic.model": "periodic", "traffic.packet_bytes": 12},
+        "file": packet_file,
+        "mixed": {"traffic.model": "constant", "user.0.traffic.model": "full-buffer"},
+    },
+    "guarantee": {
+        "none": {},
+        "modest": {"users.guaranteed_mbps": 0.02},
+        "beyond reach": {"user.0.guaranteed_mbps": 20},
     },
     "deadline": {
         "none": {},
@@ -112,7 +159,7 @@ AXES = {
         "none": {},
         "fixed": {"link.backoff_db": 3},
         "loop": {"link.backoff_db": 3, "link.target_error_rate": 0.1},
-        "loop from 20 dB": {"link.backoff_db": 20, "link.target_error_rate": 0.1},
+        "loop from 20 dB": {"link.backoff_db": 20, "link.target_error_rate": 0.1} | ANTENNAS,
     },
     "latency": {"none": {}, "some": {"control.latency_ms": 1.5}},
     "frames": each("system.frames_per_block", 1, 3),
@@ -122,6 +169,16 @@ AXES = {
         "shadowed TDL": {"channel.profile": "TDL-D", "channel.shadowing_db": 6},
         "redrawn": {"users.redraw": "block"},
         "trace": trace,
+    },
+    "path loss": {
+        "exponent": {},
+        "macro": path_loss(140, sr="uma-los", su="uma-nlos", ru="umi-nlos"),
+        "street": path_loss(120, sr="umi-los", su="umi-los", ru="umi-los"),
+    },
+    "neighbours": {
+        "none": {},
+        "steady": neighbours,
+        "half load": lambda k: neighbours(k) | {"neighbours.load": 0.5, "neighbours.hold_ms": 3},
     },
     "mobility": {
         "still": {},
@@ -152,5 +209,6 @@ REFUSED = {
 IDLES = {
     "traffic=full-buffer": ("load", "deadline", "buffer"),
     "reports=perfect": ("predictor", "adaptation"),
-    "channel=trace": ("mobility",),
+    "channel=trace": ("mobility", "path loss"),
+    **{f"coding={name}": ("rates",) for name in AXES["coding"] if name != "ideal"},
 }

@@ -20,6 +20,7 @@ from ofdma_sim.model.rates import rate_table
 
 ROUNDING = 1 + 1e-9
 LOST_IN_ROUNDING_BITS = 1e-12  # so few, as pass a blocked link, leave a queue as it was
+TABLES = "blocks", "users", "delays", "packets"
 SHARES = re.compile("share|outage|fairness")
 
 # A figure may be null only where the sum of this column after the warm-up is zero.
@@ -34,10 +35,8 @@ NULL_WITHOUT = {
     **{f"{which}_delay_ms": "timed_bits" for which in ("mean", "p50", "p95", "p99")},
     **{f"{which}_packet_delay_ms": "timed_packets" for which in ("mean", "p50", "p95", "p99")},
     "packet_loss_share": "offered_packets",
-    **dict.fromkeys(
-        ("block_error_rate", "residual_error_rate", "retransmission_share", "mean_mcs"),
-        "transport_blocks",
-    ),
+    **dict.fromkeys(("block_error_rate", "retransmission_share", "mean_mcs"), "transport_blocks"),
+    "residual_error_rate": "ended_transport_blocks",
 }
 
 
@@ -56,7 +55,8 @@ def faults_of(keys, refusal=None):
         else:
             try:
                 folder = Path(temporary, "run")
-                checks, subject = CHECKS, [Run(keys, ofdma.simulate(keys, out=folder), folder)]
+                result = ofdma.simulate(keys, out=folder, packets=True)
+                checks, subject = CHECKS, [Run(keys, result, folder)]
             except Exception as error:
                 return {"it_runs": error}
         for check in checks:
@@ -70,6 +70,11 @@ def faults_of(keys, refusal=None):
 def it_is_refused_by_name(keys, words):
     with pytest.raises(ofdma.InputError, match=words):
         ofdma.simulate(keys)
+
+
+def bits_are_delivered(run):
+    """The axes are chosen so, as a run without them tests little."""
+    assert run.result.blocks.delivered_bits.sum() > 1
 
 
 def bits_are_conserved(run):
@@ -91,6 +96,43 @@ def bits_after_the_warm_up_are_conserved(run):
             delivered = delays.bits[(delays.user == user) & ~delays.warmup].sum()
             left = figures["arrived_bits"] * (1 - (figures["drop_share"] or 0)) - delivered
             assert -1e-4 <= left <= figures["queued_bits"] + 1e-4, f"{left} bits, user {user}"
+
+
+def packets_are_conserved(run):
+    """Each is delivered, lost or still queued, and the three tables that count them agree."""
+    packets, users, delays = run.result.packets, run.result.users, run.result.delays
+    assert not (packets.delivery_ms.notna() & packets.loss_ms.notna()).any()
+    assert not (packets.loss_ms < packets.arrival_ms).any()
+    counted = packets[~packets.warmup]
+    for name, table, amounts in (
+        ("offered_packets", counted, None),
+        ("offered_bits", counted, counted.bits),
+        ("lost_packets", counted, counted.loss_ms.notna()),
+    ):
+        assert_allclose(
+            _by_user(run, table, amounts), _by_user(run, users, users[name]), 1e-9, 0, err_msg=name
+        )
+    delay_ms = packets.delivery_ms - packets.arrival_ms
+    assert not (delay_ms <= 0).any()
+    assert_array_equal(
+        _by_user(run, packets, delay_ms.notna()), _by_user(run, delays, delays.packets)
+    )
+    waited_ms = _by_user(run, delays, delays.packets * delays.delay_ms)
+    assert_allclose(_by_user(run, packets, delay_ms.fillna(0)), waited_ms, 5e-3)  # three digits
+    left = users.queued_bits.to_numpy()[-run.keys["users.count"] :]
+    undecided = _by_user(run, packets, packets.delivery_ms.isna() & packets.loss_ms.isna())
+    assert left[undecided > 0].all(), "a packet is neither delivered, lost nor queued"
+
+
+def the_packets_of_a_file_arrive(run):
+    """At the start of the next frame, if their user is present."""
+    if path := run.keys.get("traffic.file"):
+        time_ms, bits, user = np.loadtxt(path, delimiter=",", skiprows=1).T
+        system, users = run.result.scenario.system, run.result.users
+        block = np.ceil(time_ms / system.frame_ms) // system.frames_per_block
+        row = (block * run.keys["users.count"] + user).astype(int)
+        due = np.bincount(row, bits, len(users))[: len(users)]
+        assert_array_equal(users.arrived_bits, due * users.active)
 
 
 def shares_lie_between_0_and_1(run):
@@ -117,8 +159,14 @@ def powers_keep_their_limits(run):
 
 def no_bound_on_the_rate_is_passed(run):
     blocks, system = run.result.blocks, run.result.scenario.system
-    assert (over := (blocks.wsr - blocks.wsr_bound).max()) <= 1e-300, f"passed by {over}"
-    if table := rate_table(run.result.scenario.link.rates):
+    link, users = run.result.scenario.link, run.result.users
+    over = (blocks.wsr - blocks.wsr_bound).to_numpy()
+    if link.coding == "ldpc":  # a retransmission delivers bits that earlier blocks carried
+        over = np.append(over.cumsum(), over[run.result.scenario.warmup_blocks :].cumsum())
+    assert over.max() <= 1e-300, f"passed by {over.max()}"
+    weighted = np.bincount(users.block, users.weight * users.rate)
+    assert (blocks.wsr <= weighted * ROUNDING + 1e-300).all(), "a WSR above its users' rates"
+    if link.coding == "ideal" and (table := rate_table(link.rates)):
         subcarriers = system.subcarriers * system.subcarriers_per_unit
         symbols = subcarriers * 2 * system.symbols_per_slot * system.frames_per_block
         assert blocks.delivered_bits.max() <= symbols * table.efficiencies[-1] * ROUNDING
@@ -134,12 +182,12 @@ def no_bound_on_the_delay_is_passed(run):
     keys, result = run.keys, run.result
     if "full-buffer" in keys.values():
         with pytest.raises(ofdma.InputError, match="always full"):
-            ofdma.hindsight(keys)
+            ofdma.hindsight(result.scenario)
     elif (cost_ms := result.summary["delay_cost_ms"]) is None:
         with pytest.raises(ofdma.InputError, match="no bits arrive"):
-            ofdma.hindsight(keys)
+            ofdma.hindsight(result.scenario)
     else:
-        bound_ms = ofdma.hindsight(keys).bound_ms
+        bound_ms = ofdma.hindsight(result.scenario).bound_ms
         assert cost_ms >= bound_ms, f"a cost of {cost_ms} ms, and a bound of {bound_ms} ms"
 
 
@@ -159,6 +207,8 @@ def nothing_is_undefined_without_a_cause(run):
         own, own_timed = (t if user is None else t[t.user == user] for t in (counted, timed))
         sums = own.sum().to_dict() | {"timed_bits": own_timed.bits.sum()}
         sums["timed_packets"] = own_timed.packets.sum()
+        ended = sums["residual_errors"] + sums["codewords"] - sums["failed_codewords"]
+        sums["ended_transport_blocks"] = ended if sums["transport_blocks"] else 0
         sums["wsr_bound"] = result.blocks.wsr_bound[result.scenario.warmup_blocks :].sum()
         for name, value in figures.items():
             if value is None and name != "stopped_by":
@@ -170,17 +220,18 @@ def nothing_is_undefined_without_a_cause(run):
 def the_same_seed_gives_the_same_result(run):
     """Also if the controller gets a copy of its observation: what it returns is all that counts."""
     controller = _controller(run)
-    _assert_same(ofdma.simulate(run.keys, lambda seen: controller(replace(seen))), run.result)
+    again = ofdma.simulate(run.keys, lambda seen: controller(replace(seen)))
+    _assert_same(again, run.result, TABLES[:-1])  # nor does keeping the packets change anything
 
 
 def a_stored_run_repeats(run):
     _assert_same(ofdma.load_result(run.folder), run.result)
-    _assert_same(ofdma.simulate(run.folder), run.result)
+    _assert_same(ofdma.simulate(run.folder, packets=True), run.result)
 
 
 def a_copy_goes_on_as_the_original(run):
     """With its controller. One is made between two blocks, and one after the next observation."""
-    original = simulation, decide = ofdma.Simulation(run.keys), _controller(run)
+    original = simulation, decide = ofdma.Simulation(run.result.scenario), _controller(run)
     for _ in range(half := run.keys["blocks"] // 2):
         simulation.step(decide(simulation.observation))
     copies = {"copied": deepcopy(original)}
@@ -198,8 +249,11 @@ def a_copy_goes_on_as_the_original(run):
 
 
 CHECKS = [
+    bits_are_delivered,
     bits_are_conserved,
     bits_after_the_warm_up_are_conserved,
+    packets_are_conserved,
+    the_packets_of_a_file_arrive,
     shares_lie_between_0_and_1,
     powers_keep_their_limits,
     no_bound_on_the_rate_is_passed,
@@ -221,6 +275,10 @@ def _figures(run):
     return [(None, run.result.summary), *enumerate(run.result.summary["users"])]
 
 
+def _by_user(run, table, amounts):
+    return np.bincount(table.user, amounts, run.keys["users.count"])
+
+
 def _in_force(keys, time_ms):
     for event in sorted(keys.get("events", ()), key=lambda event: round(event["at_ms"], 6)):
         if round(event["at_ms"], 6) <= time_ms:  # the clock counts nanoseconds
@@ -239,8 +297,8 @@ def _has_full_buffer(keys, user):
     return keys.get(f"user.{user}.traffic.model", keys["traffic.model"]) == "full-buffer"
 
 
-def _assert_same(result, expected):
-    for name in ("blocks", "users", "delays"):
+def _assert_same(result, expected, tables=TABLES):
+    for name in tables:
         table, wanted = getattr(result, name), getattr(expected, name)
         if not table.equals(wanted):  # far quicker than the call that says where they differ
             assert_frame_equal(table, wanted, check_exact=True, obj=name)

@@ -1,6 +1,6 @@
-"""The large sample of combinations: other seeds, longer runs, and some at full accuracy.
+"""The whole sample of combinations, in longer runs, and some of them at full accuracy.
 
-    python tests/combinations/large.py [--seed 1] [--blocks 100] [--minutes 5]
+    python tests/combinations/large.py [--seed 0] [--blocks 100] [--minutes 5]
 
 It checks the invariants on a sample in which every pair meets, and then tries orderings until
 their minutes of CPU time are used. It lists the faults, for which the exit status is 1, and the ten
@@ -69,7 +69,7 @@ def list_slowest(times):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--seed", type=int, default=1, help="of the sample and its scenarios")
+    parser.add_argument("--seed", type=int, default=0, help="of the sample and its scenarios")
     parser.add_argument("--blocks", type=int, default=100, help="of each combination")
     parser.add_argument("--minutes", type=float, default=5, help="of CPU time for orderings")
     options = parser.parse_args()

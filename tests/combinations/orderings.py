@@ -6,11 +6,12 @@ by more than the margin, so that a clear case costs two runs.
 """
 
 import random
+from functools import lru_cache
 from itertools import cycle, pairwise
 from typing import NamedTuple
 
 import numpy as np
-from combinations.sample import AXIS_OF, only_advice
+from combinations.sample import AXIS_OF, Combination, only_advice
 
 import ofdma_sim as ofdma
 
@@ -41,14 +42,14 @@ ORDERINGS = [
     *ladder("cleaner reports", "reports", "noisy", "perfect"),
     *ladder("cleaner reports", "reports", "late and noisy", "late"),
     *ladder("a wider protocol", "protocol", "direct", "bp2", "bp1", "proposed"),
+    *ladder("HARQ", "coding", "ldpc without HARQ", "ldpc"),
+    *ladder("more HARQ processes", "coding", "ldpc with one process", "ldpc"),
+    *ladder("fewer loaded neighbours", "neighbours", "steady", "half load", "none"),
     *ladder("a longer deadline", "deadline", "short", "long", "none", figure="drop_share"),
     *ladder("a lighter load", "load", "heavy", "medium", "light", figure="delay_cost_ms"),
 ]
 
-_QUEUE_BLIND = [
-    f"controller={name}"
-    for name in ("optimal", "optimal-shannon", "bisection", "bp1", "bp2", "direct", "greedy")
-]
+_QUEUE_BLIND = [f"controller={name}" for name in ("optimal-shannon", "bisection", "greedy")]
 
 
 def may_lose(ordering, combination):
@@ -61,6 +62,9 @@ def may_lose(ordering, combination):
     by_length = combination.has("controller=max-weight", "traffic=mixed")
     if ordering.name == "a lighter load" and by_length:
         return "A queue must grow long to outweigh a full buffer, which a light load does slowly."
+    stale = combination["reports"] not in ("reports=perfect", "reports=noisy")
+    if ordering.better == "neighbours=half load" and (stale or combination.has("latency=some")):
+        return "Interference that comes and goes is not where an old report says it is."
     return None
 
 
@@ -84,9 +88,8 @@ def loss(ordering, combination, blocks, keys, first_seed=0):
     """How the better scenario loses, or None. `keys` go on top of both."""
 
     def figure(value, seed):
-        with only_advice():
-            scenario = combination.but(value).scenario(blocks, seed) | keys
-            return ofdma.simulate(scenario).summary[ordering.figure] or 0  # null: no bits came
+        summary = _summary(tuple(combination.but(value).values()), blocks, seed, *keys.items())
+        return summary[ordering.figure] or 0  # null: no bits came
 
     sign, figures = 1 if ordering.figure in LOWER_IS_BETTER else -1, []
     for seed in range(first_seed, first_seed + SEEDS):
@@ -97,3 +100,10 @@ def loss(ordering, combination, blocks, keys, first_seed=0):
     if beyond_margin <= 2 * shortfalls.std(ddof=1) / np.sqrt(SEEDS):
         return None
     return f"{ordering.figure} goes from {means[0]:.4g} to {means[1]:.4g} over {SEEDS} seeds"
+
+
+@lru_cache
+def _summary(names, blocks, seed, *keys):
+    """Many orderings share a run."""
+    with only_advice():
+        return ofdma.simulate(Combination.of(*names).scenario(blocks, seed) | dict(keys)).summary

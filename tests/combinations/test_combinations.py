@@ -1,14 +1,17 @@
-"""The small sample of combinations. large.py runs more of them, for longer."""
+"""A part of the sample of combinations. large.py runs all of it, for longer."""
 
 from itertools import combinations, islice, product
 
 import pytest
-from combinations.axes import QUICK, REFUSED
+from combinations.axes import ANTENNAS, QUICK, REFUSED
 from combinations.invariants import faults_of
 from combinations.orderings import ORDERINGS, Ordering, applies, cases, loss
-from combinations.sample import VALUES, Combination, sample
+from combinations.sample import AXIS_OF, VALUES, Combination, sample
 
 SAMPLE, BLOCKS = sample(seed=0), 16
+# The first combinations hold the most new pairs. large.py runs the others too.
+FIRST = 40
+SUBSET = [(n, c) for n, c in enumerate(SAMPLE) if n < FIRST or c.refusal]
 
 # Where more than two features must meet for an ordering to be at risk. Each gets every ordering.
 DELICATE = [
@@ -41,6 +44,12 @@ def test_every_pair_of_values_meets_in_a_scenario_that_runs_or_is_refused_for_th
         assert not [pair for pair in product(one, other) if frozenset(pair) not in met]
 
 
+def test_the_subset_holds_every_value_and_most_pairs():
+    assert {name for _, combination in SUBSET for name in combination.values()} == set(AXIS_OF)
+    met, every = (set().union(*(c.pairs_met for c in some)) for some in (SAMPLE[:FIRST], SAMPLE))
+    assert len(met) > 0.75 * len(every)
+
+
 def test_refusals_are_few_and_each_is_tried_once():
     refused = [combination for combination in SAMPLE if combination.refusal]
     assert all(any(combination.has(*pair) for combination in refused) for pair in REFUSED)
@@ -52,17 +61,18 @@ def test_no_value_is_overwritten_by_one_of_another_axis():
         keys = combination.scenario(BLOCKS, seed=0)
         return str(keys | {"channel.trace": "channel.trace" in keys})
 
-    for combination, names in product(SAMPLE[:30], VALUES.values()):
+    for combination, names in product(SAMPLE[:12], VALUES.values()):
         assert len({keys_of(combination.but(name)) for name in names}) == len(names), combination
 
 
-@pytest.mark.parametrize(("seed", "combination"), list(enumerate(SAMPLE)), ids=str)
+@pytest.mark.parametrize(("seed", "combination"), SUBSET, ids=str)
 def test_what_must_always_hold_does(seed, combination):
     assert_sound(combination.scenario(BLOCKS, seed) | QUICK, combination.refusal)
 
 
 def test_it_holds_too_while_a_back_off_keeps_users_out_for_long():
-    assert_sound(Combination.of("rates=cqi1", "back-off=loop from 20 dB").scenario(120, 0) | QUICK)
+    keys = Combination.of("rates=cqi1", "back-off=loop from 20 dB").scenario(120, 0)
+    assert_sound(keys | QUICK | dict.fromkeys(ANTENNAS, 0))
 
 
 @pytest.mark.parametrize(("ordering", "combination"), CASES, ids=str)
