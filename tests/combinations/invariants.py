@@ -20,7 +20,7 @@ from ofdma_sim.model.rates import rate_table
 
 ROUNDING = 1 + 1e-9
 LOST_IN_ROUNDING_BITS = 1e-12  # so few, as pass a blocked link, leave a queue as it was
-TABLES = "blocks", "users", "delays", "packets"
+TABLES = "blocks", "users", "relays", "delays", "packets"
 SHARES = re.compile("share|outage|fairness")
 
 # A figure may be null only where the sum of this column after the warm-up is zero.
@@ -35,6 +35,11 @@ NULL_WITHOUT = {
     **{f"{which}_delay_ms": "timed_bits" for which in ("mean", "p50", "p95", "p99")},
     **{f"{which}_packet_delay_ms": "timed_packets" for which in ("mean", "p50", "p95", "p99")},
     "packet_loss_share": "offered_packets",
+    "geometric_mean_mbps": "weight",
+    **dict.fromkeys(("x_m", "y_m", "distance_m"), "placed"),
+    "serving_relay": "relayed",
+    "relayed_share": "codewords",
+    **dict.fromkeys(("guaranteed_mbps", "shortfall_mbps"), "guaranteed_bits"),
     **dict.fromkeys(("block_error_rate", "retransmission_share", "mean_mcs"), "transport_blocks"),
     "residual_error_rate": "ended_transport_blocks",
 }
@@ -191,6 +196,36 @@ def no_bound_on_the_delay_is_passed(run):
         assert cost_ms >= bound_ms, f"a cost of {cost_ms} ms, and a bound of {bound_ms} ms"
 
 
+def no_bound_on_fairness_is_passed(run):
+    """A controller that breaks a guarantee is still held by the bound without guarantees."""
+    scenario, summary = run.result.scenario, run.result.summary
+    if summary["shortfall_mbps"]:
+        scenario = {key: value for key, value in run.keys.items() if "guaranteed" not in key}
+    if (mean_mbps := summary["geometric_mean_mbps"]) is None:
+        with pytest.raises(ofdma.InputError, match="no user has a weight"):
+            ofdma.fairness_bound(scenario)
+    elif mean_mbps or summary["shortfall_mbps"] == 0:
+        bound = ofdma.fairness_bound(scenario)
+        assert not bound.infeasible, "guarantees that were met are said to be beyond reach"
+        assert mean_mbps <= bound.bound_mbps, f"{mean_mbps} Mbit/s, bound {bound.bound_mbps}"
+
+
+def guarantees_are_counted(run):
+    """Only while the user is present, and never short by more than was promised."""
+    keys, users, scenario = run.keys, run.result.users, run.result.scenario
+    for user, figures in enumerate(run.result.summary["users"]):
+        mbps = keys.get(f"user.{user}.guaranteed_mbps", keys.get("users.guaranteed_mbps", 0))
+        own = users[users.user == user]
+        assert_allclose(own.guaranteed_bits, own.active * mbps * 1000 * scenario.system.block_ms)
+        lacking = (
+            max(mbps - (figures["throughput_present_mbps"] or 0), 0)
+            * own.active.iloc[scenario.warmup_blocks :].any()
+        )
+        shortfall = figures["shortfall_mbps"] or 0
+        least = lacking if _has_full_buffer(keys, user) else 0
+        assert least - 1e-9 <= shortfall <= lacking + 1e-9, f"{shortfall} Mbit/s, user {user}"
+
+
 def nothing_is_undefined_without_a_cause(run):
     result, users = run.result, run.result.users
     assert np.isfinite(result.blocks.to_numpy(float)).all()
@@ -207,6 +242,8 @@ def nothing_is_undefined_without_a_cause(run):
         own, own_timed = (t if user is None else t[t.user == user] for t in (counted, timed))
         sums = own.sum().to_dict() | {"timed_bits": own_timed.bits.sum()}
         sums["timed_packets"] = own_timed.packets.sum()
+        sums["placed"] = sums["active"] * ("channel.trace" not in run.keys)
+        sums["relayed"] = (own.relay >= 0).sum()
         ended = sums["residual_errors"] + sums["codewords"] - sums["failed_codewords"]
         sums["ended_transport_blocks"] = ended if sums["transport_blocks"] else 0
         sums["wsr_bound"] = result.blocks.wsr_bound[result.scenario.warmup_blocks :].sum()
@@ -259,6 +296,8 @@ CHECKS = [
     no_bound_on_the_rate_is_passed,
     queues_keep_their_buffer_and_deadline,
     no_bound_on_the_delay_is_passed,
+    no_bound_on_fairness_is_passed,
+    guarantees_are_counted,
     nothing_is_undefined_without_a_cause,
     the_same_seed_gives_the_same_result,
     a_stored_run_repeats,
