@@ -55,7 +55,7 @@ def guarantees() -> str:
         scenario = ofdma.load_scenario("urban-cell", keys | {key: promised})
         bound, (mean, mbps, _) = ofdma.fairness_bound(scenario), play(scenario, proportional_fair)
         least = mbps.min() if key.startswith("users") else mbps[EDGE_USER]
-        share = "infeasible" if bound.infeasible else f"{mean / bound.bound_mbps:.3f}"
+        share = "infeasible" if bound.infeasible else f"{mean / bound.bound_mbps:.2f}"
         figures = f"{bound.costs.sum():.2f}", f"{least:.2f}", f"{bound.bound_mbps:.2f}", share
         rows.append((f"`{key} = {promised}`", *figures))
     return table(("guarantee", "cost", "delivered, Mbit/s", "bound, Mbit/s", "share of it"), rows)

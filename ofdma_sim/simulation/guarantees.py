@@ -43,7 +43,10 @@ class GuaranteePrices:
         promised = np.where(self._promised > 0, self._promised, np.inf)
         behind = (self._due(last, backlog) - last.delivered_bits) / promised
         most = np.log1p(_MOST_STAKE * len(promised))
-        self._log_stake = (self._log_stake + behind / self._memory).clip(0, most)
+        # The more of the cell a user holds, the less a higher stake brings, so the longer its step.
+        stakes = np.exp(self._log_stake)
+        step = np.minimum(1 + stakes / np.maximum(stakes.sum() - stakes, 1), 10) / self._memory
+        self._log_stake = (self._log_stake + step * behind).clip(0, most)
         self._mean_bits = self._mean_bits + (last.delivered_bits - self._mean_bits) / self._memory
         self._memory = np.minimum(self._memory + _GROWTH, _LONGEST_MEMORY)
         mean_rate = np.maximum(self._mean_bits / self._block_bits, LEAST_RATE)
