@@ -55,7 +55,7 @@ def allocation_grid(
     ax.add_collection(LineCollection(links, colors=colours, linewidths=min(1, 48 / first.size)))
 
     if numbered := allocation.relay.max() > 0 and first.size <= _MAX_NUMBERED:
-        for k in np.flatnonzero(allocation.relay >= 0):
+        for k in np.flatnonzero(allocation.relay >= 0).tolist():
             ax.text(k, -_GAP - 1.17, str(allocation.relay[k]), ha="center", size=6, color=INK)
 
     ax.set(xlim=(-0.7, first.size - 0.3), ylim=(-_GAP - 1.2, _GAP + 1.7))

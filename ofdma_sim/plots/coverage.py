@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm, Normalize
@@ -57,9 +58,9 @@ def throughput_distribution(result: Any, ax: Axes | None = None) -> Axes:
     if not curves:
         return say(ax, "No users' throughputs were kept")
     for users, style in curves:
-        ax.ecdf(users.mbps, **style | {"marker": ""})
+        ax.ecdf(users.mbps, **dict(style, marker=""))
         marks = np.percentile(users.mbps, [*_MARKED.values()]), np.divide([*_MARKED.values()], 100)
-        ax.plot(*marks, **style | {"linestyle": "", "markersize": 6, "clip_on": False})
+        ax.plot(*marks, **dict(style, linestyle="", markersize=6, clip_on=False))
     for name, percent in _MARKED.items():
         ax.axhline(percent / 100, color=FAINT, linewidth=0.6, zorder=1)
         text = f"{name}: {np.percentile(users.mbps, percent):.3g}" if len(curves) == 1 else name
@@ -86,7 +87,7 @@ def throughput_by_distance(result: Any, ax: Axes | None = None) -> Axes:
         order = np.argsort(distance_m)
         dots = order[:: -(-order.size * len(curves) // _MAX_DOTS)]
         faint = {"alpha": 0.45, "markersize": 3.5, "markeredgewidth": 0} if order.size > 20 else {}
-        ax.plot(distance_m[dots], mbps[dots], **style | faint | {"linestyle": ""})
+        ax.plot(distance_m[dots], mbps[dots], **dict(style, linestyle="", **faint))
         if (count := min(order.size // _USERS_IN_A_BIN, _MAX_BINS)) > 2:
             bins = np.array_split(order, count)
             medians = ([np.median(each[users]) for users in bins] for each in (distance_m, mbps))
@@ -119,7 +120,7 @@ def cell_map(result: Any, ax: Axes | None = None, *, row: int = 0) -> Axes:
     if not (users := [user for user in users if not np.isnan(_column([user], "x_m")[0])]):
         return say(ax, "No users' places were kept")
     ax.plot(0, 0, "^", color=INK, markersize=9, label="source", zorder=4)
-    white = {"color": INK, "markerfacecolor": "white", "zorder": 4}
+    white: dict[str, Any] = {"color": INK, "markerfacecolor": "white", "zorder": 4}
     ax.plot(*(_column(relays, axis) for axis in ("x_m", "y_m")), "s", label="relay", **white)
     neighbours = result.scenario.neighbours
     if varied.get("neighbours.rings", neighbours.rings):
@@ -158,13 +159,15 @@ def _join_to_relays(ax: Axes, users: list[dict[str, Any]], relays: list[dict[str
 
 
 def _draw_users(ax: Axes, users: list[dict[str, Any]], all_mbps: np.ndarray) -> None:
-    """A starved user has the lowest colour, also on a logarithmic scale."""
-    most, positive = all_mbps.max() or 1, all_mbps[all_mbps > 0]
+    """A starved user has the lowest colour on any scale, and one of the warm-up alone is grey."""
+    most, positive = all_mbps.max(initial=0) or 1, all_mbps[all_mbps > 0]
     least = max(all_mbps.min(), most / 10**_MOST_DECADES) if is_wide(positive) else 0
     norm = LogNorm(least, most) if least else Normalize(0, most)
-    mbps, size = np.maximum([_mbps(user) for user in users], least), 3000 / len(users)
+    mbps, size = np.array(list(map(_mbps, users)), float).clip(least), 1200 / len(users)
     x, y = _column(users, "x_m"), _column(users, "y_m")
-    dots = ax.scatter(x, y, np.clip(size, 6, 36), mbps, norm=norm, linewidths=0, zorder=3)
+    colours = colormaps["viridis"].with_extremes(bad=FAINT)
+    style: dict[str, Any] = {"cmap": colours, "plotnonfinite": True, "linewidths": 0, "zorder": 3}
+    dots = ax.scatter(x, y, np.clip(size, 6, 36), mbps, norm=norm, **style)
     figure: Any = ax.figure
     if figure.get_layout_engine() is None:  # nothing else would make room for the colours
         left, bottom, width, height = ax.get_position(original=True).bounds
@@ -179,7 +182,8 @@ def _draw_users(ax: Axes, users: list[dict[str, Any]], all_mbps: np.ndarray) -> 
 def _curves(result: Any, ax: Axes) -> tuple[list[tuple[_Users, dict[str, Any]]], list[Line2D]]:
     """The users of each curve with its style, and the entries of the legend."""
     if isinstance(result, Result):
-        pools, styles, handles = [result.summary["users"]], [line_style(0, marked=True)], []
+        pools, styles = [result.summary["users"]], [line_style(0, marked=True)]
+        handles: list[Line2D] = []
     else:
         from .studies import styles_of_rows  # it needs pandas, which a run does not
 

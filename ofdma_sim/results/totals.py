@@ -76,7 +76,7 @@ class Sums:
 
     def place_m(self, axis: int) -> float | None:
         """The user's x or y, where it was last present."""
-        return self.if_placed(self._totals.user_places[axis, self._user])
+        return self.if_placed(self._totals.user_places[axis, self._users].item())
 
     def if_placed(self, metres: float | None) -> float | None:
         """Nobody has a place where the channels are replayed."""

@@ -173,3 +173,13 @@ def test_one_flag_may_take_several_controllers_or_keys(cli):
     vary = ("--vary", "users.count=1,2", "system.power_db=0", "-c", "bp1", "bp2", "--out", "o")
     swept = json.loads(cli("sweep", *short, *vary).out)
     assert (swept["varied"], swept["runs"]) == (["users.count", "system.power_db"], 4)
+
+
+def test_the_channels_of_several_relays_are_exported_and_solved(cli):
+    keys = ("--set", "relay.count=3", "--set", "blocks=2", "--set", "users.weight_range=[1,1]")
+    assert cli("run", "paper", *keys, "--no-figure", "--export-channels", "h.npz").status == 0
+    solved = json.loads(cli("solve", "h.npz", "--json", "--out", "a.csv").out)
+    ran, rows = ofdma.load_result("results/paper"), pd.read_csv("a.csv")
+    assert solved["relays"] == 3
+    assert solved["mean_wsr"] == pytest.approx(ran.summary["mean_wsr"], rel=1e-3)
+    assert (rows.relay >= 0).sum() == (rows.partner >= 0).sum() > 0

@@ -67,6 +67,13 @@ def test_a_users_place_is_its_last_and_its_distance_the_mean_while_present(monke
     assert len(plots.cell_map(result).collections[-1].get_offsets()) == 4
 
 
+def test_users_of_the_warm_up_alone_are_on_the_map_but_in_no_curve():
+    gone = event(2, user__0__active=False)
+    result = run(blocks=5, warmup_blocks=3, users__count=1, events=[gone])
+    assert plots.cell_map(result).collections[-1].get_array().mask.tolist() == [True]
+    assert not plots.throughput_distribution(result).lines
+
+
 def test_a_study_pools_its_seeds(here):
     vary = {"neighbours.rings": [0, 1]}
     ofdma.sweep(CELL, vary, seeds=2, out="out", workers=1)
