@@ -121,7 +121,13 @@ def cell_map(result: Any, ax: Axes | None = None, *, row: int = 0) -> Axes:
         return say(ax, "No users' places were kept")
     ax.plot(0, 0, "^", color=INK, markersize=9, label="source", zorder=4)
     white: dict[str, Any] = {"color": INK, "markerfacecolor": "white", "zorder": 4}
-    ax.plot(*(_column(relays, axis) for axis in ("x_m", "y_m")), "s", label="relay", **white)
+    ax.plot(
+        *(_column(relays, axis) for axis in ("x_m", "y_m")),
+        "s",
+        markersize=7,
+        label="relay",
+        **white,
+    )
     neighbours = result.scenario.neighbours
     if varied.get("neighbours.rings", neighbours.rings):
         sites = hexagonal_sites(1, varied.get("neighbours.distance_m", neighbours.distance_m))
@@ -143,8 +149,10 @@ def _draw_tracks(ax: Axes, result: Result) -> tuple[list[dict[str, Any]], list[d
         users.append({"x_m": x[-1], "y_m": y[-1]} | result.summary["users"][user])
         if few:
             ax.annotate(str(user), (x[-1], y[-1]), (4, 4), textcoords="offset points", size=7)
-    for x, y in of_relays:
+    for relay, (x, y) in enumerate(of_relays):
         ax.plot(x, y, color=FAINT, linewidth=1)
+        if len(of_relays) > 1:
+            ax.text(x[-1], y[-1], str(relay), size=5, ha="center", va="center_baseline", zorder=5)
     return users, [{"relay": n, "x_m": x[-1], "y_m": y[-1]} for n, (x, y) in enumerate(of_relays)]
 
 
