@@ -58,9 +58,9 @@ def throughput_distribution(result: Any, ax: Axes | None = None) -> Axes:
     if not curves:
         return say(ax, "No users' throughputs were kept")
     for users, style in curves:
-        ax.ecdf(users.mbps, **dict(style, marker=""))
+        ax.ecdf(users.mbps, **style).set_marker("")
         marks = np.percentile(users.mbps, [*_MARKED.values()]), np.divide([*_MARKED.values()], 100)
-        ax.plot(*marks, **dict(style, linestyle="", markersize=6, clip_on=False))
+        ax.plot(*marks, **style)[0].set(linestyle="", markersize=6, clip_on=False)
     for name, percent in _MARKED.items():
         ax.axhline(percent / 100, color=FAINT, linewidth=0.6, zorder=1)
         text = f"{name}: {np.percentile(users.mbps, percent):.3g}" if len(curves) == 1 else name
@@ -87,7 +87,7 @@ def throughput_by_distance(result: Any, ax: Axes | None = None) -> Axes:
         order = np.argsort(distance_m)
         dots = order[:: -(-order.size * len(curves) // _MAX_DOTS)]
         faint = {"alpha": 0.45, "markersize": 3.5, "markeredgewidth": 0} if order.size > 20 else {}
-        ax.plot(distance_m[dots], mbps[dots], **dict(style, linestyle="", **faint))
+        ax.plot(distance_m[dots], mbps[dots], **style)[0].set(linestyle="", **faint)
         if (count := min(order.size // _USERS_IN_A_BIN, _MAX_BINS)) > 2:
             bins = np.array_split(order, count)
             medians = ([np.median(each[users]) for users in bins] for each in (distance_m, mbps))
