@@ -286,6 +286,14 @@ def test_axes_of_length_one_may_come_and_go(save, sizes, sr, su):
     assert_holds(load_trace(save(variables), "block,user,subcarrier"), h)
 
 
+def test_every_format_holds_several_relays(save):
+    h = np.random.default_rng(0).normal(size=(3, 5, 4, 2, 3, 2)) @ [1, 1j]
+    h = {"h_sr": h[0, :, :, 0], "h_su": h[1, :, 0], "h_ru": h[2]}
+    assert_holds(load_trace(save(h)), h)
+    turned = {name: h[name].T for name in h} | {"axes": "subcarrier,user,relay,block"}
+    assert_holds(load_trace(save(turned)), h)
+
+
 def test_one_block_may_have_a_column_for_each_user(save):
     h = channels(1, 2, 3)
     assert_holds(load_trace(save({name: h[name][0].T for name in h})), h)

@@ -7,7 +7,7 @@ import pickle
 import numpy as np
 import pytest
 import scipy.io
-from running import scenario
+from running import event, scenario
 
 import ofdma_sim as ofdma
 from ofdma_sim import InputError, Trace, load_trace
@@ -178,6 +178,23 @@ def test_a_trace_sets_the_number_of_relays():
     assert scenario(scenario(channel__trace=several), channel__trace=one).relay.count == 1
     with pytest.warns(UserWarning, match="relay.count.*channel.trace sets it to 2"):
         assert scenario(channel__trace=several, relay__count=3).relay.count == 2
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat", ".csv"])
+def test_an_export_replays_to_the_same_result(here, suffix):
+    def by_best_relay(seen):
+        each = np.arange(6)
+        users, powers = each % 3, np.full((3, 6), seen.power / 20)
+        relay = np.minimum(seen.gains.sr, seen.gains.ru[:, users, each]).argmax(axis=0)
+        return ofdma.Allocation(each, users, users, *powers, relay=relay)
+
+    keys = {"blocks": 4, "users__count": 3, "system__subcarriers": 6, "controller": by_best_relay}
+    keys["events"] = [event(2, relay__0__blockage_db=40)]
+    first = ofdma.simulate(scenario(**keys, relay__count=3), export_channels=f"h{suffix}")
+    again = ofdma.simulate(scenario(**keys, channel__trace=f"h{suffix}"))
+    assert set(first.users.relay) >= {0, 1, 2}
+    assert again.users.equals(first.users) and again.relays.equals(first.relays)
+    assert again.blocks.drop(columns="wsr_bound").equals(first.blocks.drop(columns="wsr_bound"))
 
 
 def test_a_file_that_changed_to_as_many_links_is_noticed(here):
