@@ -1,4 +1,7 @@
-"""The allocation environment's actions. Each keeps to the protocol and the limits in force."""
+"""The allocation environment's actions. Each keeps to the protocol and the limits in force.
+
+None names a relay: where there are several, each pair gets the best for it.
+"""
 
 from typing import Any
 
@@ -6,8 +9,9 @@ import numpy as np
 from gymnasium.spaces import Box, MultiDiscrete
 from numpy.typing import ArrayLike, NDArray
 
-from ofdma_sim import Allocation, InputError, Observation, Scenario
+from ofdma_sim import Allocation, Gains, InputError, Observation, Scenario
 from ofdma_sim.control.observation import fill_observed, within_limits
+from ofdma_sim.control.schedulers import rate_caps
 from ofdma_sim.model.allocation import (
     PARTNER,
     RELAY,
@@ -18,12 +22,16 @@ from ofdma_sim.model.allocation import (
     USER_SLOT2,
     USERS,
     indices_of,
+    links_in_use,
     powers_of,
     wrap_allocation,
 )
 from ofdma_sim.model.checks import real_array
-from ofdma_sim.model.pair_gain import second_hop
+from ofdma_sim.model.gains import layout_of, links_of
+from ofdma_sim.model.links import rows_of, stack_links
+from ofdma_sim.model.pair_gain import pair_gain, second_hop
 from ofdma_sim.model.protocols import ONE_USER, PAIRS_ACROSS, PROTOCOLS, RELAYS, traits_of
+from ofdma_sim.model.score import codeword_snrs
 from ofdma_sim.support.arrays import Floats, Ints
 from ofdma_sim.support.jit import kernel
 
@@ -56,7 +64,8 @@ class Scores:
             table[users : 2 * users] = np.maximum(table[:users], table[users : 2 * users])
         # Any order of the pairs would do. By the first hop's gain, it is one that can be learned.
         first = np.flatnonzero(allocation.partner >= 0)
-        first = first[np.argsort(observation.gains.sr[first], kind="stable")]
+        links = links_in_use(links_of(observation.gains), layout_of(observation.gains), allocation)
+        first = first[links[rows_of(links).sr, first].argsort(kind="stable")]
         second, ranks = allocation.partner[first], np.linspace(0, 1, first.size)
         relayed, first_rank, second_rank = table[2 * users : 2 * users + 3]
         relayed[second], first_rank[first], second_rank[second] = 1.0, ranks, ranks
@@ -94,7 +103,8 @@ class ScoresAndPowers(Scores):
         if not PROTOCOLS[observation.protocol].beamforms:
             shares[SOURCE_SLOT2, relayed] = 0.0
         powers = shares * (observation.power / max(shares.sum(), 1.0))
-        return within_limits(observation, wrap_allocation(indices, powers))
+        relay = _best_relays(observation.gains, indices, powers)
+        return within_limits(observation, wrap_allocation(indices, powers, relay))
 
     def encode(self, allocation: Allocation, observation: Observation) -> NDArray[np.float32]:
         action, powers = super().encode(allocation, observation), powers_of(allocation)
@@ -110,8 +120,8 @@ class ScoresAndPowers(Scores):
 class Choices:
     """One integer per subcarrier: u serves user u directly, and U + u through the relay.
 
-    The relayed subcarriers are paired among themselves, the strongest first hop with the
-    strongest weighted second hop. Powers are water-filled.
+    The relayed subcarriers that have the same best relay are paired among themselves, the
+    strongest first hop with the strongest weighted second hop. Powers are water-filled.
     """
 
     per_user, per_column = 2, 0
@@ -128,23 +138,18 @@ class Choices:
         relayed, chosen = np.divmod(choices.astype(np.int64), users)
         first = second = np.flatnonzero(relayed if PROTOCOLS[observation.protocol].relays else ())
         if PROTOCOLS[observation.protocol].pairs_across:
-            served = chosen[second]
-            hop = (
-                observation.weights[served]
-                * second_hop(gains, observation.protocol)[served, second]
-            )
-            first = first[gains.sr[first].argsort(kind="stable")]
-            second = second[hop.argsort(kind="stable")]
+            first, second = self._pair(second, chosen[second], observation)
         indices = np.array([np.full(subcarriers, -1), chosen, chosen])
         indices[PARTNER, first], indices[USER_SLOT1, first] = second, chosen[second]
         return fill_observed(observation, indices)
 
     def masks(self, observation: Observation) -> NDArray[np.bool_]:
-        """[K, 2U], flattened: the users with data, and through the relay only if it can send."""
-        gains, waiting = observation.gains, observation.active & (observation.queue_bits > 0)
+        """[K, 2U], flattened: the users with data, and through the relay only if one can send."""
+        gains, waiting = observation.gains, observation.active & (rate_caps(observation) > 0)
         direct = waiting if waiting.any() else ~waiting  # some choice must remain
-        relays = PROTOCOLS[observation.protocol].relays and gains.sr.any()
-        return np.tile(np.append(direct, direct & relays & gains.ru.any(axis=1)), gains.subcarriers)
+        sr, _, ru = layout_of(gains).by_relay(links_of(gains))
+        reached = ru[sr.any(axis=1)].any(axis=(0, 2)) & PROTOCOLS[observation.protocol].relays
+        return np.tile(np.append(direct, direct & reached), gains.subcarriers)
 
     def encode(self, allocation: Allocation, observation: Observation) -> Ints:
         """A subcarrier is relayed if either of its slots is. The pairing cannot be expressed."""
@@ -152,6 +157,31 @@ class Choices:
         relayed = partner >= 0
         relayed[partner[partner >= 0]] = True
         return np.where(second >= 0, second, first.clip(0)) + relayed * len(observation.weights)
+
+    def _pair(self, relayed: Ints, served: Ints, observation: Observation) -> tuple[Ints, Ints]:
+        """The `relayed` subcarriers in the order of their first hops, and of their second."""
+        gains = observation.gains
+        sr = np.atleast_2d(gains.sr[..., relayed])  # [R, pairs]
+        hop = np.atleast_2d(second_hop(gains, observation.protocol)[..., served, relayed])
+        relay = np.zeros(relayed.size, np.int64)
+        if gains.relays > 1:
+            relay = pair_gain(sr, gains.su[served, relayed], hop).argmax(axis=0)
+        best = relay, np.arange(relayed.size)
+        keys = sr[best], observation.weights[served] * hop[best]
+        return relayed[np.lexsort((keys[0], relay))], relayed[np.lexsort((keys[1], relay))]
+
+
+def _best_relays(gains: Gains, indices: Ints, powers: Floats) -> Ints | None:
+    """For each second-slot subcarrier, the relay that gives its pair the most SNR at `powers`."""
+    if gains.relays == 1:
+        return None
+    snrs = []
+    for sr, ru in zip(gains.sr, gains.ru, strict=True):
+        links = stack_links(sr, gains.su, ru)
+        snrs.append(codeword_snrs(links, rows_of(links), indices, powers)[SLOT1])
+    relay, paired = np.full(gains.subcarriers, -1), indices[PARTNER] >= 0
+    relay[indices[PARTNER, paired]] = np.argmax(snrs, axis=0)[paired]
+    return relay
 
 
 @kernel

@@ -102,4 +102,5 @@ def _sizes(scenario: Scenario) -> Iterator[tuple[str, int]]:
     """What the spaces and `spec.max_episode_steps` rest on."""
     yield "blocks", scenario.blocks
     yield "users.count", scenario.users.count
+    yield "relay.count", scenario.relay.count
     yield "system.subcarriers", scenario.system.subcarriers

@@ -102,9 +102,9 @@ def learned(observation: Observation) -> Allocation:
     # It was trained on a shared budget, of which the relay's is one of three transmissions. A relay
     # that may spend less than that third is shown to it as one with weaker links.
     seen, limit = observation, observation.relay_limit
-    if limit is not None and 3 * limit < seen.power:
-        gains = seen.gains
-        seen = replace(seen, gains=Gains(gains.sr, gains.su, gains.ru * 3 * limit / seen.power))
+    if limit is not None and 3 * np.min(limit) < seen.power:
+        gains, shares = seen.gains, np.minimum(3 * np.array(limit) / seen.power, 1)
+        seen = replace(seen, gains=Gains(gains.sr, gains.su, gains.ru * shares[..., None, None]))
     return Scores().decode(_shipped("learned").action(seen), observation)
 
 

@@ -26,7 +26,7 @@ from ofdma_sim import (
 from ofdma_sim.control.observation import constraints_of
 from ofdma_sim.model.checks import checked_weights
 from ofdma_sim.model.feasibility import violation
-from ofdma_sim.model.links import rows_of
+from ofdma_sim.model.gains import layout_of
 from ofdma_sim.scenario.advice import seeds_can_differ
 from ofdma_sim.scenario.load import ScenarioLike, with_seed
 from ofdma_sim.scenario.schema import MAX_SEED
@@ -255,7 +255,7 @@ class BlockEnv(gymnasium.Env):
         if not isinstance(allocation, Allocation):
             raise InputError(f"Only an Allocation can be encoded, not {allocation!r:.60}.")
         seen = self.seen
-        if rule := violation(allocation, rows_of(seen.channel), constraints_of(seen)):
+        if rule := violation(allocation, layout_of(seen.gains), constraints_of(seen)):
             raise InputError(f"The allocation is infeasible. {rule}")
         return allocation
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ofdma_sim import Observation
 from ofdma_sim.control.schedulers import rates_alone
-from ofdma_sim.model.links import KINDS, rows_of
+from ofdma_sim.model.gains import layout_of
 
 _TINY = 1e-300
 _LEAST_RATE = 1e-4
@@ -30,16 +30,16 @@ class Acks:
 
 
 class Uncertainty:
-    """The share of each of a user's links' expected power that is error, in bels."""
+    """The share of error in the expected power of a user's links, in bels. Relays are pooled."""
 
     parts: ClassVar = ("sr_error", "su_error", "ru_error")
 
     def __call__(self, observation: Observation) -> Any:
-        error = observation.error_variance.sum(axis=1)
-        known = np.square(np.abs(observation.channel)).sum(axis=1)
-        shares = np.log10(error / (known + error + _TINY) + _TINY)
-        rows = rows_of(observation.channel)
-        return [np.full(rows.users, shares[rows.where(kind)]) for kind in KINDS]
+        both = np.array([observation.error_variance, np.square(np.abs(observation.channel))])
+        sr, su, ru = layout_of(observation.gains).by_relay(both.sum(axis=2, keepdims=True))
+        links = np.broadcast_arrays(sr.sum(axis=1)[:, None], su, ru.sum(axis=1))
+        error, known = np.stack(links, axis=1)[..., 0]
+        return np.log10(error / (known + error + _TINY) + _TINY)
 
 
 class Trends:
@@ -103,6 +103,15 @@ class _Trend:
         )
 
 
+class Retransmissions:
+    """The bits that are known to have failed, and wait for HARQ to send them again."""
+
+    parts: ClassVar = ("retransmission",)
+
+    def __call__(self, observation: Observation) -> Any:
+        return (np.log10(1 + observation.retransmission_bits / observation.block_bits),)
+
+
 class Report:
     """The complex report or prediction with its error variance, at the SNR of equal power."""
 
@@ -125,5 +134,6 @@ USER_EXTRAS: dict[str, Callable[[], Any]] = {
     "acks": Acks,
     "uncertainty": Uncertainty,
     "trends": Trends,
+    "harq": Retransmissions,
 }
 EXTRAS = USER_EXTRAS | {"channel": Report}

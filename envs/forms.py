@@ -7,6 +7,9 @@ from typing import Any, Literal, NamedTuple, Protocol
 from gymnasium import Space
 
 from ofdma_sim import InputError, Observation, Scenario
+from ofdma_sim.model.gains import layout_of
+from ofdma_sim.model.links import LinkRows, link_rows
+from ofdma_sim.scenario.schema import rows_in
 from ofdma_sim.support.errors import suggest
 
 from .actions import Choices, Scores, ScoresAndPowers
@@ -33,6 +36,7 @@ _OBSERVATIONS = ("flat", "dict")
 # An attribute of both spaces, which a model's file keeps. Their shapes would not do: "corrections"
 # and "capped-weights" have the same, and a model run with the wrong one would give no sign of it.
 _LABEL = "_ofdma_forms"
+_ANY_SIZE = "Only a policy file of the shared or the per-user network runs at any size."
 
 
 class ObservationForm(Protocol):
@@ -81,7 +85,8 @@ class Forms:
 
     def spaces(self, scenario: Scenario) -> tuple[Space, Space]:
         """Both spaces, labelled."""
-        label = (self._options, scenario.users.count, scenario.system.subcarriers)
+        rows = rows_in(scenario)
+        label = (self._options, rows.users, rows.subcarriers, rows.relays)
         spaces = []
         for form in (self.observation, self.action):
             if not isinstance(space := form.space(scenario), Space):
@@ -105,19 +110,21 @@ class Origin(NamedTuple):
     """The environment that a pair of spaces came from."""
 
     forms: Forms
-    users: int
-    subcarriers: int
+    rows: LinkRows
 
     def check_size(self, observation: Observation) -> None:
         """For a network of fixed size. Scheduling does not show the subcarriers one by one."""
-        forms, users = self.forms, observation.gains.users
-        subcarriers = observation.gains.subcarriers
+        forms, own, given = self.forms, self.rows, layout_of(observation.gains)
         any_band = forms.kind == "scheduling" and forms.built_in and not forms.features.has_report
-        if users != self.users or not (any_band or subcarriers == self.subcarriers):
+        if given.users != own.users or not (any_band or given.subcarriers == own.subcarriers):
             raise InputError(
-                f"The agent is for {self.users} users and {self.subcarriers} subcarriers, but the "
-                f"scenario has {users} and {subcarriers}. Only a policy file of the shared or the "
-                "per-user network runs at any size."
+                f"The agent is for {own.users} users and {own.subcarriers} subcarriers, but the "
+                f"scenario has {given.users} and {given.subcarriers}. {_ANY_SIZE}"
+            )
+        if given.relays != own.relays:
+            raise InputError(
+                f"The agent is for relay.count = {own.relays}, but the scenario has "
+                f"{given.relays}. {_ANY_SIZE}"
             )
 
 
@@ -126,8 +133,8 @@ def origin_of(holder: object) -> Origin | None:
     spaces = [getattr(holder, name, None) for name in ("observation_space", "action_space")]
     if not all(hasattr(space, _LABEL) for space in spaces):
         return None
-    options, users, subcarriers = getattr(spaces[1], _LABEL)
-    return Origin(Forms(*options), users, subcarriers)
+    options, *sizes = getattr(spaces[1], _LABEL)  # without the relays in older files
+    return Origin(Forms(*options), link_rows(*sizes))
 
 
 def _with_methods(option: str, form: Any, method: str) -> Any:

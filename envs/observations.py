@@ -9,9 +9,10 @@ from gymnasium.spaces import Box, Dict
 from numpy.typing import NDArray
 
 from ofdma_sim import InputError, Observation, Scenario
-from ofdma_sim.model.gains import links_of
-from ofdma_sim.model.links import link_rows, rows_of
+from ofdma_sim.model.gains import layout_of, links_of
+from ofdma_sim.model.links import LinkRows
 from ofdma_sim.model.protocols import BEAMFORMS, PAIRS_ACROSS, RELAYS, traits_of
+from ofdma_sim.scenario.schema import rows_in
 from ofdma_sim.support.arrays import Floats
 from ofdma_sim.support.errors import suggest
 from ofdma_sim.support.jit import kernel
@@ -48,28 +49,27 @@ class Features:
         self.user_rows = USER_ROWS + sum(len(extra.parts) for extra in self._of_users)
         self.has_report = bool(self._of_links)
 
-    def shapes(self, users: int, subcarriers: int) -> Shapes:
-        """Of the parts, in their order."""
-        band = () if self._wideband else (subcarriers,)
-        rows = (*USER_PARTS, *(name for extra in self._of_users for name in extra.parts))
+    def shapes(self, rows: LinkRows) -> Shapes:
+        """Of the parts, in their order. A single relay has no axis."""
+        users, band = rows.users, () if self._wideband else (rows.subcarriers,)
+        relays = (rows.relays,) if rows.relays > 1 else ()
+        of_users = (*USER_PARTS, *(name for extra in self._of_users for name in extra.parts))
         links = (name for extra in self._of_links for name in extra.parts)
         return (
-            {"sr": band or (1,), "su": (users, *band), "ru": (users, *band)}
-            | dict.fromkeys(rows, (users,))
+            {"sr": (*relays, *band) or (1,), "su": (users, *band), "ru": (*relays, users, *band)}
+            | dict.fromkeys(of_users, (users,))
             | {"protocol": (3,), "csi_age": (1,)}
-            | dict.fromkeys(links, link_rows(users, subcarriers).shape)
+            | dict.fromkeys(links, rows.shape)
         )
 
-    def size(self, users: int, subcarriers: int) -> int:
-        return sum(map(math.prod, self.shapes(users, subcarriers).values()))
+    def size(self, rows: LinkRows) -> int:
+        return sum(map(math.prod, self.shapes(rows).values()))
 
     def space(self, scenario: Scenario) -> Box:
-        size = self.size(scenario.users.count, scenario.system.subcarriers)
-        return Box(_LOW, _HIGH, (size,), np.float32)
+        return Box(_LOW, _HIGH, (self.size(rows_in(scenario)),), np.float32)
 
     def encode(self, observation: Observation) -> Vector:
-        links = links_of(observation.gains)
-        rows = rows_of(links)
+        links, rows = links_of(observation.gains), layout_of(observation.gains)
         gains = len(links) if self._wideband else links.size
         features = np.empty(gains + USER_ROWS * rows.users + SYSTEM_ENTRIES, np.float32)
         _describe(
@@ -96,12 +96,12 @@ class Features:
         ]
         return np.concatenate(parts, axis=None).clip(_LOW, _HIGH).astype(np.float32)
 
-    def could_be(self, batch: Any, users: int, subcarriers: int) -> bool:
+    def could_be(self, batch: Any, rows: LinkRows) -> bool:
         """Whether the first of a batch, flat or by name, could be ours. Rescaling shows."""
         if isinstance(batch, dict):
             parts = {name: part[0] for name, part in batch.items()}
         else:
-            parts = _split(batch[0], self.shapes(users, subcarriers))
+            parts = _split(batch[0], self.shapes(rows))
         flags = np.concatenate([parts["active"], parts["protocol"], [parts["weights"].max()]])
         return bool(np.isin(flags, (0, 1)).all() and (parts["weights"] <= parts["active"]).all())
 
@@ -113,11 +113,11 @@ class NamedFeatures:
         self._features = features
 
     def space(self, scenario: Scenario) -> Dict:
-        shapes = self._features.shapes(scenario.users.count, scenario.system.subcarriers)
+        shapes = self._features.shapes(rows_in(scenario))
         return Dict([(name, Box(_LOW, _HIGH, shape, np.float32)) for name, shape in shapes.items()])
 
     def encode(self, observation: Observation) -> dict[str, Vector]:
-        shapes = self._features.shapes(observation.gains.users, observation.gains.subcarriers)
+        shapes = self._features.shapes(layout_of(observation.gains))
         return _split(self._features.encode(observation), shapes)
 
 

@@ -49,7 +49,8 @@ class Renderer:
             title = f"{simulation.scenario.name}: block {shown.block}, WSR {shown.wsr:.3g}"
             title += "" if shown.wsr_bound is None else f" of at most {shown.wsr_bound:.3g}"
         self._figure.suptitle(title, parse_math=False)
-        self._map(self._axes["m"], shown, replayed=bool(simulation.scenario.channel.trace))
+        replayed = bool(simulation.scenario.channel.trace)
+        self._map(self._axes["m"], shown, observation.gains.relays, replayed)
         self._queues(self._axes["q"], observation.queue_bits)
         users, unit = observation.gains.users, simulation.scenario.system.subcarriers_per_unit
         allocation_grid(allocation, users, self._axes["g"], subcarriers_per_unit=unit)
@@ -74,7 +75,7 @@ class Renderer:
 
             plt.close(self._figure)
 
-    def _map(self, ax: Axes, outcome: Outcome, replayed: bool) -> None:
+    def _map(self, ax: Axes, outcome: Outcome, relays: int, replayed: bool) -> None:
         prepared(ax, "x (m)", "y (m)")
         if replayed:
             say(ax, "No places: the channels are replayed")
@@ -82,9 +83,12 @@ class Renderer:
         points = np.column_stack([places_of(outcome).real, places_of(outcome).imag])
         present = np.flatnonzero(presence_of(outcome))
         ax.plot(0, 0, "^", color=INK, markersize=9, label="source")
-        ax.plot(*points[0], "s", color=INK, markerfacecolor="white", markersize=8, label="relay")
+        x, y = points[:relays].T
+        ax.plot(x, y, "s", color=INK, markerfacecolor="white", markersize=8, label="relay")
+        for relay in range(relays) if relays > 1 else ():  # as the grid below numbers them
+            ax.annotate(str(relay), points[relay], (6, -3), textcoords="offset points", color=INK)
         colours = [user_colour(user) for user in present.tolist()]
-        x, y = points[1 + present].T
+        x, y = points[relays + present].T
         ax.scatter(x, y, c=colours, edgecolors="white", zorder=3)
         so_far = np.vstack([points, self._corners])
         self._corners = np.array([so_far.min(axis=0), so_far.max(axis=0)])

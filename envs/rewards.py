@@ -13,7 +13,7 @@ from ofdma_sim.support.errors import suggest
 RewardLike = Mapping[str, float] | Callable[[Observation, Allocation, Outcome], object]
 
 _LEAST_RATE = 0.01  # bits per OFDM symbol; keeps a starved user's logarithm finite
-_NAMES = ("wsr", "regret", "backlog", "drops", "fairness", "power", "delay_cost")
+_NAMES = ("wsr", "regret", "backlog", "drops", "lost_packets", "fairness", "power", "delay_cost")
 
 
 class Reward:
@@ -51,6 +51,8 @@ class Reward:
                 return -outcome.queued_bits.sum() / (seen.block_bits * subcarriers)
             case "drops":
                 return -outcome.dropped_bits.sum() / (seen.block_bits * subcarriers)
+            case "lost_packets":
+                return -outcome.lost_packets.sum()
             case "fairness":  # the proportional-fair utility, as a mean over the users present
                 utilities = np.log(seen.average_rate[seen.active] + _LEAST_RATE)
                 return utilities.mean() if utilities.size else 0.0

@@ -18,9 +18,10 @@ from ofdma_sim.model.allocation import (
     SOURCE_SLOT2,
     USERS,
     indices_of,
+    links_in_use,
     powers_of,
 )
-from ofdma_sim.model.gains import links_of
+from ofdma_sim.model.gains import layout_of, links_of
 from ofdma_sim.model.links import rows_of
 from ofdma_sim.model.score import codeword_snrs
 from ofdma_sim.support.arrays import Floats
@@ -114,7 +115,7 @@ def weights_behind(allocation: Allocation, observation: Observation) -> Floats:
     user's weight. Under a rate table or a limit on each transmitter, that holds only roughly.
     """
     indices, powers = indices_of(allocation), powers_of(allocation)
-    links = links_of(observation.gains)
+    links = links_in_use(links_of(observation.gains), layout_of(observation.gains), allocation)
     snr = codeword_snrs(links, rows_of(links), indices, powers)
     spent = np.empty(snr.shape)
     spent[SLOT1], spent[SLOT2] = powers[SOURCE_SLOT1], powers[SOURCE_SLOT2] + powers[RELAY]

@@ -195,7 +195,7 @@ def _check_last_observation(saved: dict[str, Any], origin: Origin, vouched: bool
     had_normaliser = saved.get("_last_original_obs") is not None
     normaliser_gone = had_normaliser and not saved.get("_vec_normalize_env")
     if last is not None and not forms.own_observation:
-        if not forms.features.could_be(last, origin.users, origin.subcarriers):
+        if not forms.features.could_be(last, origin.rows):
             raise _trained_on(_NORMALISER if normaliser_gone else "a wrapper")
     elif normaliser_gone and not vouched:
         warn(

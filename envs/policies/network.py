@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
 
-from ofdma_sim.model.links import KINDS, link_rows
+from ofdma_sim.model.links import KINDS, LinkRows, link_rows
 
 from ..observations import SYSTEM_ENTRIES, USER_PARTS
 
@@ -23,7 +23,7 @@ def cell_inputs(user_rows: int) -> int:
 
 
 def shared_layers(user_rows: int, width: int, per_user: int, per_column: int) -> Shapes:
-    """Inputs and outputs of each layer of `shared`. None depends on K or U."""
+    """Inputs and outputs of each layer of `shared`. None depends on K, U or R."""
     return {
         "cell": (cell_inputs(user_rows), width),
         "own": (width, width),
@@ -35,13 +35,15 @@ def shared_layers(user_rows: int, width: int, per_user: int, per_column: int) ->
     }
 
 
-def shared(xp: ModuleType, weights: Weights, features: Array, users: int) -> tuple[Array, Array]:
+def shared(
+    xp: ModuleType, weights: Weights, features: Array, rows: LinkRows
+) -> tuple[Array, Array]:
     """One small network for every cell (user, subcarrier) of a batch of observations.
 
     A cell also sees a summary of its subcarrier's users, and one of the whole band, so reordering
     users or subcarriers only reorders the outputs: [B, U, K, per_user] and [B, K, per_column].
     """
-    inputs = cells_of(xp, features, users, len(weights["cell_w"]))
+    inputs = cells_of(xp, features, rows, len(weights["cell_w"]))
     cells = _relu(_layer(weights, "cell", inputs))
     best = xp.amax(cells, 1)
     context = _layer(weights, "rivals", xp.concatenate([best, cells.mean(1)], -1))
@@ -51,9 +53,9 @@ def shared(xp: ModuleType, weights: Weights, features: Array, users: int) -> tup
     return _layer(weights, "user_out", cells), _layer(weights, "column_out", columns)
 
 
-def shared_actor(xp: ModuleType, weights: Weights, features: Array, users: int) -> Array:
+def shared_actor(xp: ModuleType, weights: Weights, features: Array, rows: LinkRows) -> Array:
     """`shared`, laid out as the action: as its rows, or as the logits of each choice in turn."""
-    by_user, by_column = shared(xp, weights, features, users)
+    by_user, by_column = shared(xp, weights, features, rows)
     batch = len(features)
     if not by_column.shape[-1]:
         return xp.moveaxis(by_user, 1, 3).reshape(batch, -1)
@@ -66,9 +68,9 @@ def per_user_layers(user_rows: int, width: int, outputs: int) -> Shapes:
     return {"hidden": (inputs, width), "out": (width, outputs), "skip": (inputs, outputs)}
 
 
-def per_user(xp: ModuleType, weights: Weights, features: Array, users: int) -> Array:
+def per_user(xp: ModuleType, weights: Weights, features: Array, rows: LinkRows) -> Array:
     """One hidden layer beside a linear one, for each user of a wideband observation by itself."""
-    inputs = cells_of(xp, features, users, len(weights["skip_w"]))[:, :, 0]
+    inputs = cells_of(xp, features, rows, len(weights["skip_w"]))[:, :, 0]
     hidden = xp.tanh(_layer(weights, "hidden", inputs))
     rows = _layer(weights, "out", hidden) + _layer(weights, "skip", inputs)
     return rows.swapaxes(1, 2).reshape(len(features), -1)
@@ -91,18 +93,29 @@ def _relu(inputs: Array) -> Array:
     return inputs.relu() if hasattr(inputs, "relu") else inputs.clip(0)  # its gradient is faster
 
 
-def cells_of(xp: ModuleType, features: Array, users: int, inputs: int) -> Array:
+def cells_of(xp: ModuleType, features: Array, rows: LinkRows, inputs: int) -> Array:
     """[B, U, K, inputs]: a cell's three gains, its user's entries and the system's."""
-    rows = inputs - cell_inputs(0)
-    batch, rest = len(features), rows * users + SYSTEM_ENTRIES
-    links = link_rows(users, 1)
-    sr, su, ru = links.split(features[:, :-rest].reshape(batch, links.size, -1))
-    of_users = features[:, -rest:-SYSTEM_ENTRIES].reshape(batch, rows, users)
+    batch, rest = len(features), (inputs - cell_inputs(0)) * rows.users + SYSTEM_ENTRIES
+    columns = (features.shape[1] - rest) // rows.shape[0]  # 1 in a wideband observation
+    links = link_rows(rows.users, columns, rows.relays)
+    sr, su, ru = links.by_relay(features[:, :-rest].reshape(batch, *links.shape))
+    sr, ru = _best_relay(xp, sr, ru)
+    of_users = features[:, -rest:-SYSTEM_ENTRIES].reshape(batch, -1, rows.users)
     parts = (
-        sr[:, None, :, None],
+        sr[..., None],
         su[..., None],
         ru[..., None],
         of_users.swapaxes(1, 2)[:, :, None],
         features[:, None, None, -SYSTEM_ENTRIES:],
     )
     return xp.concatenate([xp.broadcast_to(part, (*su.shape, part.shape[3])) for part in parts], -1)
+
+
+def _best_relay(xp: ModuleType, sr: Array, ru: Array) -> tuple[Array, Array]:
+    """Each cell's two hops through the relay whose weaker hop is the strongest there."""
+    first, second = sr[:, 0, None], ru[:, 0]
+    for relay in range(1, sr.shape[1]):
+        hops = sr[:, relay, None], ru[:, relay]
+        better = xp.minimum(*hops) > xp.minimum(first, second)
+        first, second = xp.where(better, hops[0], first), xp.where(better, hops[1], second)
+    return first, second

@@ -7,12 +7,13 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
 from ofdma_sim import InputError, Observation
-from ofdma_sim.support.limits import MAX_SUBCARRIERS, MAX_USERS
+from ofdma_sim.model.links import link_rows
+from ofdma_sim.support.limits import MAX_RELAYS, MAX_SUBCARRIERS, MAX_USERS
 
 from ..forms import ACTIONS, Forms, Kind, Origin
 from .network import Shapes, mlp, per_user, per_user_layers, shared_actor, shared_layers
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _OF_VERSION_1 = {"scores", "scores-and-powers", "choices", "weights"}  # its actions
 
 _ANY_SIZE = {"shared": shared_actor, "per-user": per_user}
@@ -33,34 +34,41 @@ class Header(BaseModel):
     subcarriers: int = Field(ge=1, le=MAX_SUBCARRIERS)
     command: str
     extras: list[str] = []
+    relays: int = Field(default=1, ge=1, le=MAX_RELAYS)
 
     @classmethod
     def of(cls, origin: Origin, network: Any, command: str, squash: bool = False) -> "Header":
         """In the oldest format that can hold it, so that older installations read it."""
-        forms = origin.forms
+        forms, rows = origin
         new = (
             forms.features.extras or network == "per-user" or forms.action_name not in _OF_VERSION_1
         )
         return cls(
-            format_version=2 if new else 1,
+            format_version=3
+            if rows.relays > 1 or "harq" in forms.features.extras
+            else 2
+            if new
+            else 1,
             task=forms.kind,
             action=forms.action_name,
             network=network,
             squash=squash,
-            users=origin.users,
-            subcarriers=origin.subcarriers,
+            users=rows.users,
+            subcarriers=rows.subcarriers,
+            relays=rows.relays,
             command=command,
             extras=list(forms.features.extras),
         )
 
 
 class Policy:
-    """A controller. With the shared or the per-user network it runs at any K and U."""
+    """A controller. With the shared or the per-user network it runs at any K, U and R."""
 
     def __init__(self, header: Header, weights: dict[str, NDArray[np.float32]]) -> None:
         self.header, self.weights = header, weights
         self._forms = Forms(header.task, action=header.action, extras=header.extras)
-        self._origin = Origin(self._forms, header.users, header.subcarriers)
+        rows = link_rows(header.users, header.subcarriers, header.relays)
+        self._origin = Origin(self._forms, rows)
         self._check_weights()
 
     @property
@@ -73,16 +81,16 @@ class Policy:
 
     def action(self, observation: Observation) -> NDArray[Any]:
         """Its most likely action, as the environment takes it."""
-        header, users = self.header, len(observation.weights)
-        if header.network not in _ANY_SIZE:
+        if self.header.network not in _ANY_SIZE:
             self._origin.check_size(observation)
-        return self.act(self._forms.observation.encode(observation), users)
+        gains = observation.gains
+        return self.act(self._forms.observation.encode(observation), gains.users, gains.relays)
 
-    def act(self, features: NDArray[np.float32], users: int) -> NDArray[Any]:
+    def act(self, features: NDArray[np.float32], users: int, relays: int = 1) -> NDArray[Any]:
         """Likewise, from the environment's observation."""
-        header, features = self.header, features[None]
+        header, features, rows = self.header, features[None], link_rows(users, 1, relays)
         if header.network in _ANY_SIZE:
-            output = _ANY_SIZE[header.network](np, self.weights, features, users)[0]
+            output = _ANY_SIZE[header.network](np, self.weights, features, rows)[0]
         else:
             output = mlp(np, self.weights, features, header.network.removesuffix("-mlp"))[0]
         if header.action == "choices":
@@ -128,7 +136,7 @@ class Policy:
             )
         columns = header.subcarriers if header.task == "allocation" else 1
         sizes = [
-            features.size(header.users, header.subcarriers),
+            features.size(self._origin.rows),
             *(widths.get(str(index), 0) for index in range(len(widths) - 1)),
             (action.per_user * header.users + action.per_column) * columns,
         ]

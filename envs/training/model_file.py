@@ -89,7 +89,7 @@ def _check_same_actions(policy: Any, arrays: Policy) -> None:
     trials = np.random.default_rng(0).random((8, *policy.observation_space.shape), np.float32)
     training, theirs = policy.training, policy.predict(trials, deterministic=True)[0]
     policy.set_training_mode(training)
-    ours = [arrays.act(features, arrays.header.users) for features in trials]
+    ours = [arrays.act(features, arrays.header.users, arrays.header.relays) for features in trials]
     if np.isclose(ours, theirs, atol=1e-3).mean() < 0.9:  # rounding may tip a close choice
         raise InputError(f"The model's plain layers do not act as the model does. {_ONLY}")
 

@@ -117,6 +117,7 @@ def usual_gamma(scenario: Scenario, reward_parts: Collection[str], action: str |
     lasting = (
         models != {"full-buffer"}
         or scenario.control.latency_ms
+        or (scenario.link.coding == "ldpc" and scenario.harq.transmissions > 1)
         # Failures move the back-off, unless the action sets it.
         or (scenario.link.target_error_rate is not None and action != _WITH_BACKOFF)
         or "fairness" in reward_parts

@@ -5,6 +5,7 @@ from typing import Any
 from gymnasium.spaces import Box
 
 from ofdma_sim import InputError
+from ofdma_sim.model.links import LinkRows
 
 from ..forms import origin_of
 from ..policies.network import Shapes, shared, shared_actor, shared_layers
@@ -43,7 +44,7 @@ class SharedPolicy(ActorCriticPolicy):
         rows = origin.forms.features.user_rows
         actor = shared_layers(rows, self._width, action.per_user, action.per_column)
         critic = shared_layers(rows, -(-self._width // 2), 0, 1)
-        self.mlp_extractor = _Networks(actor, critic, origin.users)  # type: ignore[assignment]
+        self.mlp_extractor = _Networks(actor, critic, origin.rows)  # type: ignore[assignment]
         self.action_net = self.value_net = nn.Identity()  # type: ignore[assignment]
         if isinstance(self.action_space, Box):
             self.log_std = nn.Parameter(
@@ -59,18 +60,18 @@ class SharedPolicy(ActorCriticPolicy):
 class _Networks(nn.Module):
     """In the place of `MlpExtractor`; its outputs are the action's and the value themselves."""
 
-    def __init__(self, actor: Shapes, critic: Shapes, users: int) -> None:
+    def __init__(self, actor: Shapes, critic: Shapes, rows: LinkRows) -> None:
         super().__init__()
-        self.actor, self.critic, self._users = _parameters(actor), _parameters(critic), users
+        self.actor, self.critic, self._rows = _parameters(actor), _parameters(critic), rows
 
     def forward(self, features: torch.Tensor) -> tuple[torch.Tensor, torch.Tensor]:
         return self.forward_actor(features), self.forward_critic(features)
 
     def forward_actor(self, features: torch.Tensor) -> torch.Tensor:
-        return shared_actor(torch, self.actor, features, self._users)
+        return shared_actor(torch, self.actor, features, self._rows)
 
     def forward_critic(self, features: torch.Tensor) -> torch.Tensor:
-        return shared(torch, self.critic, features, self._users)[1].mean(1)
+        return shared(torch, self.critic, features, self._rows)[1].mean(1)
 
 
 def _parameters(layers: Shapes) -> Any:

@@ -53,11 +53,11 @@ class UserNetwork:
             self._whiten = torch.tensor(whiten, dtype=torch.float32)
 
     def act(self, features: Floats) -> Floats:
-        return per_user(np, self._arrays, features, self._origin.users)
+        return per_user(np, self._arrays, features, self._origin.rows)
 
     def differentiable(self, features: Floats) -> torch.Tensor:
         """`act`, for a loss to be made of."""
-        return per_user(torch, self._weights(), torch.as_tensor(features), self._origin.users)
+        return per_user(torch, self._weights(), torch.as_tensor(features), self._origin.rows)
 
     def descend(self, loss: torch.Tensor, rate: float) -> None:
         self._optimiser.param_groups[0]["lr"] = rate
@@ -70,7 +70,7 @@ class UserNetwork:
         return Policy(Header.of(self._origin, "per-user", command), self._arrays)
 
     def _cells(self, features: Floats) -> Floats:
-        return cells_of(np, features, self._origin.users, self._inputs)[:, :, 0]
+        return cells_of(np, features, self._origin.rows, self._inputs)[:, :, 0]
 
     def _weights(self) -> dict[str, torch.Tensor]:
         """With the scaling of inputs and outputs folded in."""

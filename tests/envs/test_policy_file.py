@@ -59,7 +59,7 @@ def test_a_stored_policy_still_acts_as_it_did(name):
 @pytest.mark.parametrize(
     ("fields", "replaced", "message"),
     [
-        ({"format_version": 3, "novel": 1}, {}, "format version 3.*Upgrade"),
+        ({"format_version": 4, "novel": 1}, {}, "format version 4.*Upgrade"),
         ({"format_version": "1"}, {}, "header.format_version is damaged"),
         ({"task": "routing"}, {}, "header.task is damaged"),
         ({"action": "score"}, {}, "Did you mean 'scores'"),
