@@ -79,7 +79,7 @@ class Wrappers:
     def replay(self, masks: bool) -> "Replay":
         """A copy of them as they are now, without the episode that is under way."""
         instead = {id(x): x.env for x in self._chain[:-1] if not (_matters(x) and _can_follow(x))}
-        if not (isinstance(self.base, Env) and (masks or len(instead) < len(self._chain) - 1)):
+        if not (hasattr(self.base, "blank") and (masks or len(instead) < len(self._chain) - 1)):
             return Replay(None, self._normalisers)
         stream = io.BytesIO()
         try:

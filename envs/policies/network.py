@@ -59,8 +59,8 @@ def shared_actor(xp: ModuleType, weights: Weights, features: Array, rows: LinkRo
     batch = len(features)
     if not by_column.shape[-1]:
         return xp.moveaxis(by_user, 1, 3).reshape(batch, -1)
-    rows = xp.moveaxis(by_user, 3, 1), xp.moveaxis(by_column, 2, 1)
-    return xp.concatenate([part.reshape(batch, -1) for part in rows], 1)
+    parts = xp.moveaxis(by_user, 3, 1), xp.moveaxis(by_column, 2, 1)
+    return xp.concatenate([part.reshape(batch, -1) for part in parts], 1)
 
 
 def per_user_layers(user_rows: int, width: int, outputs: int) -> Shapes:

@@ -61,8 +61,10 @@ def test_one_user_on_one_subcarrier(name, action):
     [(name, "proposed") for name in ready_scenarios()] + [("learning", p) for p in PROTOCOLS[1:]],
 )
 def test_the_encoded_optimum_scores_as_the_controller_does(scenario, protocol, action):
-    overrides = {"blocks": 12, "system.protocol": protocol}
-    if action == "scores":  # which fills for a table, and is held to that in the next test
+    overrides = {"blocks": 12, "warmup_blocks": 0, "system.protocol": protocol}
+    if action == "scores" and scenario == "harq":  # always has a table: see the test for that link
+        overrides |= {"link.coding": "ideal", "link.backoff_db": 3}
+    elif action == "scores":  # which fills for a table, and is held to that in the next test
         overrides["link.rates"] = "shannon"
     env = gymnasium.make(ALLOCATION, scenario=scenario, overrides=overrides, action=action)
     inner, promised = env.unwrapped, []
@@ -82,11 +84,20 @@ def test_the_encoded_optimum_scores_as_the_controller_does(scenario, protocol, a
     assert min(infos(steps, "regret")) >= 0
 
 
-@pytest.mark.parametrize("scenario", ["nr-100mhz", "urban-cell"])
+@pytest.mark.parametrize("scenario", ["nr-100mhz", "urban-cell", "macro-cell"])
 def test_the_encoded_optimum_keeps_its_rate_under_a_table(scenario):
-    env = gymnasium.make(ALLOCATION, scenario=scenario, overrides={"blocks": 12}).unwrapped
+    keys = {"blocks": 12, "warmup_blocks": 0}
+    env = gymnasium.make(ALLOCATION, scenario=scenario, overrides=keys).unwrapped
     steps = play(env, lambda _: env.encode(env.seen.optimum.allocation))
     assert sum(infos(steps, "wsr")) == pytest.approx(sum(wsr_of(env, "optimal")), rel=0.01)
+
+
+@pytest.mark.parametrize("action", ["scores", "scores-and-powers"])
+def test_the_encoded_optimum_keeps_its_rate_on_the_ldpc_link(action):
+    """The least change of power leads to other block errors, so only the means can agree."""
+    env = gymnasium.make(ALLOCATION, scenario="harq", overrides={"blocks": 400}, action=action)
+    steps = play(env, lambda _: env.unwrapped.encode(env.unwrapped.seen.optimum.allocation))
+    assert sum(infos(steps, "wsr")) == pytest.approx(sum(wsr_of(env, "optimal")), rel=0.04)
 
 
 @pytest.mark.parametrize("controller", ["round-robin", "random", "bp1", "max-weight"])

@@ -193,8 +193,8 @@ def test_learned_queues_acts_alike_on_a_copy_of_its_observation():
     assert wsr_of(env, peeking) == wsr_of(env, learned)
 
 
-def test_the_learned_scheduler_beats_fixed_weights_on_delay():
-    scenario = ofdma.load_scenario("bursty-traffic", {"blocks": 500})
+def test_the_learned_scheduler_beats_fixed_weights_without_caps_on_delay():
+    scenario = ofdma.load_scenario("bursty-traffic", {"blocks": 500, "scheduler.cap_rates": False})
     learned, fixed = (
         mean_of("mean_delay_ms", scenario, controller, range(3))
         for controller in ("learned-scheduler", "optimal")
@@ -205,7 +205,8 @@ def test_the_learned_scheduler_beats_fixed_weights_on_delay():
 @pytest.mark.filterwarnings("ignore:the run ends at")
 @pytest.mark.parametrize("scenario", ready_scenarios())
 def test_the_shipped_policies_are_sound_on_every_ready_scenario(scenario):
-    short, learned = ofdma.load_scenario(scenario, {"blocks": 12}), load_controller("learned")
+    short = ofdma.load_scenario(scenario, {"blocks": 12, "warmup_blocks": 0})
+    learned = load_controller("learned")
     promised, best = np.transpose(
         [
             (ofdma.score(seen.gains, seen.weights, learned(seen)), shannon_optimum(seen).wsr)

@@ -122,7 +122,8 @@ def test_only_a_discrete_action_has_masks():
 
 @pytest.mark.parametrize("rule", ["max-weight", "proportional-fair", "optimal"])
 def test_an_encoded_rule_delivers_what_the_rule_does(rule):
-    env = gymnasium.make(SCHEDULING, overrides={"blocks": 150})
+    keys = {"blocks": 150, "scheduler.cap_rates": False}  # as the action "weights" has no caps
+    env = gymnasium.make(SCHEDULING, overrides=keys)
     inner, teacher = env.unwrapped, load_controller(rule)
     steps = play(env, lambda _: inner.encode(teacher(inner.seen)), seed=1)
     wanted = ofdma.simulate(inner.scenario, rule, seed=1).blocks.wsr
