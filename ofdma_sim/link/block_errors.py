@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 from ..model.checks import real_array
 from ..support.arrays import Floats, Ints
 from ..support.errors import InputError
-from ..support.jit import kernel, subkernel
+from ..support.jit import inlined, kernel, subkernel
 
 LOSS_DB = 0.87
 SPREAD = 1.07  # of a real decoder, over that of the best code
@@ -128,17 +128,29 @@ def information_curves() -> Floats:
     return table
 
 
-@subkernel
-def information(curves: Floats, modulation: int, snr: float) -> tuple[float, float]:
-    """I and V of one symbol. `snr` is after the decoder's loss."""
-    first, _, step = _GRID_DB
-    least = 10 ** (first / 10)
-    if snr <= least:
-        return curves[modulation, 0, 0] * snr / least, curves[modulation, 0, 1] * snr / least
-    place = min((10 * math.log10(snr) - first) / step, curves.shape[1] - 1.0)
-    below = min(int(place), curves.shape[1] - 2)
-    low, high, part = curves[modulation, below], curves[modulation, below + 1], place - below
-    return low[0] + part * (high[0] - low[0]), low[1] + part * (high[1] - low[1])
+@inlined
+def grid_place(snr: float) -> tuple[int, float, float]:
+    """For `information`: the grid's points around an SNR, as the lower one and the weight of each.
+
+    `snr` is after the decoder's loss.
+    """
+    first, last, step = _GRID_DB
+    if snr <= 10 ** (first / 10):
+        return 0, snr / 10 ** (first / 10), 0.0
+    place = (min(10 * math.log10(snr), last - 1e-9) - first) / step
+    return int(place), 1 - (place - int(place)), place - int(place)
+
+
+@inlined
+def information(
+    curves: Floats, modulation: int, place: tuple[int, float, float]
+) -> tuple[float, float]:
+    """I and V of one symbol."""
+    point, lower, upper = place
+    return (
+        lower * curves[modulation, point, 0] + upper * curves[modulation, point + 1, 0],
+        lower * curves[modulation, point, 1] + upper * curves[modulation, point + 1, 1],
+    )
 
 
 @subkernel
@@ -158,6 +170,8 @@ def _error_rates(
     curves: Floats, snr: Floats, modulations: Ints, symbols: Floats, bits: Floats, rates: Floats
 ) -> None:
     for i in range(len(rates)):
-        mean, variance = information(curves, modulations[i], snr[i] / 10 ** (LOSS_DB / 10))
+        mean, variance = information(
+            curves, modulations[i], grid_place(snr[i] / 10 ** (LOSS_DB / 10))
+        )
         short = bits[i] - symbols[i] * mean - third_order(symbols[i])
         rates[i] = chance_over(short, SPREAD**2 * symbols[i] * variance)

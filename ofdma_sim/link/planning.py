@@ -25,7 +25,7 @@ from ..model.score import codeword_snrs
 from ..support.arrays import Floats, Ints
 from ..support.jit import kernel, subkernel
 from .block_errors import LOSS_DB, block_error_rate, mcs_table
-from .transport import Code, largest_block, sum_information, units_by_user
+from .transport import SUMS, Code, largest_block, sum_information, units_by_user
 
 _PLANNED_BITS = 1000  # a block of middling size
 _LEAST_STEP = 1.12  # between two efficiencies; the solver is slower with more steps
@@ -81,7 +81,7 @@ def _concentrate(
     least_chance: float,
     powers: Floats,
 ) -> None:
-    sums = np.empty((code.modulations[-1] + 1, len(units) + 1, 3))
+    sums = np.empty((code.modulations[-1] + 1, len(units) + 1, SUMS))
     boosts, boosted = np.empty(len(powers)), np.empty(len(units))
     for user in range(len(margins)):
         own, own_snr = units[ends[user] : ends[user + 1]], snr[ends[user] : ends[user + 1]]
@@ -96,9 +96,11 @@ def _concentrate(
                         own[rank], partners, powers, boosts
                     )
                 sum_information(code, boosted[:count], boosted[:count], margins[user], sums)
-                _, _, payload = largest_block(code, sums, count, least_chance)
+                _, mcs, payload = largest_block(code, sums, count, least_chance)
                 if payload > best:
                     best, kept = payload, count
+                if mcs == len(code.modulations) - 1:
+                    break
         if kept < len(own):
             _set_boosts(own, kept, partners, powers, boosts)
             for rank in range(len(own)):

@@ -15,6 +15,7 @@ from ..support.jit import kernel, subkernel
 from .block_errors import (
     SPREAD,
     chance_over,
+    grid_place,
     information,
     information_curves,
     mcs_table,
@@ -27,6 +28,11 @@ _CODE_BLOCK, _LOW_RATE_CODE_BLOCK, _LOW_RATE = 8448, 3840, 0.25
 
 _HOPELESS = 2.0  # deviations by which a block passes its mean information
 _ERROR_CORRELATION = 0.25  # between two units' errors of prediction; about one over the taps
+
+# Of the information on some units: its mean, its variance by the noise and by the channel's
+# error, and the sum of the units' deviations by that error.
+SUMS = 4
+_MEAN, _VARIANCE, _UNCERTAINTY, _DEVIATIONS = range(SUMS)
 
 
 class Code(NamedTuple):
@@ -54,6 +60,8 @@ class Size(NamedTuple):
     """The payload with every CRC."""
     has_slack: bool
     """Whether a lower back-off could not have made it larger."""
+    is_last_resort: bool = False
+    """Whether it is expected to fail at first, which is then no news to the outer loop."""
 
 
 @cache
@@ -97,29 +105,32 @@ def _room(code: Code, mcs: int, units: int) -> float:
 
 @subkernel
 def sum_information(code: Code, low: Floats, high: Floats, margin: float, sums: Floats) -> None:
-    """Set sums[modulation, n] to the mean, the variance and the uncertainty of the first n units.
-
-    The uncertainty is the variance of that mean, for SNRs whose deviation reaches `low` and `high`.
-    """
+    """Set sums[modulation, n] for the first n units, whose SNRs deviate from `low` to `high`."""
     for modulation in range(len(sums)):
-        mean = variance = errors = squares = 0.0
-        for unit in range(len(low)):
-            least = most = information(code.curves, modulation, low[unit] * margin / code.loss)
-            if high[unit] > low[unit]:
-                most = information(code.curves, modulation, high[unit] * margin / code.loss)
-            mean += code.symbols * (most[0] + least[0]) / 2
-            variance += code.symbols * (most[1] + least[1]) / 2 * SPREAD**2
-            error = code.symbols * (most[0] - least[0]) / 2
-            errors, squares = errors + error, squares + error * error
-            entry = sums[modulation, unit + 1]
-            entry[0], entry[1] = mean, variance
-            entry[2] = squares + _ERROR_CORRELATION * (errors * errors - squares)
+        for column in range(SUMS):
+            sums[modulation, 0, column] = 0.0
+    for n in range(len(low)):
+        below = above = grid_place(low[n] * margin / code.loss)
+        if high[n] > low[n]:
+            above = grid_place(high[n] * margin / code.loss)
+        for modulation in range(len(sums)):
+            least = information(code.curves, modulation, below)
+            most = information(code.curves, modulation, above)
+            error, half = code.symbols * (most[0] - least[0]) / 2, code.symbols / 2
+            so_far = sums[modulation, n]
+            sums[modulation, n + 1, _MEAN] = so_far[_MEAN] + half * (most[0] + least[0])
+            sums[modulation, n + 1, _VARIANCE] = (
+                so_far[_VARIANCE] + half * (most[1] + least[1]) * SPREAD**2
+            )
+            sums[modulation, n + 1, _DEVIATIONS] = so_far[_DEVIATIONS] + error
+            shared = 2 * _ERROR_CORRELATION * so_far[_DEVIATIONS]
+            sums[modulation, n + 1, _UNCERTAINTY] = so_far[_UNCERTAINTY] + error * (error + shared)
 
 
 @subkernel
 def _chance(code: Code, sums: Floats, mcs: int, units: int, payload: float) -> float:
     """That all code blocks are decoded. They share the uncertainty, and not the decoder's luck."""
-    mean, variance, uncertainty = sums[code.modulations[mcs], units]
+    mean, variance, uncertainty, _ = sums[code.modulations[mcs], units]
     blocks, bits = _segmented(payload, code.code_rates[mcs])
     spare = mean + blocks * third_order(units * code.symbols / blocks) - bits
     luck = blocks * variance + 1e-300
@@ -140,8 +151,11 @@ def largest_block(
     for units in range(offered, 0, -1):
         for mcs in range(len(code.modulations) - 1, -1, -1):
             bits = units * code.symbols * code.efficiencies[mcs]
-            mean, variance, uncertainty = sums[code.modulations[mcs], units]
-            if best < bits < mean + _HOPELESS * math.sqrt(variance + uncertainty):
+            if bits <= best:
+                break
+            total = sums[code.modulations[mcs], units]
+            short = max(bits - total[_MEAN], 0.0)
+            if short * short <= _HOPELESS**2 * (total[_VARIANCE] + total[_UNCERTAINTY]):
                 room = _room(code, mcs, units)
                 chance = _chance(code, sums, mcs, units, room)
                 worth = room * (chance >= least_chance) if least_chance else room * chance
@@ -158,7 +172,7 @@ def choose_block(
 
     Returns the fields of a `Size`.
     """
-    sums = np.empty((code.modulations[-1] + 1, len(low) + 1, 3))
+    sums = np.empty((code.modulations[-1] + 1, len(low) + 1, SUMS))
     sum_information(code, low, high, margin, sums)
     units, mcs, payload = largest_block(code, sums, len(low), least_chance)
     has_slack = mcs == len(code.modulations) - 1 and units == len(low)
@@ -179,17 +193,35 @@ def choose_block(
 
 
 @kernel
+def choose_last_resort(
+    code: Code, snr: Floats, margin: float, wanted: float, transmissions: int
+) -> tuple[int, int, float, int, float, bool]:
+    """Where no MCS is safe: the largest block at the lowest, if HARQ would get it decoded.
+
+    Returns the fields of a `Size`.
+    """
+    sums = np.empty((code.modulations[-1] + 1, len(snr) + 1, SUMS))
+    sum_information(code, snr, snr, margin, sums)
+    for units in range(len(snr), 0, -1):
+        payload = min(_room(code, 0, units), wanted)
+        blocks, bits = _segmented(payload, code.code_rates[0])
+        if payload > 0 and bits <= (transmissions - 1) * sums[0, units, _MEAN]:  # one to spare
+            return units, 0, payload, blocks, bits, False
+    return 0, 0, 0.0, 0, 0.0, False
+
+
+@kernel
 def choose_retransmission(code: Code, snr: Floats, margin: float, wanted: float) -> tuple[int, int]:
     """The fewest units that are expected to bring the `wanted` information, or else all of them,
     and the modulation that brings the most on those.
     """
-    sums = np.empty((code.modulations[-1] + 1, len(snr) + 1, 3))
+    sums = np.empty((code.modulations[-1] + 1, len(snr) + 1, SUMS))
     sum_information(code, snr, snr, margin, sums)
     units = best = 0
-    while units < len(snr) and (units == 0 or sums[best, units, 0] < wanted):
+    while units < len(snr) and (units == 0 or sums[best, units, _MEAN] < wanted):
         units += 1
         for modulation in range(len(sums)):
-            if sums[modulation, units, 0] > sums[best, units, 0]:
+            if sums[modulation, units, _MEAN] > sums[best, units, _MEAN]:
                 best = modulation
     return units, best
 
@@ -205,7 +237,7 @@ def add_information(
     mean = variance = shannon = 0.0
     symbols = code.symbols / len(missing)
     for unit in range(len(snr)):
-        brought = information(code.curves, modulation, snr[unit] / code.loss)
+        brought = information(code.curves, modulation, grid_place(snr[unit] / code.loss))
         mean, variance = mean + symbols * brought[0], variance + symbols * brought[1]
         shannon += symbols * math.log1p(snr[unit]) / math.log(2.0)
     decoded, once = True, first * third_order(symbols * len(snr))

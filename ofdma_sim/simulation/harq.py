@@ -7,6 +7,7 @@ the retransmissions that wait, and then a new block on those that are left.
 import math
 from collections import deque
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +19,12 @@ from ..link.transport import (
     Size,
     add_information,
     choose_block,
+    choose_last_resort,
     choose_retransmission,
     code_of,
     units_by_user,
 )
-from ..model.allocation import PARTNER, USERS
+from ..model.allocation import PARTNER, SLOT1, USERS
 from ..model.gains import links_of
 from ..model.links import rows_of
 from ..model.score import codeword_snrs
@@ -106,7 +108,7 @@ class HarqSender:
         self._failed: list[deque[TransportBlock]] = [deque() for _ in buffers]
         self.transmissions: list[Transmission] = []
         """Of the latest frame."""
-        self._heard = np.zeros((2, len(buffers)))
+        self._heard = np.zeros((3, len(buffers)))
 
     def build_blocks(
         self, frame: Frame, true: Conditions, belief: Belief, powers: Floats, margins: Floats
@@ -116,8 +118,10 @@ class HarqSender:
         units, ends = units_by_user(users, low + high, len(margins))
         self.transmissions, frame.rates[:] = [], 0.0
         frame.needed[:] = _HEARD  # the relay's decoding is judged with the user's
-        for user, margin in enumerate(margins.tolist()):
-            own, failed = units[ends[user] : ends[user + 1]], self._failed[user]
+        for user, (first, end) in enumerate(pairwise(ends.tolist())):
+            if first == end:
+                continue
+            own, failed, margin = units[first:end], self._failed[user], margins.item(user)
             while own.size and failed:
                 block = failed.popleft()
                 snr = (low[own] + high[own]) / 2
@@ -125,8 +129,7 @@ class HarqSender:
                 self._send(frame, true, Transmission(block, own[:count], modulation))
                 own = own[count:]
             if own.size and (wanted := self._unsent_bits(user)):
-                choice = low[own], high[own], margin, wanted, self._least_chance
-                if (size := Size(*choose_block(self._code, *choice))).units:
+                if (size := self._size(low[own], high[own], margin, wanted)).units:
                     block, own = self._new_block(true, user, size), own[: size.units]
                     modulation = self._code.modulations[block.size.mcs]
                     self._send(frame, true, Transmission(block, own, modulation))
@@ -135,8 +138,9 @@ class HarqSender:
         """For the outer loop, returns the counts of first transmissions and of those with slack."""
         counts, slack = np.zeros((3, len(self._held))), np.zeros(len(self._held))
         for block, decoded in acknowledgements:
-            self._heard[:, block.user] += 1, not decoded
-            if block.transmissions == 1:
+            self._heard[CODEWORDS, block.user] += 1
+            self._heard[FAILED, block.user] += not decoded
+            if block.transmissions == 1 and not block.size.is_last_resort:
                 counts[CODEWORDS, block.user] += 1
                 counts[FAILED, block.user] += not decoded
                 slack[block.user] += block.size.has_slack
@@ -151,13 +155,14 @@ class HarqSender:
     def forget_dropped(self, true: Conditions) -> None:
         """Free the processes of failed blocks whose user has left, or whose bits were dropped."""
         for user, failed in enumerate(self._failed):
-            for block in [each for each in failed if not (true.active[user] and each.bits)]:
-                failed.remove(block)
-                self._held[user].remove(block)
+            for block in list(failed) if failed else ():
+                if not (true.active[user] and block.bits):
+                    failed.remove(block)
+                    self._held[user].remove(block)
 
     def take_heard(self) -> Floats:
-        """By user, the acknowledgements since the last call, and the negative ones among them."""
-        heard, self._heard = self._heard, np.zeros_like(self._heard)
+        """The acknowledgements since the last call, by user, in the rows CODEWORDS and FAILED."""
+        heard, self._heard = self._heard, np.zeros(self._heard.shape)
         return heard
 
     def retransmission_bits(self) -> Floats:
@@ -191,8 +196,17 @@ class HarqSender:
         held, backlog = self._held[user], self._buffers[user].backlog
         if len(held) >= self._harq.processes:
             return 0.0
+        if backlog == math.inf:
+            return backlog
         unsent = backlog - sum(segment.bits for block in held for segment in block.segments)
         return unsent if unsent > _ROUNDING_BITS else 0.0
+
+    def _size(self, low: Floats, high: Floats, margin: float, wanted: float) -> Size:
+        size = Size(*choose_block(self._code, low, high, margin, wanted, self._least_chance))
+        if size.units:
+            return size
+        snr, most = (low + high) / 2, self._harq.transmissions
+        return Size(*choose_last_resort(self._code, snr, margin, wanted, most), is_last_resort=True)
 
     def _new_block(self, true: Conditions, user: int, size: Size) -> TransportBlock:
         buffer, fresh_bits = self._buffers[user], 0.0
@@ -235,7 +249,7 @@ class HarqReceiver:
         tally: Tally,
     ) -> int:
         """Decode, deliver and acknowledge. Returns the pairs that delivered bits."""
-        acknowledgements, carrying = [], 0
+        acknowledgements, arrived = [], np.zeros(snr.shape, bool)
         for block, units, modulation in transmissions:
             user, luck = block.user, self._rngs[block.user].standard_normal(block.missing.size)
             heard, first = snr.take(units), block.transmissions == 1
@@ -251,10 +265,9 @@ class HarqReceiver:
                 tally[ARRIVED, user] += block.fresh_bits
                 tally[DELIVERED, user] += bits
                 self.weighted_bits += block.weight * bits
-                partners = frame.indices[PARTNER]
-                carrying += int(np.count_nonzero(partners[units[units < partners.size]] >= 0))
+                arrived.flat[units] = True
             else:
                 tally[FAILED, user] += 1
                 tally[RESIDUAL_ERRORS, user] += block.transmissions == self._most
         self._feedback.under_way.append(acknowledgements)
-        return carrying
+        return int(np.count_nonzero(arrived[SLOT1] & (frame.indices[PARTNER] >= 0)))

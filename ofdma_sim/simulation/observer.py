@@ -6,6 +6,7 @@ import numpy as np
 
 from ..control.observation import Observation, new_observation
 from ..link.planning import planning_table
+from ..link.reception import CODEWORDS, FAILED
 from ..model.rates import rate_table
 from ..scenario.schema import (
     TICKS_PER_MS,
@@ -106,10 +107,10 @@ class Observer:
 
 
 def _under_harq(harq: HarqSender) -> dict[str, Any]:
-    codewords, failed = harq.take_heard()
+    heard = harq.take_heard()
     return {
-        "codewords": codewords,
-        "failed_codewords": failed,
+        "codewords": heard[CODEWORDS],
+        "failed_codewords": heard[FAILED],
         "retransmission_bits": harq.retransmission_bits(),
         "sendable_bits": harq.sendable_bits(),
     }

@@ -32,6 +32,12 @@ def test_a_steady_link_gets_two_thirds_of_shannon_and_at_last_the_top_mcs(snr_db
         assert result.summary["mean_wsr"] / 51 == pytest.approx(0.86 * 7.4063, rel=0.005)
 
 
+def test_harq_reaches_a_user_for_whom_no_mcs_is_safe():
+    keys = steady(-9) | {"blocks": 100, "controller": "round-robin"}
+    assert run(**keys, harq__transmissions=1).summary["delivered_bits"] == 0
+    assert run(**keys).summary["share_of_bound"] > 0.4
+
+
 def test_power_above_the_top_mcs_goes_to_the_weaker_units():
     su = np.array([[[100.0, 100, 1, 1]]])
     keys = steady(10) | {"channel__trace": ofdma.Trace(0 * su[:, 0], su, 0 * su)}
