@@ -128,11 +128,11 @@ class HarqSender:
                 count, modulation = choose_retransmission(self._code, snr, margin, block.wanted)
                 self._send(frame, true, Transmission(block, own[:count], modulation))
                 own = own[count:]
-            if own.size and (wanted := self._unsent_bits(user)):
-                if (size := self._size(low[own], high[own], margin, wanted)).units:
-                    block, own = self._new_block(true, user, size), own[: size.units]
-                    modulation = self._code.modulations[block.size.mcs]
-                    self._send(frame, true, Transmission(block, own, modulation))
+            if not (own.size and (wanted := self._unsent_bits(user))):
+                continue
+            if (size := self._size(low[own], high[own], margin, wanted)).units:
+                block, own = self._new_block(true, user, size), own[: size.units]
+                self._send(frame, true, Transmission(block, own, self._code.modulations[size.mcs]))
 
     def hear(self, acknowledgements: list[Acknowledgement]) -> tuple[Floats, Floats]:
         """For the outer loop, returns the counts of first transmissions and of those with slack."""
