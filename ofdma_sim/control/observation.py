@@ -101,7 +101,7 @@ class Observation:
 
     @property
     def optimum(self) -> Solution:
-        """What `optimal` finds; computed once.
+        """The optimum for the scenario's weights, as if all buffers were full; computed once.
 
         It is `solve()`, except that with Shannon's rates and neither a predictor nor goodput, it
         leaves the back-off aside.

@@ -64,6 +64,7 @@ def test_autocorrelation_is_j0_past_its_second_zero_and_the_relay_has_its_own_do
         assert np.abs(autocorrelation(h, lags) - expected).max() < 0.03
 
 
+@pytest.mark.filterwarnings("ignore:.*frozen")
 def test_doppler_follows_speed_and_carrier(here):
     keys = {"mobility__model": "line", "mobility__speed_mps": 6, "system__carrier_ghz": 2}
     trace = channels(
@@ -118,6 +119,7 @@ def test_each_profile_has_its_power_delay_spread_and_frequency_correlation(here,
         ({"channel__profile": "TDL-D", "channel__delay_spread_ns": 3000}, 8.98),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*cyclic prefix")
 def test_the_rician_k_factor_by_the_moment_estimator(here, keys, k_db, doppler_hz):
     h = channels(here, blocks=3000, channel__doppler_hz=doppler_hz, **keys, **NO_PATH_LOSS).h_su
     power = np.abs(h) ** 2
@@ -158,6 +160,7 @@ def test_a_link_budget_worked_by_hand():
     )
 
 
+@pytest.mark.filterwarnings("ignore:.* counts as")
 def test_a_user_on_top_of_a_transmitter_counts_as_ten_metres_away():
     keys = {"user__0__position_m": [0, 0], "user__1__position_m": [500, 0]}
     (seen,) = observations(scenario(blocks=1, channel__k_factor_db=100, **keys))
@@ -175,6 +178,7 @@ def test_a_block_that_is_long_against_the_coherence_time_warns(recwarn):
 @pytest.mark.parametrize(
     "keys", [{}, {"mobility__model": "random-waypoint", "channel__shadowing_db": 4}]
 )
+@pytest.mark.filterwarnings("ignore:.* counts as", "ignore:.*frozen", "ignore:.*sets how fast")
 def test_channels_do_not_depend_on_the_length_on_events_or_on_further_users(here, keys):
     plain = channels(here, blocks=300, **keys)
     joining = [event(at, user__5__active=True) for at in (1, 7.5, 100)]

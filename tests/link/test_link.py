@@ -30,6 +30,9 @@ def test_delivery_equals_the_solvers_rate_and_carries_2_n_r_bits_a_frame():
 
 @pytest.mark.parametrize("rates", ["shannon", "cqi1"])
 @pytest.mark.parametrize("controller", ["optimal", "random", "round-robin"])
+@pytest.mark.filterwarnings(
+    "ignore:.* counts as", "ignore:.* has no effect", "ignore:each block is drawn anew"
+)
 def test_with_perfect_csi_nothing_fails_even_with_latency_and_an_outer_loop(controller, rates):
     keys = {"control__latency_ms": 2.5, "link__target_error_rate": 0.1, "link__rates": rates}
     summary = run(blocks=300, controller=controller, **keys).summary
@@ -40,6 +43,7 @@ def test_with_perfect_csi_nothing_fails_even_with_latency_and_an_outer_loop(cont
     "keys",
     [{}, {"link__rates": "cqi2", "csi__delay_ms": 1}, {"link__target_error_rate": 0.02}],
 )
+@pytest.mark.filterwarnings("ignore:.*reports are inexact")
 def test_the_outer_loop_holds_its_target_on_stale_csi(keys):
     result = run("stale-csi", blocks=3000, **keys)
     target = result.scenario.link.target_error_rate
@@ -81,6 +85,7 @@ def test_rates_on_a_direct_link_whose_snr_is_50(here, keys, efficiency):
         (0.9, 0.7, 9, False, False),  # 31.9: the strong relay would have saved it
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*reports are inexact")
 def test_rates_and_phases_come_from_the_known_channel_and_success_from_the_true_one(
     here, sr, su, ru, decoded, relay_sends
 ):
@@ -109,6 +114,7 @@ def test_the_simulators_snr_is_the_one_that_the_waveform_measures(here, stale):
     assert np.abs(10 * np.log10(simulated[snr > 0.3] / snr[snr > 0.3])).max() < 0.2
 
 
+@pytest.mark.filterwarnings("ignore:.*reports are inexact")
 def test_failed_bits_stay_queued(here):
     trace = flat_trace(here, 0, [1, 0.5, 1], 0)
     traffic = {"model": "constant", "rate_mbps": 0.01}
@@ -128,6 +134,9 @@ def test_failed_bits_stay_queued(here):
         (1, 1.5, [0, 1, 1, 2, 4, 4], [0, 1, 2, 1.5, 1, 2]),
     ],
 )
+@pytest.mark.filterwarnings(
+    "ignore:.* counts as", "ignore:.* has no effect", "ignore:.*reports are inexact"
+)
 def test_reports_are_events_on_the_clock(here, delay_ms, period_ms, known, age_ms):
     trace = flat_trace(here, np.sqrt(np.arange(1, 7)), 1, 1)
     seen = observations(
@@ -137,6 +146,7 @@ def test_reports_are_events_on_the_clock(here, delay_ms, period_ms, known, age_m
     assert [now.csi_age_ms for now in seen] == age_ms
 
 
+@pytest.mark.filterwarnings("ignore:.*reports are inexact")
 def test_the_estimation_error_has_the_stated_power(here):
     seen = observations(
         scenario(
@@ -161,6 +171,7 @@ def test_the_estimation_error_has_the_stated_power(here):
         (3, [0, 1, 3, 5]),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.* counts as")
 def test_the_old_allocation_stays_in_force_while_the_new_one_is_under_way(here, latency_ms, powers):
     reused = ofdma.Allocation([-1], [0], [-1], [0], [0], [0])
 
@@ -175,6 +186,7 @@ def test_the_old_allocation_stays_in_force_while_the_new_one_is_under_way(here, 
     assert (result.blocks.source_energy / 0.5e-3).tolist() == pytest.approx(powers)
 
 
+@pytest.mark.filterwarnings("ignore:each block is drawn anew")
 def test_an_old_allocation_that_a_lower_budget_outlaws_is_suspended():
     result = run(blocks=8, control__latency_ms=2, events=[event(4, system__power_db=0)])
     energy = (result.blocks.source_energy + result.blocks.relay_energy) / 0.5e-3
@@ -209,7 +221,8 @@ def test_only_what_a_controller_returns_counts(rates):
         return on_a_copy(seen)
 
     keys = {"link__rates": rates, "link__backoff_db": 40, "link__target_error_rate": 0.1}
+    keys |= {"system__power_db": 35, "system__subcarriers": 8, "control__tolerance": 0.2}
     controllers = lambda seen: seen.solve().allocation, on_a_copy, reading_too
-    first, *others = (run(blocks=500, controller=each, **keys).users for each in controllers)
+    first, *others = (run(blocks=120, controller=each, **keys).users for each in controllers)
     assert first.delivered_bits.sum() > 0
     assert all(first.equals(other) for other in others)

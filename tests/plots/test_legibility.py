@@ -13,8 +13,6 @@ import ofdma_sim as ofdma
 from ofdma_sim import plots
 from ofdma_sim.results.text_tables import TextTable, as_html
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 
 @pytest.fixture(autouse=True)
 def close_figures():

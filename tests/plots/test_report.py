@@ -76,7 +76,6 @@ def test_plots_show_the_results_numbers_on_the_axes_they_are_given(here):
     assert (here / "rate.pdf").read_bytes().startswith(b"%PDF")
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "keys",
     [

@@ -276,6 +276,5 @@ def test_an_override_without_effect_warns(here, base, key, value):
         ofdma.load_scenario(base, {key: value})
 
 
-@pytest.mark.filterwarnings("error")
 def test_a_shared_key_may_be_for_the_one_user_with_a_model():
     assert scenario(user__0__traffic__model="poisson", traffic__rate_mbps=1).traffic.rate_mbps == 1

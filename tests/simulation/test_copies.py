@@ -67,6 +67,7 @@ def play(simulation, blocks=BLOCKS):
 @pytest.mark.parametrize("observed", [False, True])
 @pytest.mark.parametrize("clone", CLONES)
 @pytest.mark.parametrize("case", CASES)
+@pytest.mark.filterwarnings("ignore:.* counts as")
 def test_a_copy_of_a_copy_after_every_block_plays_the_same_run(case, clone, observed):
     loaded = scenario(blocks=BLOCKS, **CASES[case])
     simulation, played = ofdma.Simulation(loaded), []

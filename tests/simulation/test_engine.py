@@ -16,10 +16,12 @@ EVERYTHING = {
     "channel": {"profile": "TDL-D", "shadowing_db": 4},
     "csi": {"delay_ms": 1, "error_db": -15},
     "link": {"target_error_rate": 0.1},
+    "scheduler": {"cap_rates": False},  # so that `optimal` is `optimum`
     "events": [event(30, relay__blockage_db=10), event(60, user__1__active=False)],
 }
 
 
+@pytest.mark.filterwarnings("ignore:.*cannot fit")
 def test_a_million_slots_of_a_tenth_of_a_millisecond_are_counted_exactly():
     keys = {"system__slot_ms": 0.1, "system__frames_per_block": 5000, "system__subcarriers": 1}
     result = run(blocks=100, users__count=1, controller="round-robin", **keys)
@@ -76,6 +78,7 @@ def test_an_exported_trace_replays_to_the_same_results(here, base, suffix):
     assert_frame_equal(again.users, first.users, check_exact=True)
 
 
+@pytest.mark.filterwarnings("ignore:.*reports are inexact", "ignore:each block is drawn anew")
 def test_the_bound_is_on_the_true_channel_whatever_the_controller_knows():
     fresh, stale = run(blocks=30), run(blocks=30, csi__delay_ms=3)
     assert stale.blocks.wsr_bound.equals(fresh.blocks.wsr_bound)

@@ -18,7 +18,7 @@ def arrays_in(item, depth=3):
         yield item
         yield from arrays_in(item.base)
     elif depth and type(item).__module__.startswith("ofdma_"):
-        for name in (name for name in dir(item) if not name.startswith("__")):
+        for name in (name for name in dir(item) if not name.startswith(("__", "model_"))):
             yield from arrays_in(getattr(item, name, None), depth - 1)
 
 

@@ -13,6 +13,7 @@ OWN_TABLE = [[0.5, -2], [1, 4], [3, 9], [4, 20]]
 
 @pytest.mark.parametrize("controller", registered("controllers"))
 @pytest.mark.parametrize("more", [{}, {"system.power_db": 10, "link.rates": "cqi1"}])
+@pytest.mark.filterwarnings("ignore:learned-late-csi is trained for")
 def test_every_controller_keeps_within_the_limits_also_as_they_change(controller, more):
     events = [event(6, source__power_db=5, relay__power_db=-20)]
     blocks = run(LIMITS | more, controller=controller, events=events).blocks
@@ -47,6 +48,7 @@ def test_an_allocation_that_breaks_a_limit_is_refused_naming_it():
         ofdma.simulate(LIMITS | {"source.power_db": 18, "relay.power_db": -20}, by_the_total)
 
 
+@pytest.mark.filterwarnings("ignore:.* has no effect")
 def test_the_shared_budget_applies_only_if_it_is_set_or_the_run_began_with_it(here):
     assert run(LIMITS | {"source.power_db": 30}).blocks.power[0] == pytest.approx(2000 + 10**0.3)
     assert run(LIMITS, system__power_db=10).blocks.power[0] == pytest.approx(10)

@@ -4,6 +4,8 @@ from running import event, run
 
 import ofdma_sim as ofdma
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*sets how fast")
+
 SLOW = {"system__slot_ms": 500, "channel__doppler_hz": 0, "users__count": 1}  # a block a second
 
 
@@ -70,6 +72,7 @@ def test_a_change_of_speed_is_no_turn():
     assert steps / steps[0] == pytest.approx([1, 1, 2, 2])
 
 
+@pytest.mark.filterwarnings("ignore:.*frozen")
 def test_movement_to_come_leaves_the_blocks_before_it_as_they_are():
     later = run(blocks=9, events=[event(5, user__4__mobility__model="line")])
     assert later.blocks[:5].equals(run(blocks=5).blocks)

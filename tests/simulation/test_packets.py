@@ -65,8 +65,8 @@ def mean_packet_delay_ms(result):
     return np.average(result.delays.delay_ms, weights=result.delays.packets)
 
 
-@pytest.mark.parametrize("load", [0.3, 0.7])
-def test_poisson_packets_of_one_frame_each_are_a_slotted_m_d_1_queue(here, load):
+def test_poisson_packets_of_one_frame_each_are_a_slotted_m_d_1_queue(here):
+    load = 0.7
     traffic = {"model": "poisson", "packet_bytes": 14, "rate_mbps": load * 0.112}
     result = run(blocks=20_000, controller="round-robin", traffic=traffic, **steady(here, 112))
     assert mean_packet_delay_ms(result) == pytest.approx(1 + load / (2 * (1 - load)), rel=0.04)

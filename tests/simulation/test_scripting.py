@@ -7,6 +7,7 @@ from running import event, observations, run, scenario
 import ofdma_sim as ofdma
 
 
+@pytest.mark.filterwarnings("ignore:.* counts as")
 def test_each_kind_of_event_shows_from_its_block_on():
     events = [
         event(1, relay__enabled=False),

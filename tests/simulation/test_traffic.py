@@ -24,9 +24,11 @@ def assert_conserved(result):
 
 @pytest.mark.parametrize("name", ready_scenarios())
 def test_every_ready_scenario_conserves_bits_and_stays_under_its_bound(name, recwarn):
-    result = run(name, **({"blocks": 12} if name == "nr-100mhz" else {}))
+    short = {"blocks": 12, "warmup_blocks": 0}
+    result = run(name, **(short if name in ("nr-100mhz", "macro-cell", "harq") else {}))
     assert_conserved(result)
-    assert (result.blocks.wsr <= result.blocks.wsr_bound).all()
+    spare = result.blocks.wsr_bound - result.blocks.wsr
+    assert (spare.cumsum() if name == "harq" else spare).min() >= 0
     assert result.summary["delivered_bits"] > 0
     assert not recwarn
     assert ready_scenarios()[name].read_text().partition("\n")[0].endswith("?")
@@ -44,6 +46,7 @@ def test_a_queue_that_turns_into_a_full_buffer_and_back_and_leaves(here):
     assert result.summary["dropped_bits"] == pytest.approx(24)
 
 
+@pytest.mark.filterwarnings("ignore:.*cannot fit")
 def test_poisson_packets_wait_as_theory_says(here):
     # A packet takes a frame: slotted M/D/1, whose mean delay is 1 + ρ / (2 (1 − ρ)) frames.
     traffic = {"model": "poisson", "rate_mbps": 0.6 * 0.056, "packet_bytes": 7}

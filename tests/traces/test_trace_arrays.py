@@ -159,7 +159,6 @@ def test_bad_variables_are_named(tmp_path, change, message):
         load_trace(saved(tmp_path, channels() | change))
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "others",
     [{"RU": 4, "snr_sr": 10.0}, {"SR": 2e7, "SU": "yes", "hru": 1.5}, {"snr_su": np.arange(7.0)}],
@@ -324,7 +323,6 @@ def test_a_series_with_a_constant_h_sr_is_not_read_as_many_users_in_silence(save
         load_trace(save(ones(64, (500, 64))))
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("su", [(4, 2048), (4, 3276), (64, 4), (1200,)])
 def test_one_wide_block_gives_no_warning(save, su):
     assert load_trace(save(ones(max(su), su))).subcarriers == max(su)

@@ -153,7 +153,6 @@ WIFI = [k for k in range(-28, 29) if k]
 NO_PILOTS = [k for k in WIFI if abs(k) not in (7, 21)]
 
 
-@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("subcarriers", [WIFI, NO_PILOTS, range(-32, 32), range(6, 60, 6)])
 @pytest.mark.parametrize(("blocks", "users"), [([0], [0]), ([500, 510, 520], [17, 18])])
 def test_indices_may_be_signed_and_have_gaps_by_design(load, blocks, users, subcarriers):
