@@ -35,13 +35,13 @@ def release_variables() -> dict[str, str]:
 class Versions(ExitStack):
     """A process for the release and one for this checkout, each of which serves `workloads`."""
 
-    def __init__(self, **variables: str) -> None:
+    def __init__(self) -> None:
         super().__init__()
         self._processes = [
             self.enter_context(
                 subprocess.Popen(
                     [sys.executable, _HERE / "workloads.py"],
-                    env=os.environ | variables | own,
+                    env=os.environ | own,
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                 )

@@ -1,11 +1,9 @@
-"""The solves of section `release` with both versions compiled for a processor with only AVX2."""
+"""Whether the solver's inner loops vectorise when compiled for a processor with only AVX2."""
 
 import re
 import tempfile
 
 from measure import in_new_process, table
-from release import Versions
-from section_release import solving_table
 
 # Without the second variable, Numba would still use all that this processor has.
 HASWELL = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
@@ -26,11 +24,9 @@ print(search.inspect_asm(search.signatures[0]))
 def run() -> str:
     with tempfile.TemporaryDirectory() as cache:
         assembly = in_new_process(_ASSEMBLY, NUMBA_CACHE_DIR=cache, **HASWELL)
-        with Versions(NUMBA_CACHE_DIR=cache, **HASWELL) as versions:
-            times = solving_table(versions)
     rows = []
     for name, instruction in LOOPS.items():
         body = re.search(rf"^_ZN\w+\d{name}B\w+:$(.*?)^\.Lfunc_end", assembly, re.M | re.S)
         found = body and re.search(rf"{instruction}.*%ymm", body[1])
         rows.append((f"`{name}`", "yes" if found else "no"))
-    return f"{times}\n\n{table(('inner loop of', 'uses 256-bit vectors'), rows)}"
+    return table(("inner loop of", "uses 256-bit vectors"), rows)

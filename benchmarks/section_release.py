@@ -21,10 +21,10 @@ RUNS = {
 
 def run() -> str:
     with Versions() as versions:
-        return f"{solving_table(versions)}\n\n{_running_table(versions)}"
+        return f"{_solving_table(versions)}\n\n{_running_table(versions)}"
 
 
-def solving_table(versions: Versions) -> str:
+def _solving_table(versions: Versions) -> str:
     wide = wide_carrier(12)
     cases = {
         "`nr-100mhz`, proportional-fair weights": (wide, {}),

@@ -118,7 +118,9 @@ def test_the_simulators_snr_is_the_one_that_the_waveform_measures(here, stale):
 def test_failed_bits_stay_queued(here):
     trace = flat_trace(here, 0, [1, 0.5, 1], 0)
     traffic = {"model": "constant", "rate_mbps": 0.01}
-    users = run(channel__trace=trace, csi__delay_ms=1, traffic=traffic).users
+    users = run(
+        channel__trace=trace, csi__delay_ms=1, traffic=traffic, scheduler__cap_rates=False
+    ).users
     assert users.queued_bits.tolist() == [10, 20, 0]
     assert users.failed_codewords.tolist() == [0, 1, 0]
     assert users.delay_ms[2] == 2

@@ -59,6 +59,6 @@ def test_writing_over_all_that_a_controller_and_a_script_are_handed_changes_noth
             yield sim.wait(1)
 
     meddled = ofdma.simulate(scenario(name, blocks=30, scripts=[script]), controller)
-    clean = ofdma.simulate(scenario(name, blocks=30), "optimal")
+    clean = ofdma.simulate(scenario(name, blocks=30), lambda seen: seen.optimum.allocation)
     assert_frame_equal(meddled.blocks, clean.blocks)
     assert_frame_equal(meddled.users, clean.users)
