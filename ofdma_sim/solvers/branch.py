@@ -16,6 +16,7 @@ from ..support.arrays import Floats, Ints
 from .pricing.problem import LEAST, MOST, PAIRING, STEP
 from .solution import Solution
 
+SMALL = 256  # U·K up to which one search takes about a millisecond at worst
 _PROGRESS = 0.8  # a step towards the aim leaves at most this part of the way
 
 # A node is the root's ranges after some assignments `ranges[place] = value`.
@@ -33,7 +34,7 @@ class Effort(NamedTuple):
 
     def is_spent_on(self, found: Solution) -> bool:
         """Whether to do without branching, which takes at least the root and its two children."""
-        return found.gap <= self.gap or self.node_limit < 3
+        return found.gap <= self.gap or self.node_limit < 3 or self.patience < 1
 
 
 class Split(NamedTuple):

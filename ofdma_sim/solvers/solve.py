@@ -15,7 +15,7 @@ from ..model.protocols import ProtocolName
 from ..model.rates import Rates
 from ..support.arrays import Floats
 from ..support.errors import InputError, suggest
-from .branch import Effort, branch
+from .branch import SMALL, Effort, branch
 from .dual.relaxation import solve_plain
 from .solution import Solution
 
@@ -39,8 +39,10 @@ class _Aim(NamedTuple):
 _LIMITS_AIM = _Aim(2e-4, 2e-3, 800)
 _TABLE_AIM = _Aim(7e-4, 7e-3, 800)
 _CAPS_AIM = _Aim(1e-3, 1e-2, 90)
+# Under a table and caps, a few codewords can round badly, and each node rounds them afresh.
+_REPAIR_GAP, _REPAIR_NODES = 2e-2, 15  # on a small system
 _SEARCH_SHARE = 0.25  # of a tolerance, for the error of each search
-_IMPATIENCE = 4
+_PATIENCE = 0.25  # of the usual nodes: so many may bring a tolerance no nearer
 _ROOM = 1e-6  # a limit that is missed by this share of it does not bind
 
 
@@ -78,18 +80,19 @@ def solve(
         max_rates: [U], the most that is worth sending, in bits per OFDM symbol, or inf.
             The objective becomes Σ weight · min(rate, cap).
         tolerance: stop as soon as the proven gap is this small, in place of the method's own aim.
+            With limits, a table or caps, "fast" gives up when branching brings it no nearer.
 
     Raises:
         InputError: an argument is malformed or out of range, or nothing bounds the power.
     """
     links, usual = links_of(gains), method == "fast" and node_limit is tolerance is None
     effort = _FAST if usual else checked_effort(method, node_limit, tolerance)
-    weights = weights_array(weights, gains.users)
+    weights = weights_array(weights, users := rows_of(links).users)
     shannon = isinstance(rates, str) and rates == "shannon"
     if usual and shannon and power is not None and source_limit is relay_limit is max_rates is None:
         return solve_plain(links, weights, checked_power(power), protocol, effort)  # saves 2 µs
     constraints = checked_constraints(protocol, power, source_limit, relay_limit, rates)
-    return solve_checked(gains, weights, constraints.for_users(gains.users, max_rates), effort)
+    return solve_checked(gains, weights, constraints.for_users(users, max_rates), effort)
 
 
 def solve_within(
@@ -136,7 +139,7 @@ def solve_checked(
 
     check_range("weights", weights)
     rows = rows_of(links)
-    accuracy, effort = _with_several_prices(effort, constraints, rows.subcarriers)
+    accuracy, effort = _with_several_prices(effort, constraints, rows)
     relaxation = SeveralPrices(links, weights, constraints, accuracy)
     found = relaxation.solve()
     if _only_budget_binds(found, rows, constraints):
@@ -156,17 +159,20 @@ def plain_links(gains: Gains, constraints: Constraints) -> Floats:
 
 
 def _with_several_prices(
-    effort: Effort, constraints: Constraints, subcarriers: int
+    effort: Effort, constraints: Constraints, rows: LinkRows
 ) -> tuple[float, Effort]:
     """The accuracy of each search, and how far to branch."""
     if effort.method == "exact":
         return effort.gap * _SEARCH_SHARE, effort
     aim = _TABLE_AIM if constraints.table else _LIMITS_AIM
     aim = aim if constraints.max_rates is None else _CAPS_AIM
-    nodes = aim.node_subcarriers // subcarriers
-    if effort.tolerance:
-        patience = nodes // _IMPATIENCE if effort.patience == math.inf else effort.patience
+    nodes = aim.node_subcarriers // rows.subcarriers
+    if effort.tolerance:  # which may be out of reach; only a given node_limit is used up in vain
+        patience = nodes * _PATIENCE if effort.patience == math.inf else effort.patience
         return effort.gap * _SEARCH_SHARE, effort._replace(patience=patience)
+    small = rows.users * rows.subcarriers <= SMALL
+    if aim is _CAPS_AIM and constraints.table and small and nodes < _REPAIR_NODES:
+        aim, nodes = aim._replace(gap=_REPAIR_GAP), _REPAIR_NODES
     nodes = min(nodes, effort.node_limit) if effort is _FAST else effort.node_limit
     return aim.accuracy, Effort("fast", 0.0, aim.gap, nodes)
 

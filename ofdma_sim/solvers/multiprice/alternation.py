@@ -10,10 +10,19 @@ from ...model.allocation import SLOT1, SLOT2
 from ...model.protocols import PAIRS_ACROSS
 from ...support.jit import subkernel
 from ..pricing.pairing import adopt_pairs, choose_partners, guess_partners
-from ..pricing.problem import restrict, set_floors
+from ..pricing.problem import restrict
+from ..pricing.profit import has_table
 from .channels import offer_all, offer_shortlist
 from .choices import Dual, idle_profit
-from .instance import budgets_value, ceiling, is_wide, price_power, priced_total, priced_weight
+from .instance import (
+    budgets_value,
+    ceiling,
+    has_caps,
+    is_wide,
+    price_floors,
+    priced_total,
+    priced_weight,
+)
 from .newton import FIRST_SMOOTHING, Goal, Newton, Smoothing, minimise
 from .quasi_newton import quadratic_value
 from .shortlist import rank_direct, rank_pairs
@@ -24,6 +33,7 @@ _MAX_ASSIGNMENTS = 10  # after so many, the pairings only take turns
 _FEW_ASSIGNMENTS, _ROUGH = 5, 1e-3  # enough for an accuracy as rough as that
 _GUESSES = 2  # sorted pairings that a wide carrier tries before its first assignment
 _FIRST_ACCURACY = 5e-3  # about what the first assignment adds, so more would be wasted
+_CAPPED_STEPS_SMOOTHING = 0.008  # caps make many users tie, and all their steps would be listed
 _INEXACT = 1e-6  # above this accuracy, short cuts save assignments but never prove a minimum
 _RESIDUAL = 0.6  # times √accuracy: a residual r costs about r²
 _NEXT_ACCURACY = 0.3  # of what the last assignment added, as the next will add less
@@ -43,11 +53,13 @@ def alternate(
 ) -> tuple[float, int, Smoothing]:
     """The least bound, the number of assignments, and the last smoothing."""
     instance, prices, channels, _ = dual
-    problem, work, bands, _, matched, _ = pairing
+    problem, work, bands, _, matched = pairing
     curve, assigns = instance.curve, instance.traits & PAIRS_ACROSS != 0
     inexact, guesses = goal.accuracy > _INEXACT, _GUESSES if is_wide(instance) else 0
     most = _MAX_ASSIGNMENTS if goal.accuracy < _ROUGH else _FEW_ASSIGNMENTS
-    bound, relative, assignments, gain, part = ceiling(instance), FIRST_SMOOTHING, 0, 0.0, 1.0
+    sharp = inexact and has_table(curve) and has_caps(prices)
+    first = _CAPPED_STEPS_SMOOTHING if sharp else FIRST_SMOOTHING
+    bound, relative, assignments, gain, part = ceiling(instance), first, 0, 0.0, 1.0
     accuracy = _FIRST_ACCURACY if assigns else goal.accuracy
     while True:
         if guesses:
@@ -65,7 +77,7 @@ def alternate(
         if guesses:
             continue
         if not assigns:
-            return value, 1, smoothing
+            return min(value, bound), 1, smoothing
         if assignments and (bound - value <= goal.accuracy * bound or bound <= goal.cutoff):
             break
         if not inexact:
@@ -84,7 +96,7 @@ def alternate(
         part *= _DAMPING if inexact and assignments > 1 and takes_turns else 1.0
         adopt_pairs(matched, part, channels.partner, work.labels)
         # The more the new pairing adds, the further the prices will move.
-        relative = max(relative, min(gain / priced_total(prices), FIRST_SMOOTHING))
+        relative = max(relative, min(gain / priced_total(prices), first))
         rough = min(_NEXT_ACCURACY * gain / total, _FIRST_ACCURACY) if inexact else 0.0
         accuracy = max(goal.accuracy, rough)
     clear_support(support)
@@ -106,11 +118,8 @@ def _offer(dual: Dual, pairing: Pairing) -> None:
 def _set_problem(dual: Dual, pairing: Pairing) -> float:
     """Set the pricing problem at the present prices, and return its dual value without pairs."""
     instance, prices, channels, choices = dual
-    problem, work, _, shortlist, _, buys = pairing
-    price_power(instance, prices)
-    for t in range(len(buys)):
-        buys[t] = instance.limit[t] / prices.of_power[t]
-    set_floors(problem, instance.links, instance.rows, buys, instance.traits)
+    problem, work, _, shortlist, _ = pairing
+    price_floors(instance, prices, problem)
     restrict(problem, instance.ranges)
     for u in range(instance.rows.users):
         problem.weight[u] = priced_weight(instance, prices, u)

@@ -15,9 +15,10 @@ from ...model.pair_gain import pair_floor, shortfall_of
 from ...model.protocols import BEAMFORMS, RELAYS
 from ...support.arrays import Floats, Ints
 from ...support.jit import inlined, subkernel
+from ...support.jit_reductions import greater
 from ..pricing.problem import DIRECT, MODE, NEGLIGIBLE, PAIRING, RELAYED, USER, allows, floor_of
 from ..pricing.profit import capped_profit, has_table, snr_range
-from ..pricing.vectors import set_all
+from ..pricing.vectors import least_of, set_all
 from .instance import SNR_ROUNDING, Instance, Prices, has_caps, price_power, priced_weight
 
 # The kinds of channel. A pair that leaves its second slot silent matters only where it must pair.
@@ -148,7 +149,7 @@ def _offer(
 @subkernel
 def set_profits(instance: Instance, prices: Prices, channels: Channels) -> None:
     """Price every channel. Under a table, a profit is that of the best step, and may be a loss."""
-    curve, best = instance.curve, channels.best
+    curve, best, size = instance.curve, channels.best, len(channels.partner)
     price_power(instance, prices)
     price1 = prices.of_power[SOURCE_SLOT1]
     per_source, per_relay = 1.0 / prices.of_power[SOURCE_SLOT2], 1.0 / prices.of_power[RELAY]
@@ -166,13 +167,30 @@ def set_profits(instance: Instance, prices: Prices, channels: Channels) -> None:
             for i in range(len(best)):
                 profit[i] = weight[i] * capped_profit(floor[i] / weight[i], cap[i])
         else:
-            least, most = channels.least_snr[c], channels.most_snr[c]
-            set_all(profit, -np.inf)
-            for step in range(1, len(curve.step_snr)):
-                rate, snr = curve.step_rate[step], curve.step_snr[step]
-                for i in range(len(best)):
-                    offer = weight[i] * (rate if rate < cap[i] else cap[i]) - floor[i] * snr
-                    better = (least[i] <= snr) & (snr <= most[i]) & (offer > profit[i])
-                    profit[i] = offer if better else profit[i]
+            for start in range(0, len(best), size):
+                _price_steps(instance, channels, c, slice(start, start + size))
         for i in range(len(best)):
             best[i] = profit[i] if profit[i] > best[i] else best[i]
+
+
+@inlined
+def _price_steps(instance: Instance, channels: Channels, c: int, part: slice) -> None:
+    """Set the profit of the best step on a part of candidate c's channels."""
+    weight, floor, cap = channels.weight[c][part], channels.floor[c][part], channels.cap[c][part]
+    least, most = channels.least_snr[c][part], channels.most_snr[c][part]
+    rates, snrs, profit = (
+        instance.curve.step_rate,
+        instance.curve.step_snr,
+        channels.profit[c][part],
+    )
+    heaviest, lowest = 0.0, least_of(floor) if len(instance.ranges) == 0 else 0.0
+    for i in range(len(profit)):
+        heaviest, profit[i] = greater(heaviest, weight[i]), -np.inf
+    for step in range(1, len(snrs)):
+        rate, snr = rates[step], snrs[step]
+        if step > 1 and heaviest * (rate - rates[step - 1]) < lowest * (snr - snrs[step - 1]):
+            continue  # the step below earns more on every channel
+        for i in range(len(profit)):
+            offer = weight[i] * (rate if rate < cap[i] else cap[i]) - floor[i] * snr
+            offer, held = offer if (least[i] <= snr) & (snr <= most[i]) else -np.inf, profit[i]
+            profit[i] = offer if offer > held else held

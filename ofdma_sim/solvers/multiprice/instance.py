@@ -74,6 +74,7 @@ class Prices(NamedTuple):
     sensitivity: Floats  # of the slack to the logarithm of the smoothing
     hessian: Floats
     of_power: Floats  # [transmitters]: what each pays in all, as of the last `price_power`
+    buys: Floats  # [transmitters]: the power that a cost of 1 buys, as of the last `price_floors`
 
 
 @register_jitable
@@ -82,17 +83,17 @@ def new_instance(given: Given, ranges: Ints, problem: Problem) -> tuple[Instance
     users, transmitters = given.rows.users, len(given.limits)
     step_rate, step_snr = np.empty(len(given.snrs) + 1), np.empty(len(given.snrs) + 1)
     weight, cap, cap_snr = np.empty(users), np.empty(users), np.empty(users)
-    limit, share, of_power = np.empty(transmitters), np.empty(transmitters), np.empty(transmitters)
+    limit, share = np.empty(transmitters), np.empty(transmitters)
+    paid = np.empty(transmitters), np.empty(transmitters)
     row_of, reach = np.empty(users, np.int64), np.empty((users, given.rows.subcarriers))
     curve = RateCurve(step_rate, step_snr, given.margins, cap, cap_snr, reach)
     instance = Instance(
         given.links, given.rows, given.traits, ranges, curve, weight, row_of, limit, share
     )
     unit, rows = _change_units(given, instance, problem)
-    _set_reach(instance, problem)
     value, least, most, budget = np.empty(rows), np.empty(rows), np.empty(rows), np.empty(rows)
     slack, sensitivity, hessian = np.empty(rows), np.empty(rows), np.empty((rows, rows))
-    prices = Prices(transmitters, value, least, most, budget, slack, sensitivity, hessian, of_power)
+    prices = Prices(transmitters, value, least, most, budget, slack, sensitivity, hessian, *paid)
     return instance, prices, unit
 
 
@@ -108,8 +109,10 @@ def _change_units(given: Given, instance: Instance, problem: Problem) -> tuple[f
         curve.step_rate[1 + step] = given.efficiencies[step] * math.log(2.0)
         curve.step_snr[1 + step] = given.snrs[step]
     set_floors(problem, given.links, given.rows, limit, given.traits)
+    _set_reach(instance, problem)
     for u in range(given.rows.users):
-        instance.weight[u] = given.weights[u] if given.caps[u] > 0.0 else 0.0
+        wanted = given.caps[u] > 0.0 and _reaches_a_step(curve, problem, u)
+        instance.weight[u] = given.weights[u] if wanted else 0.0
     heaviest = set_weights(problem, instance.weight)
     for u in range(given.rows.users):
         cap = given.caps[u] / BITS * (1.0 if has_table(curve) else 1.0 + _CAP_EXCESS)
@@ -141,21 +144,29 @@ def _set_reach(instance: Instance, problem: Problem) -> None:
 
 
 @subkernel
+def _reaches_a_step(curve: RateCurve, problem: Problem, u: int) -> bool:
+    """With all the power. A user who cannot would keep the others' caps from ending the search."""
+    for k in range(curve.reach.shape[1] if has_table(curve) else 0):
+        direct = curve.margin[u] * SNR_ROUNDING / problem.unaided[u, k]
+        if max(direct, curve.reach[u, k]) >= curve.step_snr[1]:
+            return True
+    return not has_table(curve)
+
+
+@subkernel
 def value_of_power(instance: Instance, problem: Problem) -> float:
     """A guess at its marginal value, as if it were spread evenly. 0 if nothing can be sent."""
     curve, weight, subcarriers = instance.curve, instance.weight, instance.rows.subcarriers
-    lowest, top = (curve.step_snr[1], curve.step_snr[-1]) if has_table(curve) else (0.0, np.inf)
-    total, usable = 0.0, not has_table(curve)
+    total, top = 0.0, curve.step_snr[-1] if has_table(curve) else np.inf
     for k in range(subcarriers):
         best = 0.0
         for u in range(len(weight)):
             direct = curve.margin[u] * SNR_ROUNDING / problem.unaided[u, k]
             snr = (direct + _PAIR_SNR * curve.reach[u, k]) / subcarriers
-            usable |= weight[u] > 0.0 and max(direct, curve.reach[u, k]) >= lowest
             marginal = weight[u] * (snr / (1.0 + snr) if snr < top else top / snr)
             best = marginal if marginal > best else best
         total += _CODEWORDS * best
-    return total if usable else 0.0
+    return total
 
 
 @subkernel
@@ -200,6 +211,15 @@ def price_power(instance: Instance, prices: Prices) -> None:
     for t in range(prices.shared):
         price = prices.value[t] + prices.value[prices.shared] * instance.share[t]
         prices.of_power[t] = price if instance.limit[t] > 0.0 else 1.0
+
+
+@subkernel
+def price_floors(instance: Instance, prices: Prices, problem: Problem) -> None:
+    """Set the floors of the pricing problem at these prices."""
+    price_power(instance, prices)
+    for t in range(prices.shared):
+        prices.buys[t] = instance.limit[t] / prices.of_power[t]
+    set_floors(problem, instance.links, instance.rows, prices.buys, instance.traits)
 
 
 @subkernel

@@ -14,7 +14,7 @@ from ...support.arrays import Floats
 from ...support.jit import subkernel
 from ..pricing.vectors import copy_into, dot, set_all
 from .choices import Dual
-from .instance import Instance, Prices, ceiling, priced_total
+from .instance import Instance, Prices, ceiling, is_wide, priced_total
 from .quasi_newton import Quadratic, add_quadratic, update_quadratic
 from .smoothing import evaluate
 
@@ -30,6 +30,8 @@ _SHRINK = 0.25  # at a time, which one predicted step can follow
 _NEAR = 0.2  # the residual at which it shrinks
 _SHORT_STEPS = 3  # in a row show that it has shrunk too soon, and then two shrinkings are undone
 _RESCALE = 3.0  # the factor by which `priced_total` may move before the smoothing follows it
+
+_CAP_MISS = 3.0  # on a cap's share of the value, as several caps are missed at once
 
 # The step.
 _WOLFE = 0.7  # a step is too short while this part of the first slope is left
@@ -132,7 +134,8 @@ def minimise(
                 prices.least[row] = goal.price_floor * value
 
         # Stop, or step. Rounding shows in the shares, the more so the less the smoothing.
-        residual = 0.0 if stalled else _residual(prices, scale, caps_met) - _LAST_DIGITS / relative
+        residual = 0.0 if stalled else _residual(prices, scale, caps_met, is_wide(dual.instance))
+        residual -= _LAST_DIGITS / relative
         rough = loss > 2 * goal.accuracy * value and relative > _LEAST_SMOOTHING
         if not rough and residual <= goal.residual:
             break
@@ -191,8 +194,11 @@ def _between(near: _Point, far: _Point) -> float:
 
 
 @subkernel
-def _residual(prices: Prices, scale: float, caps_met: bool) -> float:
-    """The most by which a budget is exceeded, or left unspent though it has a price."""
+def _residual(prices: Prices, scale: float, caps_met: bool, wide: bool) -> float:
+    """The most by which a budget is exceeded, or left unspent though it has a price.
+
+    On a wide carrier, rounding easily mends a cap, so its miss counts only by its value.
+    """
     worst = 0.0
     for i in range(len(prices.value)):
         slack, price = prices.slack[i], prices.value[i]
@@ -202,6 +208,9 @@ def _residual(prices: Prices, scale: float, caps_met: bool) -> float:
             miss = 0.0 if caps_met else slack * (price - prices.least[i]) / scale
         else:
             miss = -slack / prices.budget[i] if price > prices.least[i] else 0.0
+        if wide and i > prices.shared:
+            weight = prices.most[i] if slack < 0.0 else price
+            miss *= _CAP_MISS * min(-weight * prices.budget[i] / scale, 1.0)
         worst = miss if miss > worst else worst
     return worst
 

@@ -6,6 +6,7 @@ from typing import Any
 from ...model.allocation import PARTNER
 from ...support.arrays import Floats, Ints
 from ...support.jit import kernel, subkernel
+from ..branch import SMALL
 from ..pricing.pairing import adopt_pairs
 from ..pricing.profit import has_table
 from ..pricing.vectors import set_all, sum_rounding
@@ -13,7 +14,8 @@ from .allocation import fits, lower_steps, write_allocation, write_plan
 from .alternation import alternate, residual_for
 from .channels import offer_plan
 from .choices import Dual
-from .instance import Given, least_value, neglected, priced_total
+from .greedy import meet_every_cap
+from .instance import Given, ceiling, has_caps, least_value, neglected, priced_total
 from .newton import FIRST_SMOOTHING, Goal, Newton, Smoothing, minimise
 from .rounding import Rounding, round_choices
 from .smoothing import evaluate
@@ -61,7 +63,7 @@ def search(
 def _run(
     work: Workspace, accuracy: float, cutoff: float, indices: Ints, powers: Floats, support: Support
 ) -> tuple[float, int]:
-    dual, planned, pairing, newton, rounding, unit, can_send, plan_is_given = work
+    dual, planned, pairing, newton, rounding, greedy, unit, can_send, plan_is_given = work
     instance, stepped = dual.instance, has_table(dual.instance.curve)
     least, bound, assignments = least_value(instance), 0.0, 0
     goal = Goal(
@@ -70,6 +72,9 @@ def _run(
     clear_support(support)
 
     if can_send and not plan_is_given:
+        if _suits_greedy(dual) and meet_every_cap(planned, pairing.problem, greedy, indices):
+            write_allocation(planned, False, newton.step, indices, powers)
+            return ceiling(instance), 0
         # Steps 1 and 2: the prices and the pairing. Step 3: one choice from each mixture.
         bound, assignments, smoothing = alternate(dual, pairing, newton, goal, support)
         set_all(newton.quadratic.matrix, 0.0)
@@ -97,6 +102,14 @@ def _run(
     # Under Shannon's rates, a profit is the difference of terms near 1.
     bound += 2 * sum_rounding(instance.rows.subcarriers) * (abs(bound) + (0.0 if stepped else 1.0))
     return bound, assignments
+
+
+@subkernel
+def _suits_greedy(dual: Dual) -> bool:
+    """On a small system with Shannon's rates, Newton's method is quick and finds less power."""
+    instance, rows = dual.instance, dual.instance.rows
+    slow = has_table(instance.curve) or rows.users * rows.subcarriers > SMALL
+    return slow and has_caps(dual.prices) and len(instance.ranges) == 0
 
 
 @subkernel

@@ -6,13 +6,14 @@ import numpy as np
 from numba.extending import register_jitable
 
 from ...model.protocols import PAIRS_ACROSS
-from ...support.arrays import Floats, Ints
+from ...support.arrays import Ints
 from ..pricing.bands import Bands, new_bands
 from ..pricing.problem import Problem
 from ..pricing.surplus import Assignment, new_pricing
 from ..pricing.vectors import count_up
 from .channels import PAIR, SILENT_PAIR, new_channels
 from .choices import Dual, new_choices
+from .greedy import Greedy, new_greedy
 from .instance import Given, guess_prices, has_caps, is_wide, new_instance, value_of_power
 from .knapsack import new_knapsack
 from .newton import Newton, new_newton
@@ -30,7 +31,6 @@ class Pairing(NamedTuple):
     bands: Bands
     shortlist: Shortlist
     matched: Ints  # [K]: its result
-    buys: Floats  # [transmitters]: the power that a cost of 1 buys
 
 
 class Workspace(NamedTuple):
@@ -41,6 +41,7 @@ class Workspace(NamedTuple):
     pairing: Pairing
     newton: Newton
     rounding: Rounding
+    greedy: Greedy
     unit: float  # of WSR
     can_send: bool
     plan_is_given: bool
@@ -66,8 +67,10 @@ def new_workspace(given: Given, ranges: Ints, plan_is_given: bool, cutoff: float
     planned = Dual(instance, prices, new_channels(partner, 1, SILENT_PAIR + 1), choices)
 
     ranked = np.empty((PAIR + 1, SHORTLISTED, size), np.int64)
-    shortlist, buys = Shortlist(ranked, np.empty((SHORTLISTED, size))), np.empty(prices.shared)
-    pairing = Pairing(problem, assignment, new_bands(users, size), shortlist, matched, buys)
-    newton = new_newton(len(prices.value))
+    shortlist = Shortlist(ranked, np.empty((SHORTLISTED, size)))
+    pairing = Pairing(problem, assignment, new_bands(users, size), shortlist, matched)
+    newton, greedy = new_newton(len(prices.value)), new_greedy(given.rows, len(prices.value))
     rounding = Rounding(np.empty(size, np.int64), *new_knapsack(len(prices.value)))
-    return Workspace(free, planned, pairing, newton, rounding, unit, value > 0.0, plan_is_given)
+    return Workspace(
+        free, planned, pairing, newton, rounding, greedy, unit, value > 0.0, plan_is_given
+    )
