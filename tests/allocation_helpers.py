@@ -16,9 +16,16 @@ from ofdma_sim.model.links import link_rows, rows_of
 from ofdma_sim.model.score import codeword_snrs
 
 
-def broken_rule(allocation, subcarriers, users, power, protocol, *limits):
-    powers = (math.inf if each is None else float(each) for each in (power, *limits))
-    return violation(allocation, link_rows(users, subcarriers), Constraints(protocol, *powers))
+def broken_rule(allocation, subcarriers, users, power, protocol, *limits, relays=1):
+    power, source, relay = (math.inf if x is None else x for x in (power, *limits, None, None)[:3])
+    relay = tuple(np.broadcast_to(relay, relays).astype(float))
+    constraints = Constraints(protocol, float(power), float(source), relay)
+    return violation(allocation, link_rows(users, subcarriers, relays), constraints)
+
+
+def by_relay(gains):
+    """sr [R, K] and ru [R, U, K], also for one relay."""
+    return gains.sr.reshape(gains.relays, -1), gains.ru.reshape(-1, *gains.su.shape)
 
 
 def snr_of(gains, allocation):
@@ -46,14 +53,14 @@ def paper_system(rng, subcarriers=None, power_db=None, users=5):
     return System(gains, rng.uniform(0.8, 1.2, users), 10 ** (power_db / 10))
 
 
-def small_system(rng, subcarriers, users):
+def small_system(rng, subcarriers, users, relays=1):
     """Weights spread up to 100:1, with the light users favoured so that every choice is close."""
     weights = 100 ** rng.choice([0, 1, rng.random(), rng.random()], users, replace=users > 4)
     strength = (weights[:, None] / weights.min()) ** -rng.uniform(0, 2)
     shape = (users, subcarriers)
-    sr = rng.exponential(10 ** rng.uniform(0, 2), subcarriers)
+    sr = rng.exponential(10 ** rng.uniform(0, 2), (relays, subcarriers))
     su = rng.exponential(1, shape) * strength
-    ru = rng.exponential(10 ** rng.uniform(0, 2), shape) * strength
+    ru = rng.exponential(10 ** rng.uniform(0, 2), (relays, *shape)) * strength
     return System(ofdma.Gains(sr, su, ru), weights, 10 ** rng.uniform(-1.5, 3))
 
 
@@ -80,10 +87,11 @@ def best_pair_gain(sr, su, hop):
 
 
 def enumerate_optimum(gains, weights, power, protocol):
-    """The highest WSR over every pairing and every choice of users."""
+    """The highest WSR over every pairing and every choice of users, each pair at its best gain."""
     users, subcarriers = gains.su.shape
-    hop = gains.su + gains.ru if protocol == "proposed" else gains.ru
-    paired = best_pair_gain(gains.sr[:, None], gains.su[:, :, None], hop[:, None, :])
+    sr, ru = by_relay(gains)
+    hop = gains.su + ru if protocol == "proposed" else ru
+    paired = best_pair_gain(sr[:, None, :, None], gains.su[:, :, None], hop[:, :, None]).max(axis=0)
     table = np.concatenate([gains.su.ravel(), paired.ravel(), [0.0]])
     user, channel = _all_plans(subcarriers, users, protocol)
     return water_filled_wsr(np.asarray(weights, float)[user], table[channel], power).max()
@@ -117,7 +125,7 @@ def check_solution(solution, gains, weights, power, protocol, *, spends_all=True
     """The allocation is feasible, has the WSR claimed, and leaves unpowered subcarriers idle."""
     allocation = solution.allocation
     users, subcarriers = gains.su.shape
-    assert broken_rule(allocation, subcarriers, users, power, protocol) is None
+    assert broken_rule(allocation, subcarriers, users, power, protocol, relays=gains.relays) is None
     assert 0 <= solution.wsr <= solution.bound < math.inf
     assert 0 <= solution.gap <= 1
     scored = ofdma.score(gains, weights, allocation)

@@ -4,7 +4,7 @@ import itertools
 import math
 
 import numpy as np
-from allocation_helpers import broken_rule
+from allocation_helpers import broken_rule, by_relay
 from scipy.optimize import Bounds, LinearConstraint, milp, minimize
 
 import ofdma_sim as ofdma
@@ -12,9 +12,10 @@ from ofdma_sim.model.protocols import PROTOCOLS
 from ofdma_sim.model.rates import rate_table
 
 
-def random_limits(rng, power):
-    """A shared budget, limits on both transmitters, or some of each."""
+def random_limits(rng, power, relays=1):
+    """A shared budget, limits on all transmitters, or some of each."""
     source, relay = power * 10 ** rng.uniform(-0.8, -0.2), power * 10 ** rng.uniform(-2.5, -0.3)
+    relay = relay if relays == 1 else relay * 10 ** rng.uniform(-1, 0, relays)
     return [
         {"power": power},
         {"power": None, "source_limit": source, "relay_limit": relay},
@@ -29,7 +30,10 @@ def check_constrained(solution, gains, weights, protocol, power=None, **options)
     """The allocation is feasible, and has the WSR and the rates that are claimed."""
     allocation, (users, subcarriers) = solution.allocation, gains.su.shape
     limits = options.get("source_limit"), options.get("relay_limit")
-    assert broken_rule(allocation, subcarriers, users, power, protocol, *limits) is None
+    assert (
+        broken_rule(allocation, subcarriers, users, power, protocol, *limits, relays=gains.relays)
+        is None
+    )
     assert 0 <= solution.wsr <= solution.bound < math.inf
     scored = ofdma.score(gains, weights, allocation, **options)
     assert math.isclose(scored, solution.wsr, rel_tol=1e-11, abs_tol=1e-200)
@@ -51,21 +55,42 @@ def all_plans(subcarriers, users, protocol):
                 yield plan
 
 
-def _budgets(power, source_limit, relay_limit):
-    """Rows over the three powers, and the most that each may come to."""
-    limits = np.array([source_limit, source_limit, relay_limit, power], float)
-    rows = np.vstack([np.eye(3), np.ones(3)])
-    return rows[limits >= 0], limits[limits >= 0]  # None has become NaN
+def all_relays(partner, relays):
+    """Every choice of a relay on the second-slot subcarriers of the pairs."""
+    return itertools.product(
+        *(range(relays) if k in partner else [-1] for k in range(len(partner)))
+    )
+
+
+def _budgets(power, source_limit, relay_limit, relays):
+    """Rows over the transmitters' powers, and the most that each may come to."""
+    limits = np.array(
+        [source_limit, source_limit, *np.broadcast_to(relay_limit, relays), power], float
+    )
+    rows = np.vstack([np.eye(2 + relays), np.ones(2 + relays)])
+    return rows[limits < np.inf], limits[limits < np.inf]  # None has become NaN
 
 
 def convex_optimum(
-    gains, weights, plan, protocol, power, source_limit=None, relay_limit=None, max_rates=None
+    gains,
+    weights,
+    plan,
+    protocol,
+    power,
+    source_limit=None,
+    relay_limit=None,
+    max_rates=None,
+    relay=None,
 ):
     """The best WSR of one plan under Shannon's rates, by SLSQP on powers and rates."""
     partner, first, second = map(np.array, plan)
     size, paired = len(partner), partner >= 0
     every, mate = np.arange(size), partner[paired]
-    rows, limits = _budgets(power, source_limit, relay_limit)
+    sends, (sr, ru) = (
+        np.zeros(size, int) if relay is None else np.maximum(relay, 0),
+        by_relay(gains),
+    )
+    rows, limits = _budgets(power, source_limit, relay_limit, gains.relays)
     caps = np.full(len(weights), 1e3) if max_rates is None else np.minimum(max_rates, 1e3)
     beamforms, users = PROTOCOLS[protocol].beamforms, np.concatenate([first, second])
 
@@ -73,14 +98,16 @@ def convex_optimum(
         (first_slot, second_slot, relay), rates = x[: 3 * size].reshape(3, size), x[3 * size :]
         snr1 = gains.su[first, every] * first_slot * units[0]
         snr2 = gains.su[second, every] * second_slot * units[1]
-        from_relay = gains.ru[second, every] * relay * units[2]
+        from_relay = ru[sends, second, every] * relay * units[2 + sends]
         snr1[paired] += (np.sqrt(snr2 * beamforms) + np.sqrt(from_relay))[mate] ** 2
         snr2[mate] = 0
+        at_relay = sr[sends[partner], every] * first_slot * units[0]
+        spent = [first_slot.sum(), second_slot.sum(), *np.bincount(sends, relay, gains.relays)]
         return np.concatenate(
             [
                 np.log2(1 + np.concatenate([snr1, snr2])) / 2 - rates,
-                (np.log2(1 + gains.sr * first_slot * units[0]) / 2 - rates[:size])[paired],
-                1 - rows @ (units * [first_slot.sum(), second_slot.sum(), relay.sum()]) / limits,
+                (np.log2(1 + at_relay) / 2 - rates[:size])[paired],
+                1 - rows @ (units * spent) / limits,
                 caps - np.bincount(users, rates, len(weights)),
             ]
         )
@@ -103,13 +130,14 @@ def convex_optimum(
     raise AssertionError(f"SLSQP found nothing feasible: {found.message}")
 
 
-def _splits(gains, user, k, mate, beamforms):
-    """Powers that give a pair an SNR of 1. Any mixture of them does so too."""
-    sr, su = gains.sr[k], gains.su[user, k]
+def _splits(gains, r, user, k, mate, beamforms):
+    """Powers that give a pair through relay r an SNR of 1. Any mixture of them does so too."""
+    (sr, ru), su = by_relay(gains), gains.su[user, k]
+    sr, ru = sr[r, k], ru[r, user, mate]
     if not sr > su:
         return []
     angles = np.linspace(0, np.pi / 2, 65) if beamforms else np.array([np.pi / 2])
-    source, relay = np.sqrt(gains.su[user, mate]), np.sqrt(gains.ru[user, mate])
+    source, relay = np.sqrt(gains.su[user, mate]), np.sqrt(ru)
     if beamforms:  # with the split that is best under a shared budget
         angles = np.append(angles, np.arctan2(relay, source))
     hop = (1 - su / sr) / (source * np.cos(angles) + relay * np.sin(angles)) ** 2
@@ -122,27 +150,30 @@ def milp_optimum(
 ):
     """The best WSR under a table. With beamforming and limits, the splits come from a grid."""
     table, traits, (users, size) = rate_table(rates), PROTOCOLS[protocol], gains.su.shape
-    channels = []  # the user, the subcarriers of both slots that it takes, and its splits
+    channels = []  # the user, the subcarriers of both slots that it takes, its relay and splits
     for u, k in itertools.product(range(users), range(size)):
-        channels += [(u, [k], [(1 / gains.su[u, k], 0, 0)])]
-        channels += [(u, [size + k], [(0, 1 / gains.su[u, k], 0)])]
+        channels += [(u, [k], 0, [(1 / gains.su[u, k], 0, 0)])]
+        channels += [(u, [size + k], 0, [(0, 1 / gains.su[u, k], 0)])]
         for mate in (range(size) if traits.pairs_across else [k]) if traits.relays else []:
-            channels += [(u, [k, size + mate], _splits(gains, u, k, mate, traits.beamforms))]
+            for r in range(gains.relays):
+                channels += [
+                    (u, [k, size + mate], r, _splits(gains, r, u, k, mate, traits.beamforms))
+                ]
 
     # The variables: each user's counted rate, whether a channel is at a step, its splits' SNRs.
     steps = len(table.snrs)
-    count = users + sum(steps + len(splits) for _, _, splits in channels)
-    counted, spent = np.eye(users, count), np.zeros((3, count))
+    count = users + sum(steps + len(splits) for *_, splits in channels)
+    counted, spent = np.eye(users, count), np.zeros((2 + gains.relays, count))
     taken, supplied = np.zeros((users, 2 * size, count)), np.zeros((len(channels), count))
     whole, start = np.zeros(count), users
-    for n, (user, places, splits) in enumerate(channels):
+    for n, (user, places, r, splits) in enumerate(channels):
         at_step = slice(start, start + steps)
         shares = slice(at_step.stop, start := at_step.stop + len(splits))
         whole[at_step] = taken[user, places, at_step] = 1
         counted[user, at_step] = -table.efficiencies / 2
         supplied[n, at_step], supplied[n, shares] = -table.snrs, 1
-        spent[:, shares] = np.reshape(splits, (-1, 3)).T
-    rows, limits = _budgets(power, source_limit, relay_limit)
+        spent[[0, 1, 2 + r], shares] = np.reshape(splits, (-1, 3)).T
+    rows, limits = _budgets(power, source_limit, relay_limit, gains.relays)
     constraints = [
         LinearConstraint(counted, ub=0),
         LinearConstraint(taken.sum(axis=0), ub=1),

@@ -65,10 +65,10 @@ def checked_constraints(
     relaying = traits_of(protocol) & RELAYS
     source = checked_limit(source_limit, "source_limit")
     relay = checked_relay_limit(relay_limit, relays)
-    by_relays = sum(relay) if isinstance(relay, tuple) else relays * relay
-    if source < math.inf and by_relays == math.inf and not relaying:
-        relay = by_relays = 0.0
-    if (by_limits := 2 * source + by_relays) < math.inf:
+    each = relay if isinstance(relay, tuple) else (relay,) * relays
+    if source < math.inf and math.inf in each and not relaying:
+        relay, each = 0.0, ()
+    if (by_limits := sum((source, source, *each))) < math.inf:  # rounds as `sum(limits)` does
         budget = checked_limit(power, "power")
         budget = budget if budget < by_limits else math.inf
     elif power is None:

@@ -93,13 +93,19 @@ def wrap_gains(links: Floats, rows: LinkRows | None = None) -> Gains:
 def links_of(gains: Gains) -> Floats:
     """Its own table, laid out as `layout_of` says."""
     if not isinstance(gains, Gains):
-        raise InputError(f"gains must be a Gains(sr, su, ru), not {type(gains).__name__}.")
+        raise _not_gains(gains)
     return gains._links
 
 
 def layout_of(gains: Gains) -> LinkRows:
     """The rows of its table."""
+    if not isinstance(gains, Gains):
+        raise _not_gains(gains)
     return gains._rows
+
+
+def _not_gains(given: object) -> InputError:
+    return InputError(f"gains must be a Gains(sr, su, ru), not {type(given).__name__}.")
 
 
 def checked_links(

@@ -16,7 +16,7 @@ from ..model.allocation import wrap_allocation
 from ..model.checks import check_powers, check_range, real_array
 from ..model.constraints import checked_constraints
 from ..model.gains import checked_links, wrap_gains
-from ..model.links import LinkRows, rows_of, stack_links
+from ..model.links import LinkRows, rows_for, stack_links
 from ..model.protocols import ProtocolName, traits_of
 from ..model.rates import Rates, rate_table
 from ..support.arrays import Floats, Ints
@@ -29,7 +29,7 @@ from .pricing.problem import UNRESTRICTED
 from .solution import Solution
 from .solve import Method, checked_effort, solve_checked
 
-_CHUNK_ENTRIES = 2**21  # K²·U summed over a chunk: some milliseconds of work
+_CHUNK_ENTRIES = 2**22  # K² times the links, summed over a chunk: some milliseconds of work
 _MAX_CHUNK = 1024  # systems, beyond which a chunk saves no more calls
 _CHUNKS_A_THREAD = 4  # at least, so that the threads end at about the same time
 
@@ -54,13 +54,13 @@ def solve_batch(
     """`solve` for each of N systems, with the same results, in parallel.
 
     Args:
-        sr: gains from source to relay, [N, K].
+        sr: gains from source to relay, [N, K], or [N, R, K] for R relays.
         su: gains from source to users, [N, U, K].
-        ru: gains from relay to users, [N, U, K].
+        ru: gains from relay to users, [N, U, K], or [N, R, U, K].
         weights: [N, U], or [U] for all systems.
         power: [N], or one budget for all systems.
         source_limit: likewise.
-        relay_limit: likewise.
+        relay_limit: likewise, for every relay alike. For each relay, it is [N, R] or [1, R].
         max_rates: [N, U], or [U] for all systems.
         workers: the number of threads; by default one for each core this process may use.
 
@@ -72,7 +72,7 @@ def solve_batch(
     effort = checked_effort(method, node_limit, tolerance)
     threads = _thread_count(workers)
     sr, su, ru = checked_links(sr, su, ru, stacked=True)
-    systems, users, subcarriers = su.shape
+    (systems, users, subcarriers), rows = su.shape, rows_for(su, ru)
     weights = _per_system("weights", weights, (systems, users))
     check_range("weights", weights)
     budgets = _each("power", power, (systems,))
@@ -81,24 +81,25 @@ def solve_batch(
         check_powers(budgets)
     if not plain or method == "bisection":
         sources = _each("source_limit", source_limit, (systems,))
-        relays = _each("relay_limit", relay_limit, (systems,))
+        relays = _relay_limits(relay_limit, systems, rows.relays)
         caps = _each("max_rates", max_rates, (systems, users))
         constraints = [
-            checked_constraints(protocol, budgets[n], sources[n], relays[n], table).for_users(
-                users, caps[n]
-            )
+            checked_constraints(
+                protocol, budgets[n], sources[n], relays[n], table, rows.relays
+            ).for_users(users, caps[n])
             for n in range(systems)
         ]
-    size = min(_CHUNK_ENTRIES // (users * subcarriers**2), systems // (_CHUNKS_A_THREAD * threads))
+    size = min(_CHUNK_ENTRIES // (rows.size * subcarriers), systems // (_CHUNKS_A_THREAD * threads))
     size = 1 if method == "bisection" else min(max(size, 1), _MAX_CHUNK)
 
     def solve_chunk(start: int) -> list[Solution]:
         part = slice(start, start + size)
         links = stack_links(sr[part], su[part], ru[part])
         if plain and method != "bisection":
-            return _solve_stack(links, weights[part].copy(), budgets[part].copy(), protocol, effort)
-        chunk = zip(map(wrap_gains, links), weights[part].copy(), constraints[part], strict=True)
-        return [solve_checked(gains, w, limits, effort) for gains, w, limits in chunk]
+            own = weights[part].copy(), budgets[part].copy()
+            return _solve_stack(links, rows, *own, protocol, effort)
+        chunk = zip(links, weights[part].copy(), constraints[part], strict=True)
+        return [solve_checked(wrap_gains(each, rows), w, c, effort) for each, w, c in chunk]
 
     with ThreadPoolExecutor(threads) as pool:
         chunks = pool.map(solve_chunk, range(0, systems, size))
@@ -106,21 +107,25 @@ def solve_batch(
 
 
 def _solve_stack(
-    links: Floats, weights: Floats, power: Floats, protocol: ProtocolName, effort: Effort
+    links: Floats,
+    rows: LinkRows,
+    weights: Floats,
+    power: Floats,
+    protocol: ProtocolName,
+    effort: Effort,
 ) -> list[Solution]:
     """Solve the paper's problem for many systems in one kernel, which does without the GIL."""
-    count, rows, traits = len(links), rows_of(links), traits_of(protocol)
+    count, traits = len(links), traits_of(protocol)
     shape, wide = (count, 3, rows.subcarriers), wide_flag(rows.subcarriers, traits)
     indices, powers, rates = np.empty(shape, np.int64), np.empty(shape), np.empty(weights.shape)
     (status, levels), (wsr, bound) = np.empty((2, count), np.int64), np.empty((2, count))
     shared = rows, traits, wide, UNRESTRICTED, -1.0, effort.tolerance, NO_ENDS
-    _search_each(
-        links, weights, power, shared, indices, powers, rates, (status, wsr, bound, levels)
-    )
-    allocations = map(wrap_allocation, indices, powers)
+    relay, results = np.empty((count, rows.subcarriers), np.int64), (status, wsr, bound, levels)
+    _search_each(links, weights, power, shared, indices, relay, powers, rates, results)
+    allocations = map(wrap_allocation, indices, powers, relay)
     found = list(map(Solution, wsr.tolist(), bound.tolist(), levels.tolist(), allocations, rates))
     for n in np.flatnonzero((status > TIED) | (bound - wsr > effort.gap * bound)):
-        system = links[n], weights[n], float(power[n])
+        system = wrap_gains(links[n], rows), weights[n], float(power[n])
         found[n] = refine(*system, protocol, effort, status[n], found[n])
     return found
 
@@ -132,6 +137,7 @@ def _search_each(
     power: Floats,
     shared: tuple[LinkRows, int, bool | None, Ints, float, float, Floats],
     indices: Ints,
+    relay: Ints,
     powers: Floats,
     rates: Floats,
     results: tuple[Ints, Floats, Floats, Ints],
@@ -139,8 +145,23 @@ def _search_each(
     status, wsr, bound, levels = results
     for n in range(len(links)):
         status[n], wsr[n], bound[n], levels[n] = search(
-            links[n], weights[n], power[n], *shared, indices[n], powers[n], rates[n]
+            links[n], weights[n], power[n], *shared, indices[n], relay[n], powers[n], rates[n]
         )
+
+
+def _relay_limits(limits: ArrayLike | None, systems: int, relays: int) -> Any:
+    """One axis is always that of the systems, so that N = R leaves no doubt."""
+    if limits is None:
+        return [None] * systems
+    array = real_array("relay_limit", limits)
+    if array.shape in ((systems, relays), (1, relays)):
+        return np.broadcast_to(array, (systems, relays))
+    if relays > 1 and array.shape not in ((), (systems,)):
+        raise InputError(
+            f"relay_limit must be one number, or have shape {(systems,)} for each system, or "
+            f"{(1, relays)} or {(systems, relays)} for each relay, not {array.shape}."
+        )
+    return _per_system("relay_limit", array, (systems,))
 
 
 def _each(name: str, values: ArrayLike | None, shape: tuple[int, ...]) -> Any:

@@ -1,11 +1,12 @@
 """Algorithm 1 of Wang, Glineur, Louveaux and Vandendorpe (arXiv:1301.6600), as published.
 
 It bisects on the price μ of power. At each price the best use of every subcarrier pair has a
-closed form, and an assignment problem picks the pairs.
+closed form, and an assignment problem picks the pairs. Of several relays, each pair takes its best.
 """
 
 import math
 from collections.abc import Iterator
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ from ..model.allocation import (
     indices_of,
     powers_of,
 )
-from ..model.gains import Gains
+from ..model.gains import Gains, layout_of, links_of
 from ..model.pair_gain import best_pair_snr, pair_gain, pair_shares, second_hop
 from ..model.protocols import PROTOCOLS, ProtocolName
 from ..support.arrays import Floats, Ints
@@ -83,7 +84,7 @@ class _Lagrangian:
     """The problem with a price on power in place of the budget. A floor is 1/gain."""
 
     def __init__(self, gains: Gains, weights: Floats, protocol: ProtocolName) -> None:
-        self._sr, self._su, self._hop = gains.sr, gains.su, second_hop(gains, protocol)
+        self._sr, self._su, self._hop = _hops(gains, protocol)
         self._weights, self._k = weights[:, None] * _BITS, np.arange(gains.subcarriers)
         self._direct_floor = _floor(gains.su)
         self._assigns = PROTOCOLS[protocol].pairs_across
@@ -120,15 +121,21 @@ class _Lagrangian:
     def _mated_floor(self, mate: Ints) -> Floats:
         if len(self._blocks) == 1:
             return self._blocks[0][1][:, self._k, mate]
-        return _pair_floor(self._sr, self._su, self._hop[:, mate])
+        return _pair_floor(self._sr, self._su, self._hop[:, :, mate])
 
     def _pair_floors(self) -> Iterator[tuple[slice, Floats]]:
         """The floor [u, k, l] of every pair, a few users at a time."""
         step = max(1, BLOCK_ENTRIES // len(self._k) ** 2)
         for start in range(0, len(self._su), step):
             users = slice(start, start + step)
-            su, hop = self._su[users, :, None], self._hop[users, None, :]
-            yield users, _pair_floor(self._sr[:, None], su, hop)
+            su, hop = self._su[users, :, None], self._hop[:, users, None, :]
+            yield users, _pair_floor(self._sr[:, :, None], su, hop)
+
+
+def _hops(gains: Gains, protocol: ProtocolName) -> tuple[Floats, Floats, Floats]:
+    """sr [R, K], su [U, K], and the second-hop gain [R, U, K]."""
+    sr, su, ru = layout_of(gains).by_relay(links_of(gains))
+    return sr, su, second_hop(gains, protocol).reshape(ru.shape)
 
 
 def _floor(gain: Floats) -> Floats:
@@ -137,7 +144,7 @@ def _floor(gain: Floats) -> Floats:
 
 def _pair_floor(sr: Floats, su: Floats, hop: Floats) -> Floats:
     """A pair whose second slot adds nothing never beats direct use, and counts as no channel."""
-    gain = pair_gain(sr, su, hop)
+    gain = reduce(np.maximum, (pair_gain(sr[r], su, hop[r]) for r in range(len(sr))))
     return _floor(gain * (gain > su))
 
 
@@ -168,15 +175,18 @@ def _realise(gains: Gains, protocol: ProtocolName, relaxed: _Relaxed) -> tuple[A
 
     k = np.flatnonzero(relaxed.relayed)
     mate, user = relaxed.mate[k], pair.user[k]
-    hop = second_hop(gains, protocol)[user, mate]
-    first, second = pair.power[k] * pair_shares(gains.sr[k], gains.su[user, k], hop)
+    (sr, su, hops), ru = _hops(gains, protocol), layout_of(gains).by_relay(links_of(gains))[2]
+    relay = pair_gain(sr[:, k], su[user, k], hops[:, user, mate]).argmax(axis=0)
+    hop = hops[relay, user, mate]
+    first, second = pair.power[k] * pair_shares(sr[relay, k], su[user, k], hop)
     from_source = gains.su[user, mate] if PROTOCOLS[protocol].beamforms else 0.0
     allocation.partner[k] = mate
+    allocation.relay[mate] = relay
     allocation.user_slot1[k] = allocation.user_slot2[mate] = user
     allocation.source_power_slot1[k] = first
     allocation.source_power_slot2[mate] = second * (from_source / hop)
-    allocation.relay_power[mate] = second * (gains.ru[user, mate] / hop)
-    snr[SLOT1, k], snr[SLOT2, mate] = gains.sr[k] * first, 0.0
+    allocation.relay_power[mate] = second * (ru[relay, user, mate] / hop)
+    snr[SLOT1, k], snr[SLOT2, mate] = sr[relay, k] * first, 0.0
     rates = np.zeros(gains.users)
     np.add.at(rates, indices_of(allocation)[USERS], np.log1p(snr) * _BITS)  # idle ones add 0
     return allocation, rates

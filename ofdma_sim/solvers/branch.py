@@ -1,7 +1,7 @@
 """Branch and bound on the dual bound.
 
 A gap remains where a search ends in a mixture of plans. They disagree about some subcarrier:
-whether it relays, whom it serves, which partner it has, or which step of the table it sends at.
+whether it relays, whom it serves, through which relay, with which partner, or at which step.
 Splitting that range of choices rules the mixture out of both halves, and so lowers their bounds.
 """
 

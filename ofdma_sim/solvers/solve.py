@@ -6,11 +6,12 @@ from typing import Literal, NamedTuple, get_args
 
 from numpy.typing import ArrayLike
 
+from ..model.allocation import RELAY
 from ..model.checks import check_range, checked_power, weights_array
 from ..model.constraints import Constraints, checked_constraints
 from ..model.feasibility import violation
-from ..model.gains import Gains, links_of
-from ..model.links import LinkRows, rows_of
+from ..model.gains import Gains, layout_of, links_of, wrap_gains
+from ..model.links import LinkRows
 from ..model.protocols import ProtocolName
 from ..model.rates import Rates
 from ..support.arrays import Floats
@@ -55,26 +56,26 @@ def solve(
     *,
     node_limit: int | None = None,
     source_limit: float | None = None,
-    relay_limit: float | None = None,
+    relay_limit: ArrayLike | None = None,
     rates: Rates = "shannon",
     max_rates: ArrayLike | None = None,
     tolerance: float | None = None,
 ) -> Solution:
-    """Choose the pairing, the users and the powers that maximise the weighted sum rate.
+    """Choose the pairing, the users, the relays and the powers that maximise the weighted sum rate.
 
     Args:
-        gains: the channel, for U users on K subcarriers.
+        gains: the channel, for U users and R relays on K subcarriers.
         weights: [U], not negative.
-        power: the budget for both transmitters in both slots; linear, in the unit that makes
-            gain times power an SNR. It may be None where both transmitters have a limit.
+        power: the budget for all transmitters in both slots; linear, in the unit that makes
+            gain times power an SNR. It may be None where every transmitter has a limit.
         protocol: "proposed", "bp1", "bp2" or "direct".
-        method: "fast" aims at a gap under 1e-3, or 1e-2 with limits, a table or caps. "exact"
-            goes on until the gap is under 1e-9. "bisection" is the published algorithm, for
-            comparison, and takes none of the keywords below.
+        method: "fast" aims at a gap under 1e-3, or 1e-2 for each relay with limits, a table or
+            caps. "exact" goes on until the gap is under 1e-9. "bisection" is the published
+            algorithm, for comparison, and takes none of the keywords below.
         node_limit: the most branch-and-bound nodes to solve: by default 10,000 for "exact" and
             up to 200 for "fast". At the limit, the best allocation is returned with its true gap.
         source_limit: the most power that the source may send in each slot.
-        relay_limit: the most power that the relay may send.
+        relay_limit: the most power that each relay may send: one number, or [R] with inf for none.
         rates: "shannon", "cqi1", "cqi2", a rising list of efficiencies in bits per symbol, each of
             which needs Shannon's SNR, or a list of `[efficiency, snr_db]` pairs.
         max_rates: [U], the most that is worth sending, in bits per OFDM symbol, or inf.
@@ -85,14 +86,16 @@ def solve(
     Raises:
         InputError: an argument is malformed or out of range, or nothing bounds the power.
     """
-    links, usual = links_of(gains), method == "fast" and node_limit is tolerance is None
+    rows, usual = layout_of(gains), method == "fast" and node_limit is tolerance is None
     effort = _FAST if usual else checked_effort(method, node_limit, tolerance)
-    weights = weights_array(weights, users := rows_of(links).users)
+    weights = weights_array(weights, rows.users)
     shannon = isinstance(rates, str) and rates == "shannon"
     if usual and shannon and power is not None and source_limit is relay_limit is max_rates is None:
-        return solve_plain(links, weights, checked_power(power), protocol, effort)  # saves 2 µs
-    constraints = checked_constraints(protocol, power, source_limit, relay_limit, rates)
-    return solve_checked(gains, weights, constraints.for_users(users, max_rates), effort)
+        return solve_plain(gains, weights, checked_power(power), protocol, effort)  # saves 2 µs
+    constraints = checked_constraints(
+        protocol, power, source_limit, relay_limit, rates, rows.relays
+    )
+    return solve_checked(gains, weights, constraints.for_users(rows.users, max_rates), effort)
 
 
 def solve_within(
@@ -129,33 +132,31 @@ def solve_checked(
     gains: Gains, weights: Floats, constraints: Constraints, effort: Effort
 ) -> Solution:
     """`solve`, with its arguments checked, but for the range of the weights."""
-    links, protocol, power = links_of(gains), constraints.protocol, constraints.power
+    protocol, power = constraints.protocol, constraints.power
     if effort.method == "bisection":
         return _solve_as_published(gains, weights, constraints)
     if constraints.is_plain():
-        return solve_plain(plain_links(gains, constraints), weights, power, protocol, effort)
+        return solve_plain(plain_gains(gains, constraints), weights, power, protocol, effort)
 
     from .multiprice.relaxation import SeveralPrices  # the paper's problem starts without it
 
     check_range("weights", weights)
-    rows = rows_of(links)
+    rows = layout_of(gains)
     accuracy, effort = _with_several_prices(effort, constraints, rows)
-    relaxation = SeveralPrices(links, weights, constraints, accuracy)
+    relaxation = SeveralPrices(gains, weights, constraints, accuracy)
     found = relaxation.solve()
     if _only_budget_binds(found, rows, constraints):
-        plain = solve_plain(links, weights, power, protocol, effort)
+        plain = solve_plain(gains, weights, power, protocol, effort)
         if _only_budget_binds(plain, rows, constraints):
             return plain
     return found if effort.is_spent_on(found) else branch(relaxation, found, effort)
 
 
-def plain_links(gains: Gains, constraints: Constraints) -> Floats:
-    """The links of a plain problem, times the margin that all its users share."""
+def plain_gains(gains: Gains, constraints: Constraints) -> Gains:
+    """The gains of a plain problem, times the margin that all its users share."""
     if constraints.margins is None:
-        return links_of(gains)
-    links: Floats = links_of(gains) * constraints.margins[0]
-    links.setflags(write=False)
-    return links
+        return gains
+    return wrap_gains(links_of(gains) * constraints.margins[0], layout_of(gains))
 
 
 def _with_several_prices(
@@ -166,25 +167,27 @@ def _with_several_prices(
         return effort.gap * _SEARCH_SHARE, effort
     aim = _TABLE_AIM if constraints.table else _LIMITS_AIM
     aim = aim if constraints.max_rates is None else _CAPS_AIM
-    nodes = aim.node_subcarriers // rows.subcarriers
+    nodes = aim.node_subcarriers // (rows.subcarriers * rows.relays)
     if effort.tolerance:  # which may be out of reach; only a given node_limit is used up in vain
         patience = nodes * _PATIENCE if effort.patience == math.inf else effort.patience
         return effort.gap * _SEARCH_SHARE, effort._replace(patience=patience)
-    small = rows.users * rows.subcarriers <= SMALL
+    small = rows.users * rows.subcarriers * rows.relays <= SMALL
     if aim is _CAPS_AIM and constraints.table and small and nodes < _REPAIR_NODES:
         aim, nodes = aim._replace(gap=_REPAIR_GAP), _REPAIR_NODES
     nodes = min(nodes, effort.node_limit) if effort is _FAST else effort.node_limit
-    return aim.accuracy, Effort("fast", 0.0, aim.gap, nodes)
+    # Each relay adds a part to the gap that a few nodes cannot close.
+    return aim.accuracy, Effort("fast", 0.0, aim.gap * rows.relays, nodes)
 
 
 def _only_budget_binds(found: Solution, rows: LinkRows, constraints: Constraints) -> bool:
     """Whether the limits and caps have room to spare, so that the paper's optimum may meet them."""
-    protocol, power, source, relay, table, caps, margins, _ = constraints
+    protocol, power, _, _, table, caps, margins, _ = constraints
     if table or power == math.inf or margins is not None:
         return False
     if caps is not None and not (found.rates < caps).all():
         return False
-    tighter = Constraints(protocol, math.inf, source * (1 - _ROOM), relay * (1 - _ROOM))
+    source, _, *relays = (limit * (1 - _ROOM) for limit in constraints.limits)
+    tighter = Constraints(protocol, math.inf, source, tuple(relays))
     return not violation(found.allocation, rows, tighter)
 
 
@@ -193,7 +196,7 @@ def _solve_as_published(gains: Gains, weights: Floats, constraints: Constraints)
 
     given = {
         "source_limit": constraints.source_limit < math.inf,
-        "relay_limit": constraints.relay_limit < math.inf,
+        "relay_limit": min(constraints.limits[RELAY:]) < math.inf,
         "rates": constraints.table is not None,
         "max_rates": constraints.max_rates is not None,
     }

@@ -101,5 +101,9 @@ def test_each_relay_has_its_own_limit():
 def test_the_budget_stays_while_all_the_relays_could_exceed_it():
     assert checked_constraints("proposed", 4.5, 1, 1, relays=3).power == 4.5
     assert checked_constraints("proposed", 5, 1, 1, relays=3).power == math.inf
+    limited = checked_constraints("bp1", None, 7.244359600749891, 2.884031503126602, relays=3)
+    assert (
+        checked_constraints("bp1", sum(limited.limits), *limited.limits[1:3], relays=3) == limited
+    )
     with pytest.raises(InputError, match=r"relay_limit\[1\]"):
         checked_constraints("proposed", None, 1, [1, np.inf], relays=2)

@@ -65,16 +65,19 @@ def _choose_relayed(problem: Problem, level: float, work: Assignment, plan: Ints
     Returns the sum of the surpluses.
     """
     weight, _, unaided, first_hop, shortfall, second_hop = problem
-    alone, floors, user = work.alone, work.bounds, work.labels
-    together, partners = work.profits[: len(first_hop)], plan[PARTNER]
-    for u in range(len(weight)):
-        own, lack, hop, direct = floors[u], shortfall[u], second_hop[u], unaided[u]
-        for k in range(len(first_hop)):
-            floor = pair_floor(first_hop[k], lack[k], hop[partners[k] if partners[k] > 0 else 0])
-            own[k] = floor if floor < direct[k] else np.inf
+    alone, floors, user, partners = work.alone, work.bounds[0], work.labels, plan[PARTNER]
+    together = work.profits[: len(partners)]
+    for r in range(len(first_hop)):
+        for u in range(len(weight)):
+            first, lack, hop = first_hop[r], shortfall[r, u], second_hop[r, u]
+            own, direct = floors[u], unaided[u]
+            for k in range(len(partners)):
+                floor = pair_floor(first[k], lack[k], hop[partners[k] if partners[k] > 0 else 0])
+                held = own[k] if r else np.inf
+                own[k] = floor if (floor < direct[k]) & (floor < held) else held
     _best_users(weight, floors, level, together, user)
     total = 0.0
-    for k in range(len(first_hop)):
+    for k in range(len(partners)):
         partner = plan[PARTNER, k]
         surplus = together[k] - alone[SLOT1, k] - alone[SLOT2, partner]
         if partner >= 0 and surplus > 0.0:

@@ -19,9 +19,18 @@ _LEAST_SHARE = 1e-100
 
 @kernel
 def fill_powers(
-    links: Floats, rows: LinkRows, weights: Floats, power: float, traits: int, indices: Ints
+    links: Floats,
+    rows: LinkRows,
+    weights: Floats,
+    power: float,
+    traits: int,
+    indices: Ints,
+    relay: Ints,
 ) -> Floats:
-    """Water-fill the codewords of any feasible `indices`, and idle those that get nothing."""
+    """Water-fill the codewords of any feasible `indices`, and idle those that get nothing.
+
+    `relay` is as for `split_pairs`.
+    """
     subcarriers, powers = rows.subcarriers, np.empty(indices.shape)
     codewords = np.empty((3, 2 * subcarriers))
     weight, onset, share = codewords[0], codewords[1], codewords[2]
@@ -39,15 +48,16 @@ def fill_powers(
     for k in range(subcarriers):
         partner, user = indices[PARTNER, k], indices[USER_SLOT1, k]
         if partner >= 0:
-            source, relay = _second_hops(links, rows, traits, user, partner)
-            gain = pair_gain(links[rows.sr, k], links[rows.su + user, k], source + relay)
+            if relay[partner] < 0:
+                relay[partner] = _best_relay(links, rows, traits, user, k, partner)
+            gain = _gain_through(relay[partner], links, rows, traits, user, k, partner)
             onset[k] = 1.0 / abs(weight[k] * gain * power)
             onset[subcarriers + partner] = np.inf
     fill_to_level(weight, onset, share)
     for k in range(subcarriers):
         powers[SOURCE_SLOT1, k] = power * share[k]
         powers[SOURCE_SLOT2, k] = power * share[subcarriers + k]
-    split_pairs(links, rows, traits, indices, powers)
+    split_pairs(links, rows, traits, indices, relay, powers)
     return powers
 
 
@@ -87,10 +97,13 @@ def fill_to_level(weight: Floats, onset: Floats, share: Floats) -> float:
 
 
 @kernel
-def split_pairs(links: Floats, rows: LinkRows, traits: int, indices: Ints, powers: Floats) -> None:
+def split_pairs(
+    links: Floats, rows: LinkRows, traits: int, indices: Ints, relay: Ints, powers: Floats
+) -> None:
     """Turn a power per codeword, in the source's rows, into the three power vectors, in place.
 
-    Whatever has no power becomes idle and unpaired.
+    Whatever has no power becomes idle and unpaired. `relay` is an allocation's, and a pair for
+    which it holds -1 gets its best relay.
     """
     for k in range(rows.subcarriers):
         powers[RELAY, k] = 0.0
@@ -102,23 +115,45 @@ def split_pairs(links: Floats, rows: LinkRows, traits: int, indices: Ints, power
             indices[PARTNER, k], indices[USER_SLOT1, k], powers[SOURCE_SLOT1, k] = -1, -1, 0.0
             if partner >= 0:
                 indices[USER_SLOT2, partner], powers[SOURCE_SLOT2, partner] = -1, 0.0
+                relay[partner] = -1
         elif partner >= 0:
-            sr, su = links[rows.sr, k], links[rows.su + user, k]
-            source, relay = _second_hops(links, rows, traits, user, partner)
-            hop, indices[USER_SLOT2, partner] = source + relay, user
+            if relay[partner] < 0:
+                relay[partner] = _best_relay(links, rows, traits, user, k, partner)
+            sr, su = links[rows.sr + relay[partner], k], links[rows.su + user, k]
+            source, ru = _second_hops(relay[partner], links, rows, traits, user, partner)
+            hop, indices[USER_SLOT2, partner] = source + ru, user
             powers[SOURCE_SLOT2, partner] = 0.0
             if sr > su and hop > su:
                 first, second = pair_shares(sr, su, hop)
                 first, second = max(first, _LEAST_SHARE), max(second, _LEAST_SHARE)
                 powers[SOURCE_SLOT1, k] = power * first
                 powers[SOURCE_SLOT2, partner] = power * (second * (source / hop))
-                powers[RELAY, partner] = power * (second * (relay / hop))
+                powers[RELAY, partner] = power * (second * (ru / hop))
+
+
+@subkernel
+def _best_relay(links: Floats, rows: LinkRows, traits: int, user: int, k: int, partner: int) -> int:
+    best, highest = 0, 0.0
+    for relay in range(rows.relays if rows.relays > 1 else 0):
+        gain = _gain_through(relay, links, rows, traits, user, k, partner)
+        if gain > highest:
+            best, highest = relay, gain
+    return best
+
+
+@subkernel
+def _gain_through(
+    relay: int, links: Floats, rows: LinkRows, traits: int, user: int, k: int, partner: int
+) -> float:
+    source, ru = _second_hops(relay, links, rows, traits, user, partner)
+    gain: float = pair_gain(links[rows.sr + relay, k], links[rows.su + user, k], source + ru)
+    return gain
 
 
 @subkernel
 def _second_hops(
-    links: Floats, rows: LinkRows, traits: int, user: int, partner: int
+    relay: int, links: Floats, rows: LinkRows, traits: int, user: int, partner: int
 ) -> tuple[float, float]:
     """The gains of the source and of the relay, which share the second slot in that proportion."""
     source = links[rows.su + user, partner] if traits & BEAMFORMS else 0.0
-    return source, links[rows.ru + user, partner]
+    return source, links[rows.ru + relay * rows.users + user, partner]

@@ -1,6 +1,7 @@
 """A plan's codewords: their best powers, their rate, and their dual value at any level.
 
-A plan is a pairing with its users: int64 [3, K], laid out as an allocation's indices.
+A plan is a pairing with its users: int64 [3, K], laid out as an allocation's indices. It names
+no relay: under one price, a pair's best relay is that with the least floor, whatever the level.
 
 Codewords are float64 [4, 2K]: their weights, onsets, shares of the budget and rates. Entry k is
 the codeword that starts on first-slot subcarrier k, and K + l the direct one on second-slot l.
@@ -39,7 +40,10 @@ def fill_plan(problem: Problem, plan: Ints, codewords: Floats) -> float:
     for k in range(subcarriers):
         partner, user = plan[PARTNER, k], plan[USER_SLOT1, k]
         if partner >= 0:
-            floor = pair_floor(first_hop[k], shortfall[user, k], second_hop[user, partner])
+            floor = np.inf
+            for r in range(len(first_hop)):
+                hops = first_hop[r, k], shortfall[r, user, k], second_hop[r, user, partner]
+                floor = min(floor, pair_floor(*hops))
             onset[k] = floor / weight[k]
             onset[subcarriers + partner] = np.inf
     return fill_to_level(weight, onset, share)

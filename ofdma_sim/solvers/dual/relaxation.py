@@ -19,9 +19,9 @@ from ...model.allocation import (
     wrap_allocation,
 )
 from ...model.checks import check_range
-from ...model.gains import wrap_gains
-from ...model.links import rows_of, stack_links
-from ...model.pair_gain import best_pair_snr, second_hop
+from ...model.gains import Gains, layout_of, links_of, wrap_gains
+from ...model.links import rows_for, stack_links
+from ...model.pair_gain import best_pair_snr, pair_gain, second_hop
 from ...model.protocols import PROTOCOLS, ProtocolName, traits_of
 from ...support.arrays import Floats, Ints
 from ..branch import Effort, Split, branch
@@ -34,34 +34,35 @@ _ROUNDING = 1e-14  # of a bound that is one product, relative
 
 
 def solve_plain(
-    links: Floats, weights: Floats, power: float, protocol: ProtocolName, effort: Effort
+    gains: Gains, weights: Floats, power: float, protocol: ProtocolName, effort: Effort
 ) -> Solution:
     """The weights' range is yet to be checked."""
     within = UNRESTRICTED, -1.0, effort.tolerance, NO_ENDS
-    status, found = _search(links, weights, power, traits_of(protocol), within)
+    status, found = _search(gains, weights, power, traits_of(protocol), within)
     if status <= TIED and found.bound - found.wsr <= effort.gap * found.bound:
         return found
-    return refine(links, weights, power, protocol, effort, status, found)
+    return refine(gains, weights, power, protocol, effort, status, found)
 
 
 def _search(
-    links: Floats,
+    gains: Gains,
     weights: Floats,
     power: float,
     traits: int,
     within: tuple[Ints, float, float, Floats],
 ) -> tuple[int, Solution]:
-    rows = rows_of(links)
+    links, rows = links_of(gains), layout_of(gains)
     shape, wide = (3, rows.subcarriers), wide_flag(rows.subcarriers, traits)
     indices, powers, rates = np.empty(shape, np.int64), np.empty(shape), np.empty(rows.users)
+    relay = np.empty(rows.subcarriers, np.int64)
     status, wsr, bound, levels = search(
-        links, weights, power, rows, traits, wide, *within, indices, powers, rates
+        links, weights, power, rows, traits, wide, *within, indices, relay, powers, rates
     )
-    return status, Solution(wsr, bound, levels, wrap_allocation(indices, powers), rates)
+    return status, Solution(wsr, bound, levels, wrap_allocation(indices, powers, relay), rates)
 
 
 def refine(
-    links: Floats,
+    gains: Gains,
     weights: Floats,
     power: float,
     protocol: ProtocolName,
@@ -72,21 +73,20 @@ def refine(
     """Finish a system that the search did not settle."""
     check_range("weights", weights)
     if status & FAINT:
-        found = _with_strongest_channel(links, weights, power, protocol, found)
+        found = _with_strongest_channel(gains, weights, power, protocol, found)
     if effort.is_spent_on(found):
         return found
-    return branch(OnePrice(links, weights, power, traits_of(protocol)), found, effort)
+    return branch(OnePrice(gains, weights, power, traits_of(protocol)), found, effort)
 
 
 def _with_strongest_channel(
-    links: Floats, weights: Floats, power: float, protocol: ProtocolName, found: Solution
+    gains: Gains, weights: Floats, power: float, protocol: ProtocolName, found: Solution
 ) -> Solution:
     """Improve on `found` where the budget is too small to show in a water level.
 
     As ln(1 + x) ≤ x, no WSR exceeds power·max(w·G) / ln 4, and the channel with that w·G nearly
     reaches it.
     """
-    gains = wrap_gains(links)
     direct, relayed = gains.su * power, best_pair_snr(gains, power, protocol)
     best = np.maximum(direct, relayed)
     user, k = map(int, np.unravel_index((weights[:, None] * best).argmax(), best.shape))
@@ -100,35 +100,46 @@ def _with_strongest_channel(
     indices, powers = indices_of(allocation), powers_of(allocation)
     indices[USER_SLOT1, k], powers[SOURCE_SLOT1, k] = user, power
     if relayed[user, k] > direct[user, k]:
-        hop = second_hop(gains, protocol)[user]
-        partner = hop.argmax() if PROTOCOLS[protocol].pairs_across else k
+        partner = _best_partner(gains, protocol, user, k, power)
         indices[PARTNER, k], indices[USER_SLOT2, partner] = partner, user
-    split_pairs(links, rows_of(links), traits_of(protocol), indices, powers)
+    system, relay = (links_of(gains), layout_of(gains)), np.full(gains.subcarriers, -1)
+    split_pairs(*system, traits_of(protocol), indices, relay, powers)
+    allocation = wrap_allocation(indices, powers, relay)
     return Solution(wsr, max(bound, wsr), found.iterations, allocation, rates)
+
+
+def _best_partner(gains: Gains, protocol: ProtocolName, user: int, k: int, power: float) -> int:
+    if not PROTOCOLS[protocol].pairs_across:
+        return k
+    hops = second_hop(gains, protocol)[..., user, :].reshape(gains.relays, -1)
+    snrs = pair_gain(gains.sr[..., k] * power, gains.su[user, k] * power, hops.max(axis=1) * power)
+    return int(hops[snrs.argmax()].argmax())
 
 
 class OnePrice:
     """A `Relaxation`. Of each set of equal users, it keeps one."""
 
-    def __init__(self, links: Floats, weights: Floats, power: float, traits: int) -> None:
-        self._rows = rows_of(links)
-        sr, su, ru = self._rows.split(links)
+    def __init__(self, gains: Gains, weights: Floats, power: float, traits: int) -> None:
+        self._rows = layout_of(gains)
+        sr, su, ru = self._rows.by_relay(links_of(gains))
         # In the order of their weights, which is what sets a user's power.
-        kinds = {(weights[u], su[u].tobytes(), ru[u].tobytes()): u for u in range(len(weights))}
+        kinds = {(w, su[u].tobytes(), ru[:, u].tobytes()): u for u, w in enumerate(weights)}
         self._users = users = np.array([kinds[kind] for kind in sorted(kinds)], np.int64)
-        self.links, self.traits = stack_links(sr, su[users], ru[users]), traits
+        su, ru = su[users], ru[:, users]
+        self.links, self.traits = stack_links(sr, su, ru), traits
+        self._gains = wrap_gains(self.links, rows_for(su, ru))
         self._weights, self._power = weights[users], power
         self._ends, self._status = np.empty((2, 5, self._rows.subcarriers)), 0
 
     def widest_ranges(self) -> Ints:
-        return widest_ranges(self._rows.subcarriers, len(self._users), 0)
+        return widest_ranges(layout_of(self._gains), 0)
 
     def solve(self, ranges: Ints, cutoff: float) -> Solution:
         within = ranges, cutoff, 0.0, self._ends
-        self._status, found = _search(self.links, self._weights, self._power, self.traits, within)
+        self._status, found = _search(self._gains, self._weights, self._power, self.traits, within)
         indices = indices_of(found.allocation)
         indices[USERS] = np.where(indices[USERS] < 0, -1, self._users[indices[USERS]])
-        found.rates = np.bincount(self._users, found.rates, self._rows.users)
+        found.rates = np.asarray(np.bincount(self._users, found.rates, self._rows.users), float)
         return found
 
     def split(self, ranges: Ints) -> Split | None:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from ...model.allocation import SOURCE_SLOT1, USER_SLOT1
+from ...model.allocation import RELAY, SOURCE_SLOT1, USER_SLOT1
 from ...model.checks import LARGEST
 from ...model.links import LinkRows
 from ...model.protocols import ONE_USER, PAIRS_ACROSS
@@ -55,7 +55,7 @@ class _Workspace(NamedTuple):
 @register_jitable
 def _new_workspace(rows: LinkRows, traits: int, ranges: Ints) -> _Workspace:
     size = rows.subcarriers
-    problem, assignment = new_pricing(rows.users, size, traits & PAIRS_ACROSS != 0)
+    problem, assignment = new_pricing(rows, traits & PAIRS_ACROSS != 0)
     plans, codewords = np.empty((_BEST + 1, 3, size), np.int64), np.empty((_BEST + 1, 4, 2 * size))
     partner, chain = np.empty(size, np.int64), np.empty(2 * size, np.int64)
     count_up(partner)
@@ -80,10 +80,11 @@ def search(
     tolerance: float,
     ends: Floats,
     indices: Ints,
+    relay: Ints,
     powers: Floats,
     rates: Floats,
 ) -> tuple[int, float, float, int]:
-    """Solve one system without branching, into `indices`, `powers` and `rates`.
+    """Solve one system without branching, into `indices`, `relay`, `powers` and `rates`.
 
     The plans keep within `ranges`. The search stops early once the bound is down to `cutoff`, or
     the gap to `tolerance`.
@@ -100,8 +101,8 @@ def search(
             return INVALID, 0.0, 0.0, 0
         heaviest = weight if weight > heaviest else heaviest
     state, assigns = _new_workspace(rows, traits, ranges), traits & PAIRS_ACROSS != 0
-    bands: Any = None if wide is None else new_bands(rows.users, rows.subcarriers)
-    problem, buys = state.problem, np.empty(len(powers))
+    bands: Any = None if wide is None else new_bands(rows)
+    problem, buys = state.problem, np.empty(RELAY + rows.relays)
     set_all(buys, power)
     set_floors(problem, links, rows, buys, traits)
     unit = set_weights(problem, weights) * BITS
@@ -124,7 +125,8 @@ def search(
     if tie:
         _write_ends(state, level, ends)
     _write_best(state, power, indices, powers, rates)
-    split_pairs(links, rows, traits, indices, powers)
+    set_all(relay, -1)
+    split_pairs(links, rows, traits, indices, relay, powers)
 
     wsr *= unit
     bound = bound * unit * (1.0 + sum_rounding(rows.subcarriers)) + NEGLECTED * heaviest

@@ -16,6 +16,7 @@ from .choices import (
     Dual,
     add_use,
     codewords_of,
+    is_pair,
     profit_of,
     set_idle,
     transmitter_of,
@@ -99,7 +100,7 @@ def _step_down(curve: RateCurve, codeword: Any) -> None:
 
 @subkernel
 def write_allocation(
-    dual: Dual, keep_pairs: bool, unit: Floats, indices: Ints, powers: Floats
+    dual: Dual, keep_pairs: bool, unit: Floats, indices: Ints, relay: Ints, powers: Floats
 ) -> None:
     """Add up each subproblem's choices, which may differ only in their powers.
 
@@ -113,25 +114,26 @@ def write_allocation(
         use = unit[t] if unit[t] > unit[prices.shared] else unit[prices.shared]
         unit[t] = instance.limit[t] * (1.0 + margin if use <= most else 1.0 / use)
     for k, mate in enumerate(channels.partner):
-        first, source, relay, user1, user2, paired = 0.0, 0.0, 0.0, -1, -1, False
+        first, source, forwarded, user1, user2, sender = 0.0, 0.0, 0.0, -1, -1, -1
         for choice in choices.listed[choices.start[k] : choices.start[k + 1]]:
             share, (a, b) = choice["share"], codewords_of(choices, choice)
             if share > 0.0:
                 second = a["power"][SOURCE_SLOT2] + b["power"][SOURCE_SLOT2]
                 first += share * a["power"][SOURCE_SLOT1] * unit[SOURCE_SLOT1]
                 source += share * second * unit[SOURCE_SLOT2]
-                relay += share * a["power"][RELAY] * unit[transmitter_of(a, RELAY)]
+                forwarded += share * a["power"][RELAY] * unit[transmitter_of(a, RELAY)]
                 user1 = a["user"] if a["user"] >= 0 else user1
                 user2 = b["user"] if b["user"] >= 0 else user2
-                paired |= a["user"] >= 0 and choice["second"] == NOTHING
+                sender = a["relay"] - RELAY if is_pair(choices, choice) else sender
+        paired = sender >= 0
         if paired and not first > 0.0:
-            source = relay = 0.0
-        paired &= source + relay > 0.0 or (keep_pairs and first > 0.0)
-        indices[PARTNER, k] = mate if paired else -1
+            source = forwarded = 0.0
+        paired &= source + forwarded > 0.0 or (keep_pairs and first > 0.0)
+        indices[PARTNER, k], relay[mate] = (mate, sender) if paired else (-1, -1)
         indices[USER_SLOT1, k] = user1 if first > 0.0 else -1
         indices[USER_SLOT2, mate] = user1 if paired else (user2 if source > 0.0 else -1)
         powers[SOURCE_SLOT1, k] = first
-        powers[SOURCE_SLOT2, mate], powers[RELAY, mate] = source, relay
+        powers[SOURCE_SLOT2, mate], powers[RELAY, mate] = source, forwarded
 
 
 @subkernel
@@ -139,10 +141,18 @@ def write_plan(dual: Dual, chosen: Ints, plan: Ints) -> None:
     """The pairs and users of the chosen choices, laid out as an allocation's indices."""
     for k, mate in enumerate(dual.channels.partner):
         choice = _fullest(dual.choices, k, dual.choices.listed[chosen[k]])
-        first, second = codewords_of(dual.choices, choice)
-        paired = choice["second"] == NOTHING and first["user"] >= 0
+        (first, second), paired = codewords_of(dual.choices, choice), is_pair(dual.choices, choice)
         plan[PARTNER, k], plan[USER_SLOT1, k] = mate if paired else -1, first["user"]
         plan[USER_SLOT2, mate] = first["user"] if paired else second["user"]
+
+
+@subkernel
+def name_relays(dual: Dual, chosen: Ints, relay: Ints) -> None:
+    """Where `relay` is -1, write that of the chosen choice."""
+    for k, mate in enumerate(dual.channels.partner):
+        if relay[mate] < 0:
+            choice = _fullest(dual.choices, k, dual.choices.listed[chosen[k]])
+            relay[mate] = dual.choices.codewords[choice["first"]]["relay"] - RELAY
 
 
 @subkernel

@@ -10,26 +10,55 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from ...model.allocation import PARTNER, RELAY, SLOT1, SLOT2, SOURCE_SLOT1, SOURCE_SLOT2, USER_SLOT1
+from ...model.allocation import (
+    PARTNER,
+    RELAY,
+    SLOT1,
+    SLOT2,
+    SOURCE_SLOT1,
+    SOURCE_SLOT2,
+    USER_SLOT1,
+    USER_SLOT2,
+)
 from ...model.pair_gain import pair_floor, shortfall_of
 from ...model.protocols import BEAMFORMS, RELAYS
 from ...support.arrays import Floats, Ints
 from ...support.jit import inlined, subkernel
 from ...support.jit_reductions import greater
-from ..pricing.problem import DIRECT, MODE, NEGLIGIBLE, PAIRING, RELAYED, USER, allows, floor_of
+from ..pricing.problem import (
+    DIRECT,
+    FORWARDER,
+    MODE,
+    NEGLIGIBLE,
+    PAIRING,
+    RELAYED,
+    USER,
+    allows,
+    floor_of,
+)
 from ..pricing.profit import capped_profit, has_table, snr_range
 from ..pricing.vectors import least_of, set_all
-from .instance import SNR_ROUNDING, Instance, Prices, has_caps, price_power, priced_weight
+from .instance import (
+    SNR_ROUNDING,
+    Instance,
+    Prices,
+    has_caps,
+    longest_reach,
+    price_power,
+    priced_weight,
+)
 
 # The kinds of channel. A pair that leaves its second slot silent matters only where it must pair.
+# Each relay has a block of its own for those two: see `_block_of`.
 DIRECT_SLOT1, DIRECT_SLOT2, PAIR, SILENT_PAIR = range(4)
 
 
 class Channels(NamedTuple):
-    """Each table is [candidates, kinds·K], with subproblem k's channel at kind·K + k."""
+    """Each table is [candidates, blocks·K], with subproblem k's channel at block·K + k."""
 
     partner: Ints  # [K]: a permutation
     offered: Ints  # [K]: the partner that the tables are for, or -1
+    forwarder: Ints  # [blocks·K]: the channel's relay, as a transmitter
     user: Ints
     first: Floats  # the first slot's power for an SNR of 1; inf for what is useless or not allowed
     shortfall: Floats
@@ -41,19 +70,30 @@ class Channels(NamedTuple):
     weight: Floats  # this and the rest depend on the prices
     floor: Floats
     profit: Floats
-    best: Floats  # [kinds·K]: the highest profit of any candidate
+    best: Floats  # [blocks·K]: the highest profit of any candidate
+    per_relay: Floats  # [blocks·K]: one over the price of the forwarder
 
 
 @register_jitable
-def new_channels(partner: Ints, candidates: int, kinds: int) -> Channels:
-    width, offered = kinds * len(partner), np.empty(len(partner), np.int64)
+def new_channels(partner: Ints, candidates: int, relays: int, silent_pairs: bool) -> Channels:
+    size, blocks = len(partner), PAIR + (2 if silent_pairs else 1) * relays
+    width = blocks * size
+    offered, forwarder = np.empty(size, np.int64), np.empty(width, np.int64)
     set_all(offered, -1)
+    for block in range(blocks):
+        set_all(forwarder[block * size : (block + 1) * size], RELAY + max(block - PAIR, 0) % relays)
     user, fixed = np.empty((candidates, width), np.int64), np.empty((7, candidates, width))
     first, shortfall, source, relay = fixed[0], fixed[1], fixed[2], fixed[3]
     cap, least_snr, most_snr = fixed[4], fixed[5], fixed[6]
     weight, floor, profit = np.empty(user.shape), np.empty(user.shape), np.empty(user.shape)
     offer = user, first, shortfall, source, relay, cap, least_snr, most_snr
-    return Channels(partner, offered, *offer, weight, floor, profit, np.empty(width))
+    priced = weight, floor, profit, np.empty(width), np.empty(width)
+    return Channels(partner, offered, forwarder, *offer, *priced)
+
+
+@inlined
+def _block_of(kind: int, relay: int, relays: int) -> int:
+    return kind if kind < PAIR else PAIR + (kind - PAIR) * relays + relay
 
 
 @subkernel
@@ -67,40 +107,49 @@ def offer_all(instance: Instance, channels: Channels) -> None:
         channels.offered[k] = mate
         direct1 = allows(ranges, SLOT1, MODE, k, DIRECT)
         direct2 = allows(ranges, SLOT2, MODE, mate, DIRECT)
-        pairs = _may_pair(ranges, SLOT1, k, mate) and _may_pair(ranges, SLOT2, mate, k)
         for u in range(len(channels.user)):
             first, second = allows(ranges, SLOT1, USER, k, u), allows(ranges, SLOT2, USER, mate, u)
-            _offer(instance, channels, u, DIRECT_SLOT1, k, u, first and direct1)
-            _offer(instance, channels, u, DIRECT_SLOT2, k, u, second and direct2)
-            helps = _offer(instance, channels, u, PAIR, k, u, first and second and pairs)
-            if len(ranges):
-                _offer(instance, channels, u, SILENT_PAIR, k, u, helps)
+            _offer(instance, channels, u, DIRECT_SLOT1, k, u, 0, first and direct1)
+            _offer(instance, channels, u, DIRECT_SLOT2, k, u, 0, second and direct2)
+        for r in range(instance.rows.relays):
+            pairs = _may_pair(ranges, SLOT1, k, mate, r) and _may_pair(ranges, SLOT2, mate, k, r)
+            for u in range(len(channels.user)):
+                served = allows(ranges, SLOT1, USER, k, u) and allows(ranges, SLOT2, USER, mate, u)
+                helps = _offer(instance, channels, u, PAIR, k, u, r, served and pairs)
+                if len(ranges):
+                    _offer(instance, channels, u, SILENT_PAIR, k, u, r, helps)
 
 
 @subkernel
-def _may_pair(ranges: Ints, slot: int, k: int, mate: int) -> bool:
-    return allows(ranges, slot, MODE, k, RELAYED) and allows(ranges, slot, PAIRING, k, mate)
+def _may_pair(ranges: Ints, slot: int, k: int, mate: int, relay: int) -> bool:
+    relayed = allows(ranges, slot, MODE, k, RELAYED) and allows(ranges, slot, FORWARDER, k, relay)
+    return relayed and allows(ranges, slot, PAIRING, k, mate)
 
 
 @subkernel
 def offer_shortlist(instance: Instance, users: Ints, channels: Channels) -> None:
     for c in range(len(channels.user)):
         for k in range(len(channels.partner)):
-            for kind in range(PAIR + 1):
+            for block in range(len(users)):
+                kind, relay = min(block, PAIR), max(block - PAIR, 0)
                 own = channels.partner[k] if kind == DIRECT_SLOT2 else k
-                _offer(instance, channels, c, kind, k, users[kind, c, own], True)
+                _offer(instance, channels, c, kind, k, users[block, c, own], relay, True)
 
 
 @subkernel
-def offer_plan(instance: Instance, plan: Ints, channels: Channels) -> None:
-    """Make the users of `plan`, an allocation's indices, the only candidates."""
-    for k in range(plan.shape[1]):
-        paired, users = plan[PARTNER, k] >= 0, plan[USER_SLOT1:]
-        user, second = users[SLOT1, k], users[SLOT2, channels.partner[k]]
-        _offer(instance, channels, 0, DIRECT_SLOT1, k, user, not paired)
-        _offer(instance, channels, 0, DIRECT_SLOT2, k, second, not paired)
-        _offer(instance, channels, 0, PAIR, k, user, paired)
-        _offer(instance, channels, 0, SILENT_PAIR, k, user, paired)
+def offer_plan(instance: Instance, plan: Ints, relay: Ints, channels: Channels) -> None:
+    """Make the users of `plan`, an allocation's indices, the only candidates.
+
+    A pair goes through its `relay`, or through any where that is -1.
+    """
+    for k, mate in enumerate(channels.partner):
+        paired, user, second = plan[PARTNER, k] >= 0, plan[USER_SLOT1, k], plan[USER_SLOT2, mate]
+        _offer(instance, channels, 0, DIRECT_SLOT1, k, user, 0, not paired)
+        _offer(instance, channels, 0, DIRECT_SLOT2, k, second, 0, not paired)
+        for r in range(instance.rows.relays):
+            forwards = paired and (relay[mate] < 0 or relay[mate] == r)
+            _offer(instance, channels, 0, PAIR, k, user, r, forwards)
+            _offer(instance, channels, 0, SILENT_PAIR, k, user, r, forwards)
 
 
 @inlined
@@ -111,29 +160,30 @@ def _offer(
     kind: int,
     k: int,
     user: int,
+    r: int,
     allowed: bool,
 ) -> bool:
-    """Describe one channel, and say whether it is of any use."""
+    """Describe one channel, through relay r if it is a pair, and say whether it is of any use."""
     links, rows, curve, limit = instance.links, instance.rows, instance.curve, instance.limit
     u, mate = user if user >= 0 else 0, channels.partner[k]
-    sr, su = links[rows.sr, k], links[rows.su + u, k]
+    sr, su = links[rows.sr + r, k], links[rows.su + u, k]
     source, relay = links[rows.su + u, mate] * limit[SOURCE_SLOT2], 0.0
-    first, shortfall, reach = 0.0, 0.0, curve.reach[u, k]
+    first, shortfall, reach = 0.0, 0.0, curve.reach[r, u, k]
     if kind == DIRECT_SLOT2:
         shortfall, reach = 1.0, source * curve.margin[u] * SNR_ROUNDING
         allowed &= source > NEGLIGIBLE
     elif kind == PAIR:
         source = source if instance.traits & BEAMFORMS else 0.0
-        relay = links[rows.ru + u, mate] * limit[RELAY]
+        relay = links[rows.ru + r * rows.users + u, mate] * limit[RELAY + r]
         first, shortfall = floor_of(sr * limit[SOURCE_SLOT1]), shortfall_of(sr, su)
         allowed &= instance.traits & RELAYS != 0 and sr > su and source + relay > NEGLIGIBLE
     else:
         snr = (sr if kind == SILENT_PAIR and sr < su else su) * limit[SOURCE_SLOT1]
         first, source, alone = floor_of(snr), 1.0, snr * curve.margin[u] * SNR_ROUNDING
-        reach = alone if alone > reach else reach  # a pair may take part of its SNR this way
+        reach = max(alone, longest_reach(curve, u, k))  # a pair may take part of its SNR this way
     allowed &= user >= 0 and instance.weight[u] > 0.0 and first < np.inf
 
-    i, scale = kind * len(channels.partner) + k, 1.0 / curve.margin[u]
+    i, scale = _block_of(kind, r, rows.relays) * len(channels.partner) + k, 1.0 / curve.margin[u]
     channels.user[candidate, i] = u
     channels.first[candidate, i] = first * scale if allowed else np.inf
     channels.shortfall[candidate, i] = shortfall * scale if allowed else 0.0
@@ -152,7 +202,9 @@ def set_profits(instance: Instance, prices: Prices, channels: Channels) -> None:
     curve, best, size = instance.curve, channels.best, len(channels.partner)
     price_power(instance, prices)
     price1 = prices.of_power[SOURCE_SLOT1]
-    per_source, per_relay = 1.0 / prices.of_power[SOURCE_SLOT2], 1.0 / prices.of_power[RELAY]
+    per_source, per_relay = 1.0 / prices.of_power[SOURCE_SLOT2], channels.per_relay
+    for i in range(0, len(best), size):
+        set_all(per_relay[i : i + size], 1.0 / prices.of_power[channels.forwarder[i]])
     set_all(best, -np.inf)
     for c in range(len(channels.user)):
         weight, floor, profit = channels.weight[c], channels.floor[c], channels.profit[c]
@@ -161,7 +213,7 @@ def set_profits(instance: Instance, prices: Prices, channels: Channels) -> None:
         for i in range(len(best) if has_caps(prices) else 0):
             weight[i] = priced_weight(instance, prices, channels.user[c, i])
         for i in range(len(best)):
-            beam = source[i] * per_source + relay[i] * per_relay  # see `beam_powers`
+            beam = source[i] * per_source + relay[i] * per_relay[i]  # see `beam_powers`
             floor[i] = pair_floor(price1 * first[i], shortfall[i], 1.0 / beam)
         if not has_table(curve):
             for i in range(len(best)):

@@ -74,7 +74,10 @@ class Dual(NamedTuple):
 
 @register_jitable
 def new_choices(rows: LinkRows, shared: int, idle_penalty: float) -> Choices:
-    room = rows.subcarriers * min(_ROOM + 2 * rows.users * rows.users, _MOST_ROOM) + _SPARE_ROOM
+    room = (
+        rows.subcarriers * min(_ROOM + 2 * rows.users * max(rows.users, rows.relays), _MOST_ROOM)
+        + _SPARE_ROOM
+    )
     codewords, start = np.empty(room, CODEWORD), np.empty(rows.subcarriers + 1, np.int64)
     set_idle(codewords[NOTHING])
     set_all(start, 0)
@@ -84,6 +87,11 @@ def new_choices(rows: LinkRows, shared: int, idle_penalty: float) -> Choices:
 @inlined
 def codewords_of(choices: Choices, choice: Any) -> tuple[Any, Any]:
     return choices.codewords[choice["first"]], choices.codewords[choice["second"]]
+
+
+@inlined
+def is_pair(choices: Choices, choice: Any) -> bool:
+    return bool(choice["second"] == NOTHING and choices.codewords[choice["first"]]["user"] >= 0)
 
 
 @inlined
@@ -220,7 +228,8 @@ def set_idle(codeword: Any) -> None:
 def describe(dual: Dual, c: int, i: int, step: int, snr: float, rate: float, codeword: Any) -> None:
     """Candidate c's channel i at an SNR, with the cheapest powers that reach it."""
     instance, prices, channels, _ = dual
-    codeword["user"], codeword["step"], codeword["relay"] = channels.user[c, i], step, RELAY
+    codeword["user"], codeword["step"] = channels.user[c, i], step
+    codeword["relay"] = channels.forwarder[i]
     codeword["copies"], codeword["snr"], codeword["rate"] = 1.0, snr, rate
     codeword["value"], codeword["cost"] = channels.weight[c, i] * rate, channels.floor[c, i] * snr
     power = codeword["power"]

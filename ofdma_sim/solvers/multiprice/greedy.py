@@ -38,8 +38,8 @@ _TABLE_HALVINGS, _SHANNON_HALVINGS = 13, 32  # of that range: to 2%, and to 4e-8
 class Greedy(NamedTuple):
     """The workspace. Channels are numbered as in `Channels`, and unmarked arrays are [U]."""
 
-    merit: Floats  # [U, 3K]: a channel's floor; for a pair, that of direct channels as good
-    taken: Floats  # [3K]: 0, or inf
+    merit: Floats  # [U, blocks·K]: a channel's floor; for a pair, that of direct channels as good
+    taken: Floats  # [blocks·K]: 0, or inf
     chosen: Ints  # [K]
     use: Floats  # [rows of the prices]
     guessed: Floats  # [rows of the prices]: as they were before
@@ -54,7 +54,7 @@ class Greedy(NamedTuple):
 
 @register_jitable
 def new_greedy(rows: LinkRows, prices: int) -> Greedy:
-    users, width = rows.users, (PAIR + 1) * rows.subcarriers
+    users, width = rows.users, (PAIR + rows.relays) * rows.subcarriers
     channels = np.empty((users, width)), np.empty(width), np.empty(rows.subcarriers, np.int64)
     dealing = np.empty(users), np.empty(users), np.empty(users), np.empty(users), np.empty(users)
     loading = np.empty((3, users)), np.empty(users)
@@ -62,7 +62,7 @@ def new_greedy(rows: LinkRows, prices: int) -> Greedy:
 
 
 @subkernel
-def meet_every_cap(dual: Dual, problem: Problem, work: Greedy, plan: Ints) -> bool:
+def meet_every_cap(dual: Dual, problem: Problem, work: Greedy, plan: Ints, relay: Ints) -> bool:
     """Try to leave `dual`, which is that of one plan, with choices that meet every cap."""
     instance, prices, channels, choices = dual
     demand, power_rows = 0.0, prices.shared + 1
@@ -72,8 +72,8 @@ def meet_every_cap(dual: Dual, problem: Problem, work: Greedy, plan: Ints) -> bo
     copy_into(work.guessed, prices.value)
     for _ in range(_PASSES if demand < np.inf else 0):
         price_floors(instance, prices, problem)
-        _choose_plan(instance, problem, channels.partner, work, plan)
-        offer_plan(instance, plan, channels)
+        _choose_plan(instance, problem, channels.partner, work, plan, relay)
+        offer_plan(instance, plan, relay, channels)
         set_profits(instance, prices, channels)
         _find_levels(instance.curve, channels.user[0], channels.floor[0], work)
         met = _load_channels(dual, work)
@@ -95,7 +95,7 @@ def meet_every_cap(dual: Dual, problem: Problem, work: Greedy, plan: Ints) -> bo
 
 @subkernel
 def _choose_plan(
-    instance: Instance, problem: Problem, partner: Ints, work: Greedy, plan: Ints
+    instance: Instance, problem: Problem, partner: Ints, work: Greedy, plan: Ints, relay: Ints
 ) -> None:
     """`work.efficiency` decides between pairs and direct codewords, and receives a better guess."""
     merit, taken, _, _, _, efficiency, slots, codewords, log_floors, saving, _, _ = work
@@ -117,9 +117,12 @@ def _choose_plan(
         if i < 0:
             saving[u] = 0.0
             continue
-        kind, k = i // size, i % size
+        kind, k = min(i // size, PAIR), i % size
         both = kind == PAIR or instance.traits & ONE_USER != 0
-        plan[PARTNER, k], taken[PAIR * size + k] = partner[k] if kind == PAIR else -1, np.inf
+        for pair in range(PAIR * size + k, len(taken), size):
+            taken[pair] = np.inf
+        if kind == PAIR:
+            plan[PARTNER, k], relay[partner[k]] = partner[k], i // size - PAIR
         if both or kind == DIRECT_SLOT1:
             plan[USER_SLOT1, k], taken[k] = u, np.inf
         if both or kind == DIRECT_SLOT2:
@@ -152,8 +155,10 @@ def _set_merits(problem: Problem, partner: Ints, u: int, handicap: float, merit:
     size = len(partner)
     for k, mate in enumerate(partner):
         merit[k], merit[size + k] = direct[SLOT1, u, k], direct[SLOT2, u, mate]
-        floor = pair_floor(first_hop[k], shortfall[u, k], second_hop[u, mate])
-        merit[PAIR * size + k] = floor * handicap
+    for r in range(len(first_hop)):
+        for k, mate in enumerate(partner):
+            floor = pair_floor(first_hop[r, k], shortfall[r, u, k], second_hop[r, u, mate])
+            merit[(PAIR + r) * size + k] = floor * handicap
 
 
 @subkernel
@@ -192,11 +197,14 @@ def _load_channels(dual: Dual, work: Greedy) -> bool:
     user, floor, met = channels.user[0], channels.floor[0], True
     set_all(work.rate, 0.0)
     for k in range(size):
-        choice, paired = choices.listed[k], floor[PAIR * size + k] < np.inf
+        pair = PAIR * size + k
+        while pair < len(work.taken) and floor[pair] == np.inf:  # find the plan's relay
+            pair += size
+        choice, paired = choices.listed[k], pair < len(work.taken)
         choice["subproblem"], choice["share"], choices.start[k + 1] = k, 1.0, k + 1
         choice["first"], choice["second"] = 2 * k + 1, NOTHING if paired else 2 * k + 2
         for slot in range(1 if paired else 2):
-            i, codeword = (PAIR if paired else slot) * size + k, choices.codewords[2 * k + 1 + slot]
+            i, codeword = pair if paired else slot * size + k, choices.codewords[2 * k + 1 + slot]
             step, snr, rate = _best_use(curve, user[i], level[user[i]], floor[i])
             set_idle(codeword)
             if rate > 0.0:

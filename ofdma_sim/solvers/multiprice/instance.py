@@ -1,6 +1,6 @@
 """The constrained problem in the search's units, and its prices.
 
-Transmitters are an axis: the source in each slot, and then the relay. Each one's power is counted
+Transmitters are an axis: the source in each slot, and then each relay. Each one's power is counted
 in units of the most that it may spend, so every budget is 1. The prices have a row for each
 transmitter, then one for the shared budget, and then one for each cap. A cap's price lowers its
 user's weight; the search holds that lowered weight, as a price on a negative budget.
@@ -17,7 +17,7 @@ from ...model.links import LinkRows
 from ...model.pair_gain import pair_snr
 from ...model.protocols import BEAMFORMS, PAIRS_ACROSS
 from ...support.arrays import Floats, Ints
-from ...support.jit import subkernel
+from ...support.jit import inlined, subkernel
 from ..pricing.pairing import WIDE
 from ..pricing.problem import BITS, NEGLECTED, NEGLIGIBLE, Problem, set_floors, set_weights
 from ..pricing.profit import RateCurve, has_table
@@ -31,7 +31,7 @@ _LEAST_WEIGHT = 1e-60  # of a user's own, under a cap: as good as 0, and safe to
 # First guesses, which affect only speed.
 _PAIR_SNR = 0.25  # a typical pair's SNR over the highest that it can reach
 _CODEWORDS = 1.5  # on a subcarrier, in both slots: two direct ones, or one relayed
-_SOURCE_PART, _RELAY_PART = 0.4, 0.2  # of the value of all power
+_SOURCE_PART, _RELAY_PART = 0.4, 0.2  # of the value of all power; the relays share theirs
 _PART_BESIDE_BUDGET = 0.1  # that of a limit, where the shared budget binds too
 
 
@@ -85,7 +85,7 @@ def new_instance(given: Given, ranges: Ints, problem: Problem) -> tuple[Instance
     weight, cap, cap_snr = np.empty(users), np.empty(users), np.empty(users)
     limit, share = np.empty(transmitters), np.empty(transmitters)
     paid = np.empty(transmitters), np.empty(transmitters)
-    row_of, reach = np.empty(users, np.int64), np.empty((users, given.rows.subcarriers))
+    row_of, reach = np.empty(users, np.int64), np.empty(problem.shortfall.shape)
     curve = RateCurve(step_rate, step_snr, given.margins, cap, cap_snr, reach)
     instance = Instance(
         given.links, given.rows, given.traits, ranges, curve, weight, row_of, limit, share
@@ -109,7 +109,8 @@ def _change_units(given: Given, instance: Instance, problem: Problem) -> tuple[f
         curve.step_rate[1 + step] = given.efficiencies[step] * math.log(2.0)
         curve.step_snr[1 + step] = given.snrs[step]
     set_floors(problem, given.links, given.rows, limit, given.traits)
-    _set_reach(instance, problem)
+    for relay in range(given.rows.relays):
+        _set_reach(instance, problem, relay)
     for u in range(given.rows.users):
         wanted = given.caps[u] > 0.0 and _reaches_a_step(curve, problem, u)
         instance.weight[u] = given.weights[u] if wanted else 0.0
@@ -124,31 +125,41 @@ def _change_units(given: Given, instance: Instance, problem: Problem) -> tuple[f
 
 
 @subkernel
-def _set_reach(instance: Instance, problem: Problem) -> None:
-    """Bound the SNR of every pair by what it would have with all the power."""
+def _set_reach(instance: Instance, problem: Problem, relay: int) -> None:
+    """Bound the SNR of a relay's every pair by what it would have with all the power."""
     links, rows, traits, _, curve, _, _, limit, share = instance
     first, budget = limit[SOURCE_SLOT1], limit[SOURCE_SLOT1] / share[SOURCE_SLOT1]
     beamforming = limit[SOURCE_SLOT2] if traits & BEAMFORMS else 0.0
     for u in range(rows.users):
-        sr, su, ru, reach = links[rows.sr], links[rows.su + u], links[rows.ru + u], curve.reach[u]
+        sr, su = links[rows.sr + relay], links[rows.su + u]
+        ru, reach = links[rows.ru + relay * rows.users + u], curve.reach[relay, u]
         strongest = 0.0
         for k in range(rows.subcarriers):  # what the second slot can add
-            by_limits = pair_snr(np.inf, 0.0, su[k] * beamforming, ru[k] * limit[RELAY])
+            by_limits = pair_snr(np.inf, 0.0, su[k] * beamforming, ru[k] * limit[RELAY + relay])
             by_budget = (su[k] + ru[k] if beamforming > 0.0 else ru[k]) * budget
             reach[k] = by_budget if by_budget < by_limits else by_limits
             strongest = reach[k] if reach[k] > strongest else strongest
         for k in range(rows.subcarriers):
             added = strongest if traits & PAIRS_ACROSS else reach[k]
             snr = min(sr[k] * first, su[k] * first + added) * curve.margin[u] * SNR_ROUNDING
-            reach[k] = snr if problem.shortfall[u, k] < np.inf else 0.0
+            reach[k] = snr if problem.shortfall[relay, u, k] < np.inf else 0.0
+
+
+@inlined
+def longest_reach(curve: RateCurve, user: int, k: int) -> float:
+    """That of the best relay."""
+    reach: float = curve.reach[0, user, k]
+    for relay in range(1, len(curve.reach)):
+        reach = max(reach, curve.reach[relay, user, k])
+    return reach
 
 
 @subkernel
 def _reaches_a_step(curve: RateCurve, problem: Problem, u: int) -> bool:
     """With all the power. A user who cannot would keep the others' caps from ending the search."""
-    for k in range(curve.reach.shape[1] if has_table(curve) else 0):
+    for k in range(problem.unaided.shape[1] if has_table(curve) else 0):
         direct = curve.margin[u] * SNR_ROUNDING / problem.unaided[u, k]
-        if max(direct, curve.reach[u, k]) >= curve.step_snr[1]:
+        if max(direct, longest_reach(curve, u, k)) >= curve.step_snr[1]:
             return True
     return not has_table(curve)
 
@@ -162,7 +173,7 @@ def value_of_power(instance: Instance, problem: Problem) -> float:
         best = 0.0
         for u in range(len(weight)):
             direct = curve.margin[u] * SNR_ROUNDING / problem.unaided[u, k]
-            snr = (direct + _PAIR_SNR * curve.reach[u, k]) / subcarriers
+            snr = (direct + _PAIR_SNR * longest_reach(curve, u, k)) / subcarriers
             marginal = weight[u] * (snr / (1.0 + snr) if snr < top else top / snr)
             best = marginal if marginal > best else best
         total += _CODEWORDS * best
@@ -172,7 +183,7 @@ def value_of_power(instance: Instance, problem: Problem) -> float:
 @subkernel
 def guess_prices(instance: Instance, budget: float, value: float, prices: Prices) -> None:
     """Set the budgets of the constraints that can bind, and a first guess at their prices."""
-    limit, by_limits = instance.limit, 0.0
+    limit, by_limits, relays = instance.limit, 0.0, instance.rows.relays
     for own in limit:
         by_limits += own
     shared = budget < by_limits
@@ -182,7 +193,7 @@ def guess_prices(instance: Instance, budget: float, value: float, prices: Prices
         elif shared:
             binds, part = 0.0 < limit[row] < budget, _PART_BESIDE_BUDGET
         else:
-            binds, part = limit[row] > 0.0, _SOURCE_PART if row < RELAY else _RELAY_PART
+            binds, part = limit[row] > 0.0, _SOURCE_PART if row < RELAY else _RELAY_PART / relays
         prices.budget[row] = 1.0 if binds else 0.0
         prices.value[row] = prices.least[row] = part * value if binds else 0.0
         prices.most[row] = np.inf if binds else 0.0
@@ -196,8 +207,9 @@ def guess_prices(instance: Instance, budget: float, value: float, prices: Prices
 
 @subkernel
 def is_wide(instance: Instance) -> bool:
+    """Whether there are so many channels that guessed pairings and shortlists save time."""
     pairs_freely = instance.traits & PAIRS_ACROSS != 0 and len(instance.ranges) == 0
-    return instance.rows.subcarriers >= WIDE and pairs_freely
+    return instance.rows.subcarriers * instance.rows.relays >= WIDE and pairs_freely
 
 
 @subkernel

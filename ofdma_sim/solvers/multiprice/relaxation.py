@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ...model.allocation import Allocation, wrap_allocation
+from ...model.allocation import Allocation, links_in_use, wrap_allocation
 from ...model.checks import LARGEST
 from ...model.constraints import Constraints
-from ...model.links import rows_of
+from ...model.gains import Gains, layout_of, links_of
 from ...model.protocols import traits_of
 from ...model.rates import steps_of
 from ...model.score import user_rates
@@ -26,11 +26,11 @@ class SeveralPrices:
     """A `Relaxation`. `accuracy` is the relative error that its search may add to the gap."""
 
     def __init__(
-        self, links: Floats, weights: Floats, constraints: Constraints, accuracy: float
+        self, gains: Gains, weights: Floats, constraints: Constraints, accuracy: float
     ) -> None:
         protocol, power, _, _, self._table, caps, margins, _ = constraints
+        links, rows, self._gap = links_of(gains), layout_of(gains), 0.0
         self.links, self.traits, self._accuracy = links, traits_of(protocol), accuracy
-        rows, self._gap = rows_of(links), 0.0
         users = np.empty((3, rows.users))  # fresh, so that the kernel sees one type
         users[0], users[1] = weights, 1.0 if margins is None else margins
         users[2] = math.inf if caps is None else caps
@@ -41,22 +41,23 @@ class SeveralPrices:
         self._support = Support(np.empty((2, AXES, 2, size), np.int64), np.empty((2, size)))
 
     def widest_ranges(self) -> Ints:
-        rows = self._given.rows
-        return widest_ranges(rows.subcarriers, rows.users, len(self._given.snrs))
+        return widest_ranges(self._given.rows, len(self._given.snrs))
 
     def solve(self, ranges: Ints = UNRESTRICTED, cutoff: float = 0.0) -> Solution:
         given = self._given
-        indices = np.empty((3, given.rows.subcarriers), np.int64)
-        allocation, bound, assignments = self._search(ranges, False, cutoff, indices)
-        rates = user_rates(self.links, allocation, self._table, given.margins)
+        size = given.rows.subcarriers
+        indices, relay = np.empty((3, size), np.int64), np.empty(size, np.int64)
+        allocation, bound, assignments = self._search(ranges, False, cutoff, indices, relay)
+        links = links_in_use(self.links, given.rows, allocation)
+        rates = user_rates(links, allocation, self._table, given.margins)
         wsr = float(given.weights.dot(np.minimum(rates, given.caps)))
         found = Solution(wsr, max(min(bound, self._ceiling), wsr), assignments, allocation, rates)
         self._gap = found.gap
         return found
 
-    def fill(self, indices: Ints) -> Allocation:
-        """The best powers for a feasible pairing and users."""
-        return self._search(UNRESTRICTED, True, 0.0, indices.copy())[0]
+    def fill(self, indices: Ints, relay: Ints) -> Allocation:
+        """The best powers for a feasible pairing and users, and a relay where `relay` is -1."""
+        return self._search(UNRESTRICTED, True, 0.0, indices.copy(), relay.copy())[0]
 
     def split(self, ranges: Ints) -> Split | None:
         """The subcarrier with the highest score, on the first axis on which it mixes choices."""
@@ -73,8 +74,9 @@ class SeveralPrices:
         return Split(slot, axis, k, int(least[slot, axis, k] + most[slot, axis, k] - 1) // 2)
 
     def _search(
-        self, ranges: Ints, plan_is_given: bool, cutoff: float, indices: Ints
+        self, ranges: Ints, plan_is_given: bool, cutoff: float, indices: Ints, relay: Ints
     ) -> tuple[Allocation, float, int]:
         powers, options = np.empty(indices.shape), (ranges, plan_is_given, self._accuracy, cutoff)
-        bound, assignments = search((*self._given,), *options, indices, powers, (*self._support,))
-        return wrap_allocation(indices, powers), float(bound), assignments
+        results = indices, relay, powers, (*self._support,)
+        bound, assignments = search((*self._given,), *options, *results)
+        return wrap_allocation(indices, powers, relay), float(bound), assignments

@@ -9,6 +9,7 @@ an estimate.
 import math
 from typing import Any, NamedTuple
 
+from ...model.allocation import RELAY
 from ...support.arrays import Floats, Ints
 from ...support.jit import subkernel
 from ..pricing.profit import has_table
@@ -26,6 +27,7 @@ _TABLE_TRIALS = 400  # of sets of moves, in all rounds: about the time of the se
 _SHANNON_TRIALS = 100  # fewer, as the loss is only an estimate
 _FIRST_ROUND = 8  # takes this part of the trials: while the loss is large, single moves gain most
 _ROUNDS = 40  # a safeguard, as the trials run out first
+_ANY_ROW = -1
 
 
 class Rounding(NamedTuple):
@@ -48,12 +50,28 @@ def round_choices(dual: Dual, enough: float, work: Rounding) -> None:
 
     for row in range(prices.shared + 1):
         costs.rise[row] *= _PENALTY
+    relays = dual.instance.rows.relays
+    for relay in range(relays if relays > 1 else 0):  # few sets of all moves would suit any one
+        fixed = _improve(dual, RELAY + relay, fixed, enough, work)
+    fixed = _improve(dual, _ANY_ROW, fixed, enough, work)
+    if fixed + _cost(slack, costs) > enough and has_caps(prices):
+        _try_every_choice(choices, work)
+    for n, choice in enumerate(choices.listed[: choices.start[-1]]):
+        choice["share"] = 1.0 if chosen[choice["subproblem"]] == n else 0.0
+
+
+@subkernel
+def _improve(dual: Dual, focus: int, fixed: float, enough: float, work: Rounding) -> float:
+    """Make the best sets of moves that bear on one row. Returns the new total reduced cost."""
+    choices, (chosen, costs, moves) = dual.choices, work
+    slack = moves.slack[0]
     least = fixed + _cost(slack, costs)
     spare = _TABLE_TRIALS if has_table(dual.instance.curve) else _SHANNON_TRIALS
     for turn in range(_ROUNDS):
         if least <= enough:
             break
-        count, trials = _list_moves(choices, least, work), spare if turn else spare // _FIRST_ROUND
+        count = _list_moves(choices, focus, least, work)
+        trials = spare if turn else spare // _FIRST_ROUND
         size, least, left = best_moves(moves, count, costs, fixed, least, enough, trials)
         spare -= (trials - left) // 2
         for move in moves.best[:size]:
@@ -63,10 +81,7 @@ def round_choices(dual: Dual, enough: float, work: Rounding) -> None:
                 slack[row] -= moves.take[row, move]
         if size == 0 and (turn or left > 0):
             break
-    if least > enough and has_caps(prices):
-        _try_every_choice(choices, work)
-    for n, choice in enumerate(choices.listed[: choices.start[-1]]):
-        choice["share"] = 1.0 if chosen[choice["subproblem"]] == n else 0.0
+    return fixed
 
 
 @subkernel
@@ -149,14 +164,21 @@ def _cost(slack: Floats, costs: Costs) -> float:
 
 
 @subkernel
-def _list_moves(choices: Choices, most: float, work: Rounding) -> int:
+def _uses(choices: Choices, n: int, relay: int) -> bool:
+    codeword = choices.codewords[choices.listed[n]["first"]]
+    return bool(codeword["relay"] == relay and codeword["power"][RELAY] > 0.0)
+
+
+@subkernel
+def _list_moves(choices: Choices, focus: int, most: float, work: Rounding) -> int:
     """List the changes of a subproblem's choice that add the least reduced cost, up to `most`."""
     listed, chosen, moves, count = choices.listed, work.chosen, work.moves, 0
     added, choice = moves.reduced_cost, moves.choice
     for n in range(choices.start[-1]):
         held, own = chosen[listed[n]["subproblem"]], listed[n]["reduced_cost"]
         more = own - listed[held]["reduced_cost"]
-        if n != held and own < most and (count < MAX_MOVES or more < added[count - 1]):
+        bears = focus == _ANY_ROW or _uses(choices, n, focus) or _uses(choices, held, focus)
+        if n != held and bears and own < most and (count < MAX_MOVES or more < added[count - 1]):
             count += count < MAX_MOVES
             i = count - 1
             while i > 0 and added[i - 1] > more:

@@ -10,7 +10,7 @@ from ..branch import SMALL
 from ..pricing.pairing import adopt_pairs
 from ..pricing.profit import has_table
 from ..pricing.vectors import set_all, sum_rounding
-from .allocation import fits, lower_steps, write_allocation, write_plan
+from .allocation import fits, lower_steps, name_relays, write_allocation, write_plan
 from .alternation import alternate, residual_for
 from .channels import offer_plan
 from .choices import Dual
@@ -39,14 +39,16 @@ def search(
     accuracy: float,
     cutoff: float,
     indices: Ints,
+    relay: Ints,
     powers: Floats,
     support: tuple[Ints, Floats],
 ) -> tuple[float, int]:
-    """Solve one system without branching, into `indices`, `powers` and `support`.
+    """Solve one system without branching, into `indices`, `relay`, `powers` and `support`.
 
     Args:
         fields: those of a `Given`. Like `support`, they pass faster as a plain tuple.
-        plan_is_given: `indices` holds the pairing and the users, and only powers are sought.
+        plan_is_given: `indices` holds the pairing and the users, and only powers are sought,
+            with a relay for each pair whose `relay` is -1.
         accuracy: the relative error that the search may add to the duality gap.
         cutoff: the search stops once the bound is this low.
 
@@ -55,13 +57,19 @@ def search(
     """
     given = Given(*fields)
     work = new_workspace(given, ranges, plan_is_given, cutoff)
-    bound, assignments = _run(work, accuracy, cutoff, indices, powers, Support(*support))
+    bound, assignments = _run(work, accuracy, cutoff, indices, relay, powers, Support(*support))
     return bound * work.unit + neglected(work.free.instance, given.weights, work.unit), assignments
 
 
 @subkernel
 def _run(
-    work: Workspace, accuracy: float, cutoff: float, indices: Ints, powers: Floats, support: Support
+    work: Workspace,
+    accuracy: float,
+    cutoff: float,
+    indices: Ints,
+    relay: Ints,
+    powers: Floats,
+    support: Support,
 ) -> tuple[float, int]:
     dual, planned, pairing, newton, rounding, greedy, unit, can_send, plan_is_given = work
     instance, stepped = dual.instance, has_table(dual.instance.curve)
@@ -72,8 +80,8 @@ def _run(
     clear_support(support)
 
     if can_send and not plan_is_given:
-        if _suits_greedy(dual) and meet_every_cap(planned, pairing.problem, greedy, indices):
-            write_allocation(planned, False, newton.step, indices, powers)
+        if _suits_greedy(dual) and meet_every_cap(planned, pairing.problem, greedy, indices, relay):
+            write_allocation(planned, False, newton.step, indices, relay, powers)
             return ceiling(instance), 0
         # Steps 1 and 2: the prices and the pairing. Step 3: one choice from each mixture.
         bound, assignments, smoothing = alternate(dual, pairing, newton, goal, support)
@@ -81,22 +89,28 @@ def _run(
         _round(dual, newton, rounding, goal, smoothing, support)
         if not stepped:
             write_plan(dual, rounding.chosen, indices)
+            set_all(relay, -1)
+            name_relays(dual, rounding.chosen, relay)
 
     if can_send and (plan_is_given or not stepped):
         # The best powers for the plan.
         dual = planned
         adopt_pairs(indices[PARTNER], 1.0, dual.channels.partner, pairing.matched)
-        offer_plan(instance, indices, dual.channels)
+        offer_plan(instance, indices, relay, dual.channels)
         floor = goal.price_floor if plan_is_given else math.inf
-        if stepped:
-            goal = Goal(accuracy, goal.residual, floor, least)
+        if stepped or (plan_is_given and instance.rows.relays > 1):  # steps or relays are open
+            rough = max(accuracy, _FIT_ACCURACY)
+            goal = Goal(rough, residual_for(rough), floor, least)
             _, smoothing = minimise(dual, newton, goal, FIRST_SMOOTHING, 0.0)
             _round(dual, newton, rounding, goal, smoothing, support)
-        else:
+            if not stepped:
+                name_relays(dual, rounding.chosen, relay)
+                offer_plan(instance, indices, relay, dual.channels)
+        if not stepped:
             goal = Goal(_FIT_ACCURACY, _FIT_RESIDUAL, floor, least)
             minimise(dual, newton, goal, FIRST_SMOOTHING if plan_is_given else _FIT_SMOOTHING, 0.0)
 
-    write_allocation(dual, plan_is_given, newton.step, indices, powers)
+    write_allocation(dual, plan_is_given, newton.step, indices, relay, powers)
     if not can_send or (stepped and bound <= least):
         return 0.0, assignments
     # Under Shannon's rates, a profit is the difference of terms near 1.

@@ -17,7 +17,7 @@ SHORTLISTED = 3  # the best user, and those that a small change of the prices ma
 
 
 class Shortlist(NamedTuple):
-    users: Ints  # [kind, SHORTLISTED, K]: a direct channel's by its own subcarrier, a pair's by k
+    users: Ints  # [block, SHORTLISTED, K]: a direct channel's by its own subcarrier, a pair's by k
     merits: Floats  # [SHORTLISTED, K]: work space
 
 
@@ -36,11 +36,13 @@ def rank_pairs(
     problem: Problem, curve: RateCurve, partner: Ints, work: Assignment, shortlist: Shortlist
 ) -> None:
     weight, _, _, first_hop, shortfall, second_hop = problem
-    floors = work.bounds
-    for u in range(len(weight)):
-        for k in range(len(partner)):
-            floors[u, k] = pair_floor(first_hop[k], shortfall[u, k], second_hop[u, partner[k]])
-    _rank(weight, curve, floors, work, shortlist.users[PAIR], shortlist.merits)
+    floors = work.bounds[0]
+    for r in range(len(first_hop)):
+        for u in range(len(weight)):
+            first, lack, hop = first_hop[r], shortfall[r, u], second_hop[r, u]
+            for k in range(len(partner)):
+                floors[u, k] = pair_floor(first[k], lack[k], hop[partner[k]])
+        _rank(weight, curve, floors, work, shortlist.users[PAIR + r], shortlist.merits)
 
 
 @subkernel

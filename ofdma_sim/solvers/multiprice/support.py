@@ -5,13 +5,24 @@ Branch and bound splits on it. It is laid out as ranges are, with a score for ea
 
 from typing import Any, NamedTuple
 
-from ...model.allocation import SLOT1, SLOT2
+from ...model.allocation import RELAY, SLOT1, SLOT2
 from ...model.protocols import ONE_USER
 from ...support.arrays import Floats, Ints
 from ...support.jit import subkernel
-from ..pricing.problem import AXES, DIRECT, LEAST, MODE, MOST, PAIRING, RELAYED, STEP, USER
+from ..pricing.problem import (
+    AXES,
+    DIRECT,
+    FORWARDER,
+    LEAST,
+    MODE,
+    MOST,
+    PAIRING,
+    RELAYED,
+    STEP,
+    USER,
+)
 from ..pricing.vectors import set_all
-from .choices import NOTHING, Dual, codewords_of
+from .choices import Dual, codewords_of, is_pair
 
 _ABOVE_ANY = 1 << 62
 
@@ -42,8 +53,9 @@ def widen_support(dual: Dual, support: Support) -> bool:
                 first, second = codewords_of(dual.choices, choice)
                 largest = max(largest, choice["share"])
                 cost = max(cost, first["cost"] + second["cost"])
-                if choice["second"] == NOTHING and first["user"] >= 0:
+                if is_pair(dual.choices, choice):
                     mixed |= _widen(ranges, SLOT1, STEP, k, first["step"])
+                    mixed |= _widen(ranges, SLOT1, FORWARDER, k, first["relay"] - RELAY)
                     for slot, own, other in ((SLOT1, k, mate), (SLOT2, mate, k)):
                         mixed |= _widen(ranges, slot, MODE, own, RELAYED)
                         mixed |= _widen(ranges, slot, USER, own, first["user"])

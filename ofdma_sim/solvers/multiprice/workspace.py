@@ -11,7 +11,7 @@ from ..pricing.bands import Bands, new_bands
 from ..pricing.problem import Problem
 from ..pricing.surplus import Assignment, new_pricing
 from ..pricing.vectors import count_up
-from .channels import PAIR, SILENT_PAIR, new_channels
+from .channels import PAIR, new_channels
 from .choices import Dual, new_choices
 from .greedy import Greedy, new_greedy
 from .instance import Given, guess_prices, has_caps, is_wide, new_instance, value_of_power
@@ -50,9 +50,9 @@ class Workspace(NamedTuple):
 @register_jitable
 def new_workspace(given: Given, ranges: Ints, plan_is_given: bool, cutoff: float) -> Workspace:
     """With each subcarrier paired with itself, and a first guess at the prices."""
-    users, size = given.rows.users, given.rows.subcarriers
+    users, size, relays = given.rows.users, given.rows.subcarriers, given.rows.relays
     assigns = given.traits & PAIRS_ACROSS != 0 and not plan_is_given
-    problem, assignment = new_pricing(users, size, assigns)
+    problem, assignment = new_pricing(given.rows, assigns)
     instance, prices, unit = new_instance(given, ranges, problem)
     value = value_of_power(instance, problem)
     guess_prices(instance, given.budget, value, prices)
@@ -60,15 +60,15 @@ def new_workspace(given: Given, ranges: Ints, plan_is_given: bool, cutoff: float
     partner, matched = np.empty(size, np.int64), np.empty(size, np.int64)
     count_up(partner)
     candidates = min(users, SHORTLISTED) if is_wide(instance) and not has_caps(prices) else users
-    kinds = (SILENT_PAIR if len(ranges) else PAIR) + 1
     penalty = _IDLE_PENALTY * (value + (cutoff / unit if cutoff else 0.0))
     choices = new_choices(given.rows, prices.shared, penalty)
-    free = Dual(instance, prices, new_channels(partner, candidates, kinds), choices)
-    planned = Dual(instance, prices, new_channels(partner, 1, SILENT_PAIR + 1), choices)
+    channels = new_channels(partner, candidates, relays, len(ranges) > 0)
+    free = Dual(instance, prices, channels, choices)
+    planned = Dual(instance, prices, new_channels(partner, 1, relays, True), choices)
 
-    ranked = np.empty((PAIR + 1, SHORTLISTED, size), np.int64)
+    ranked = np.empty((PAIR + relays, SHORTLISTED, size), np.int64)
     shortlist = Shortlist(ranked, np.empty((SHORTLISTED, size)))
-    pairing = Pairing(problem, assignment, new_bands(users, size), shortlist, matched)
+    pairing = Pairing(problem, assignment, new_bands(given.rows), shortlist, matched)
     newton, greedy = new_newton(len(prices.value)), new_greedy(given.rows, len(prices.value))
     rounding = Rounding(np.empty(size, np.int64), *new_knapsack(len(prices.value)))
     return Workspace(

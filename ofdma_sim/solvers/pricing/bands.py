@@ -3,6 +3,8 @@
 First-slot subcarriers are sorted by their first hop and cut into bands. Within a band, a user's
 profit with a given second-slot subcarrier lies in a narrow range, so only one or two users can be
 the best. The matrix has a row for each second-slot subcarrier that some user may gain from.
+
+Each relay has an order and bands of its own. The columns of the matrix are in that of relay 0.
 """
 
 from typing import NamedTuple
@@ -11,9 +13,11 @@ import numpy as np
 from numba.extending import register_jitable
 
 from ...model.allocation import SLOT1, SLOT2
+from ...model.links import LinkRows
 from ...model.pair_gain import pair_floor
 from ...support.arrays import Floats, Ints
 from ...support.jit import subkernel
+from .matching import UNIT
 from .problem import Problem
 from .profit import Bidder, RateCurve, raise_profits
 from .surplus import Assignment, set_surplus
@@ -27,8 +31,8 @@ _ABOVE_ZERO = 1e-300  # a user who earns nothing is never needed
 class Bands(NamedTuple):
     """The workspace of a wide carrier."""
 
-    order: Ints  # [K]: first-slot subcarriers by their first hop
-    columns: Ints  # [K]: those of them that have a surplus
+    order: Ints  # [R, K]: first-slot subcarriers by their first hop
+    columns: Ints  # [R, K]: those of them that have a surplus
     row_of: Ints  # [K]: for each second-slot subcarrier, or -1
     lists: Ints  # [2, padded(K)]
     sums: Floats  # [K]: of the rows
@@ -42,10 +46,11 @@ class Bands(NamedTuple):
 
 
 @register_jitable
-def new_bands(users: int, subcarriers: int) -> Bands:
-    order, columns = np.empty(subcarriers, np.int64), np.empty(subcarriers, np.int64)
+def new_bands(rows: LinkRows) -> Bands:
+    users, subcarriers, shape = rows.users, rows.subcarriers, (rows.relays, rows.subcarriers)
+    order, columns = np.empty(shape, np.int64), np.empty(shape, np.int64)
     row_of, lists = np.empty(subcarriers, np.int64), np.empty((2, padded(subcarriers)), np.int64)
-    sums, lower, upper = np.empty(subcarriers), np.empty(subcarriers), np.empty((users, len(order)))
+    sums, lower, upper = np.empty(subcarriers), np.empty(subcarriers), np.empty((users, shape[1]))
     band = np.empty(BAND), np.empty(BAND), np.empty((users, BAND)), np.empty(users), np.empty(users)
     return Bands(order, columns, row_of, lists, sums, lower, upper, *band)
 
@@ -60,19 +65,70 @@ def fill_by_bands(
     bands: Bands,
 ) -> tuple[int, int]:
     """Write the matrix, whose rows are listed in `labels`, and count its rows and its columns."""
-    weight, second_hop, row_of = problem.weight, problem.second_hop, bands.row_of
-    rows = columns = 0
-    for k in bands.order:
-        row_of[k], wanted = -1, False
-        for u in range(len(weight)):
-            wanted |= work.bounds[u, k] > 0.0
-        bands.columns[columns] = k
-        columns += wanted
+    rows, columns = 0, _list_columns(work, bands)
+    set_all(bands.row_of, -1)
+    for relay in range(len(bands.order)):
+        before = rows
+        rows = _fill_for_relay(problem, curve, level, scale, relay, (rows, columns), work, bands)
+        if relay:
+            set_all(work.matrix[before:rows], 0)
+            _raise_matrix(relay, rows, columns, work, bands)
+    return rows, columns
+
+
+@subkernel
+def _list_columns(work: Assignment, bands: Bands) -> int:
+    """List the first-slot subcarriers that may have a surplus, in each order, and count them."""
+    relays, users, subcarriers = work.bounds.shape
+    wanted, count = bands.lists[0], 0
+    set_all(wanted, 0)
+    for r in range(relays):
+        for u in range(users):
+            for k in range(subcarriers):
+                wanted[k] |= work.bounds[r, u, k] > 0.0
+    for r in range(relays):
+        count = 0
+        for k in bands.order[r]:
+            bands.columns[r, count] = k
+            count += wanted[k]
+    return count
+
+
+@subkernel
+def _raise_matrix(relay: int, rows: int, columns: int, work: Assignment, bands: Bands) -> None:
+    """Take over the surpluses of a further relay wherever they are higher."""
+    column_of, place = bands.lists[0], bands.lists[1]
+    for j in range(columns):
+        column_of[bands.columns[relay, j]] = j
+    for j in range(columns):
+        place[j] = column_of[bands.columns[0, j]]
+    for row in range(rows):
+        best, own, total = work.matrix[row], work.turned[row], 0
+        for j in range(columns):
+            best[j] = max(best[j], own[place[j]])
+            total += best[j] // UNIT
+        bands.sums[row] = total
+
+
+@subkernel
+def _fill_for_relay(
+    problem: Problem,
+    curve: RateCurve | None,
+    level: float,
+    scale: float,
+    relay: int,
+    shape: tuple[int, int],
+    work: Assignment,
+    bands: Bands,
+) -> int:
+    """Write one relay's surpluses, in `turned` unless it is the first. Returns the rows so far."""
+    weight, second_hop, row_of = problem.weight, problem.second_hop[relay], bands.row_of
+    (rows, columns), matrix = shape, work.turned if relay else work.matrix
     step = padded(-(-columns // (columns // BAND + 1)))
     for start in range(0, columns, step if step else 1):
-        members = bands.columns[start : start + step if start + step < columns else columns]
+        members = bands.columns[relay, start : min(start + step, columns)]
         width = padded(len(members))
-        _describe_band(problem, curve, level, members, work, bands)
+        _describe_band(problem, curve, level, relay, members, work, bands)
         first_hop, alone = bands.first_hop[:width], bands.alone[:width]
         floors, profits = work.floors[:width], work.profits[:width]
         for mate in range(len(row_of)):
@@ -90,14 +146,14 @@ def fill_by_bands(
             if found:
                 if row_of[mate] < 0:
                     row_of[mate], work.labels[rows], bands.sums[rows] = rows, mate, 0.0
-                    set_all(work.matrix[rows, :start], 0)
+                    set_all(matrix[rows, :start], 0)
                     rows += 1
-                surplus = work.matrix[row_of[mate], start:]
+                surplus = matrix[row_of[mate], start:]
                 own = work.alone[SLOT2, mate]
                 bands.sums[row_of[mate]] += set_surplus(profits, own, alone, scale, surplus)
             elif row_of[mate] >= 0:
-                set_all(work.matrix[row_of[mate], start : start + width], 0)
-    return rows, columns
+                set_all(matrix[row_of[mate], start : start + width], 0)
+    return rows
 
 
 @subkernel
@@ -105,6 +161,7 @@ def _describe_band(
     problem: Problem,
     curve: RateCurve | None,
     level: float,
+    relay: int,
     members: Ints,
     work: Assignment,
     bands: Bands,
@@ -114,7 +171,8 @@ def _describe_band(
     Where a user cannot be relayed, its direct codeword earns more than a pair with a shortfall of 1
     would, unless a table's steps are out of its reach.
     """
-    weight, _, _, first_hop, shortfall, second_hop = problem
+    weight, first_hop, bounds = problem.weight, problem.first_hop[relay], work.bounds[relay]
+    shortfall, second_hop = problem.shortfall[relay], problem.second_hop[relay]
     firsts, alone, lower = bands.first_hop, bands.alone, bands.lower
     for i in range(BAND):
         inside = i < len(members)
@@ -128,11 +186,11 @@ def _describe_band(
         for i in range(BAND):
             k = members[i if i < len(members) else 0]
             bands.shortfall[u, i] = lack = shortfall[u, k]
-            least = lack if lack < least and work.bounds[u, k] > 0.0 else least
+            least = lack if lack < least and bounds[u, k] > 0.0 else least
             lack = 1.0 if lack > 1.0 and curve is None else lack
             most = lack if lack > most else most
             if curve is not None:
-                reach = curve.reach[u, k] if curve.reach[u, k] > reach else reach
+                reach = max(reach, curve.reach[relay, u, k])
         bands.least_shortfall[u], bands.reach[u] = least, reach
         for mate in range(len(lower)):
             floors[mate], upper[mate] = pair_floor(firsts[0], least, hop[mate]), -np.inf

@@ -15,7 +15,7 @@ from .matching import COLUMNS, MATE, PRICE, UNIT, guess_duals, match
 from .problem import Problem
 from .profit import Bidder, RateCurve, log, raise_profits
 from .surplus import MAX_UNITS, Assignment, bound_surpluses, fill_by_rows, in_units
-from .vectors import padded, rank_by, set_all
+from .vectors import least_of, padded, rank_by, set_all
 
 WIDE = 96  # subcarriers, from which bands save more time than they take
 _WEIGHT_SHARE = 0.7  # the part of w that the first slot takes; a guess, which affects only speed
@@ -73,7 +73,7 @@ def _pair_wide(
     columns, price, total = padded(count), work.sides[COLUMNS, PRICE], 0
     if warm:
         for j in range(columns):
-            k = bands.columns[j if j < count else 0]
+            k = bands.columns[0, j if j < count else 0]
             guess = work.duals[k] + _drift(problem, level, work, k)
             price[j] = in_units(guess * scale) * UNIT if j < count else 0
     else:
@@ -81,7 +81,7 @@ def _pair_wide(
     match(work.matrix, rows, columns, work.turned, work.sides)
     set_all(work.duals, -np.inf)
     for j in range(count):
-        k, row = bands.columns[j], work.sides[COLUMNS, MATE, j]
+        k, row = bands.columns[0, j], work.sides[COLUMNS, MATE, j]
         if price[j] > 0:
             work.duals[k] = price[j] / (UNIT * scale) - _drift(problem, level, work, k)
         if row >= 0:
@@ -96,7 +96,8 @@ def _drift(problem: Problem, level: float, work: Assignment, k: int) -> float:
 
     A pair's profit is floor/level + w·ln(level) and a constant, and its floor is a sum over hops.
     """
-    return problem.first_hop[k] / level + _WEIGHT_SHARE * log(level) - work.alone[SLOT1, k]
+    first = least_of(problem.first_hop[:, k])
+    return first / level + _WEIGHT_SHARE * log(level) - work.alone[SLOT1, k]
 
 
 @subkernel
@@ -115,22 +116,24 @@ def guess_partners(
     """
     weight, _, _, first_hop, shortfall, second_hop = problem
     floors, gain = work.floors[: len(partner)], work.profits[: len(partner)]
-    rank_by(first_hop, bands.order)
+    for r in range(len(first_hop)):
+        rank_by(first_hop[r], bands.order[r])
     middle = len(partner) // 2
     for slot in (SLOT2, SLOT1):
         set_all(gain, 0.0)
-        for u in range(len(weight)):
-            if slot == SLOT2:
-                first = first_hop[bands.order[middle]]
-                for k in range(len(partner)):
-                    floors[k] = pair_floor(first, 1.0, second_hop[u, k])
-            else:
-                second = second_hop[u, bands.lists[SLOT2, middle]]
-                for k in range(len(partner)):
-                    floors[k] = pair_floor(first_hop[k], shortfall[u, k], second)
-            if weight[u] > 0.0:
-                bidder = Bidder(u, weight[u], level, 0.0, np.inf)
-                raise_profits(curve, bidder, floors, 0.0, 0.0, gain)
+        for r in range(len(first_hop)):
+            for u in range(len(weight)):
+                if slot == SLOT2:
+                    first = first_hop[r, bands.order[r, middle]]
+                    for k in range(len(partner)):
+                        floors[k] = pair_floor(first, 1.0, second_hop[r, u, k])
+                else:
+                    second = second_hop[r, u, bands.lists[SLOT2, middle]]
+                    for k in range(len(partner)):
+                        floors[k] = pair_floor(first_hop[r, k], shortfall[r, u, k], second)
+                if weight[u] > 0.0:
+                    bidder = Bidder(u, weight[u], level, 0.0, np.inf)
+                    raise_profits(curve, bidder, floors, 0.0, 0.0, gain)
         for k in range(len(partner)):
             gain[k] -= work.alone[slot, k]
         rank_by(gain, bands.lists[slot, : len(partner)])

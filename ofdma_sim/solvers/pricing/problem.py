@@ -25,8 +25,9 @@ NEGLIGIBLE = 1e-50
 NEGLECTED = 1e10 * NEGLIGIBLE  # of the largest weight: more WSR than all of those could add
 BITS = 1 / math.log(4)  # per OFDM symbol, for a nat in one slot of two
 
-AXES = 4
-MODE, USER, PAIRING, STEP = range(AXES)  # PAIRING is the subcarrier in the other slot
+AXES = 5
+# A pair's FORWARDER is its relay, and its PAIRING the subcarrier in the other slot.
+MODE, USER, FORWARDER, PAIRING, STEP = range(AXES)
 DIRECT, RELAYED = range(2)  # the modes
 LEAST, MOST = range(2)
 UNRESTRICTED = np.empty((0, AXES, 2, 0), np.int64)
@@ -36,31 +37,35 @@ class Problem(NamedTuple):
     weight: Floats  # [U]; 0 for a user that cannot be served
     direct: Floats  # [slot, U, K]: the floors of direct codewords
     unaided: Floats  # [U, K]: those of the first slot, whatever the ranges allow
-    first_hop: Floats  # [K]: the floor of sr. This and the next two make a `pair_floor`.
-    shortfall: Floats  # [U, K]
-    second_hop: Floats  # [U, K]: the floor of the second-hop gain S
+    first_hop: Floats  # [R, K]: the floor of sr. This and the next two make a `pair_floor`.
+    shortfall: Floats  # [R, U, K]
+    second_hop: Floats  # [R, U, K]: the floor of the second-hop gain S
 
 
 @subkernel
 def set_floors(problem: Problem, links: Floats, rows: LinkRows, buys: Floats, traits: int) -> None:
     """`buys` is the power that a cost of 1 buys from each transmitter."""
     _, direct, unaided, first_hop, shortfall, second_hop = problem
-    users, subcarriers, sr = rows.users, rows.subcarriers, links[rows.sr]
-    slot1, slot2, relay = buys[SOURCE_SLOT1], buys[SOURCE_SLOT2], buys[RELAY]
+    users, subcarriers = rows.users, rows.subcarriers
+    slot1, slot2 = buys[SOURCE_SLOT1], buys[SOURCE_SLOT2]
     beamforming = slot2 if traits & BEAMFORMS else 0.0
-    for k in range(subcarriers):
-        first_hop[k] = floor_of(sr[k] * slot1 if traits & RELAYS else 0.0)
     for u in range(users):
-        su, ru = links[rows.su + u], links[rows.ru + u]
+        su = links[rows.su + u]
         for k in range(subcarriers):
             direct[SLOT1, u, k] = direct[SLOT2, u, k] = unaided[u, k] = floor_of(su[k] * slot1)
         for k in range(0 if slot2 == slot1 else subcarriers):
             direct[SLOT2, u, k] = floor_of(su[k] * slot2)
+    for r in range(rows.relays):
+        sr, first, relay = links[rows.sr + r], first_hop[r], buys[RELAY + r]
         for k in range(subcarriers):
-            helps = (sr[k] > su[k]) & (first_hop[k] < np.inf)
-            shortfall[u, k] = shortfall_of(sr[k], su[k]) if helps else np.inf
-        for k in range(subcarriers):
-            second_hop[u, k] = floor_of(su[k] * beamforming + ru[k] * relay)
+            first[k] = floor_of(sr[k] * slot1 if traits & RELAYS else 0.0)
+        for u in range(users):
+            su, ru = links[rows.su + u], links[rows.ru + r * users + u]
+            for k in range(subcarriers):
+                helps = (sr[k] > su[k]) & (first[k] < np.inf)
+                shortfall[r, u, k] = shortfall_of(sr[k], su[k]) if helps else np.inf
+            for k in range(subcarriers):
+                second_hop[r, u, k] = floor_of(su[k] * beamforming + ru[k] * relay)
 
 
 @subkernel
@@ -71,28 +76,34 @@ def floor_of(snr: float) -> float:
 @subkernel
 def set_weights(problem: Problem, weights: Floats) -> float:
     """Divide the weights by the largest of any user that has a channel, and return that."""
-    weight, _, unaided, _, shortfall, second_hop = problem
-    heaviest = 0.0
+    weight, heaviest = problem.weight, 0.0
     for u in range(len(weights)):
-        first = second = False
-        given, weight[u] = weights[u], 0.0
-        for k in range(shortfall.shape[1]):
-            first |= shortfall[u, k] < np.inf
-            second |= second_hop[u, k] < np.inf
-            if unaided[u, k] < np.inf or (first and second):
-                weight[u] = given
-                break
+        weight[u] = weights[u] if _has_channel(problem, u) else 0.0
         heaviest = weight[u] if weight[u] > heaviest else heaviest
     for u in range(len(weights)):
         weight[u] = weight[u] / heaviest if weight[u] > NEGLIGIBLE * heaviest else 0.0
     return heaviest
 
 
-def widest_ranges(subcarriers: int, users: int, steps: int) -> Ints:
+@subkernel
+def _has_channel(problem: Problem, user: int) -> bool:
+    _, _, unaided, first_hop, shortfall, second_hop = problem
+    for r in range(len(first_hop)):
+        first = second = False
+        for k in range(unaided.shape[1]):
+            first |= shortfall[r, user, k] < np.inf
+            second |= second_hop[r, user, k] < np.inf
+            if unaided[user, k] < np.inf or (first and second):
+                return True
+    return False
+
+
+def widest_ranges(rows: LinkRows, steps: int) -> Ints:
     """Ranges that allow everything. Step 0 is idling, and the only step of Shannon's rates."""
-    ranges = np.zeros((2, AXES, 2, subcarriers), np.int64)
-    for axis, most in (MODE, RELAYED), (USER, users - 1), (PAIRING, subcarriers - 1), (STEP, steps):
-        ranges[:, axis, MOST] = most
+    ranges = np.zeros((2, AXES, 2, rows.subcarriers), np.int64)
+    ranges[:, MODE, MOST], ranges[:, STEP, MOST] = RELAYED, steps
+    for axis, count in (USER, rows.users), (FORWARDER, rows.relays), (PAIRING, rows.subcarriers):
+        ranges[:, axis, MOST] = count - 1
     return ranges
 
 
@@ -103,15 +114,16 @@ def allows(ranges: Ints, slot: int, axis: int, k: int, choice: int) -> bool:
 
 @subkernel
 def restrict(problem: Problem, ranges: Ints) -> None:
-    """Rule out the modes and users that lie outside the ranges."""
+    """Rule out the modes, users and relays that lie outside the ranges."""
     for slot in range(len(ranges)):
         hop = problem.shortfall if slot == SLOT1 else problem.second_hop
-        for k in range(hop.shape[1]):
+        for k in range(hop.shape[2]):
             direct = allows(ranges, slot, MODE, k, DIRECT)
             relayed = allows(ranges, slot, MODE, k, RELAYED)
-            for u in range(len(hop)):
+            for u in range(len(problem.weight)):
                 served = allows(ranges, slot, USER, k, u)
                 if not (served and direct):
                     problem.direct[slot, u, k] = np.inf
-                if not (served and relayed):
-                    hop[u, k] = np.inf
+                for r in range(len(hop)):
+                    if not (served and relayed and allows(ranges, slot, FORWARDER, k, r)):
+                        hop[r, u, k] = np.inf

@@ -33,7 +33,7 @@ class RateCurve(NamedTuple):
     margin: Floats  # [U]
     cap: Floats  # [U]; inf for none
     cap_snr: Floats  # [U]: the SNR at which one of Shannon's codewords meets the cap; finite
-    reach: Floats  # [U, K]: no pair that starts on k has a higher SNR within the limits
+    reach: Floats  # [R, U, K]: no pair that starts on k has a higher SNR within the limits
 
 
 class Bidder(NamedTuple):

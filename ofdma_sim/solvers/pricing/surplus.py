@@ -9,9 +9,10 @@ import numpy as np
 from numba.extending import register_jitable
 
 from ...model.allocation import SLOT1, SLOT2
+from ...model.links import LinkRows
 from ...model.pair_gain import pair_floor
 from ...support.arrays import Floats, Ints
-from ...support.jit import subkernel
+from ...support.jit import inlined, subkernel
 from ...support.jit_reductions import greater
 from .matching import MAX_VALUE, SIDE_ROWS, UNIT
 from .problem import PAIRING, Problem, allows
@@ -30,25 +31,27 @@ class Assignment(NamedTuple):
     floors: Floats
     profits: Floats
     labels: Ints  # users or subcarriers
-    bounds: Floats  # [U, K]: on surpluses; between assignments, work space
+    bounds: Floats  # [R, U, K]: on surpluses; between assignments, work space
     matrix: Ints  # these three are for `match`
     turned: Ints
     sides: Ints
 
 
 @register_jitable
-def new_pricing(users: int, subcarriers: int, assigns: bool) -> tuple[Problem, Assignment]:
-    length = padded(subcarriers)
+def new_pricing(rows: LinkRows, assigns: bool) -> tuple[Problem, Assignment]:
+    users, subcarriers, length = rows.users, rows.subcarriers, padded(rows.subcarriers)
     side = length if assigns else 0
-    tables, rows = np.empty((6, users, subcarriers)), np.empty((3, length))
-    direct, unaided, shortfall, second_hop = tables[:2], tables[2], tables[3], tables[4]
-    bounds, duals, floors, profits = tables[5], rows[0], rows[1], rows[2]
+    tables, vectors = np.empty((3 + 3 * rows.relays, users, subcarriers)), np.empty((3, length))
+    direct, unaided, by_relay = tables[:2], tables[2], tables[3:].reshape(3, -1, users, subcarriers)
+    shortfall, second_hop, bounds = by_relay[0], by_relay[1], by_relay[2]
+    first_hop = np.empty((rows.relays, subcarriers))
+    duals, floors, profits = vectors[0], vectors[1], vectors[2]
     squares = np.empty((2, side + LANES, side), np.int64)  # `guess_duals` needs the extra rows
     sides, labels = np.empty((2, SIDE_ROWS, length), np.int64), np.empty(length, np.int64)
     matrix, turned, alone = squares[0], squares[1], np.empty((2, subcarriers))
     set_all(duals, -np.inf)
     return (
-        Problem(np.empty(users), direct, unaided, np.empty(subcarriers), shortfall, second_hop),
+        Problem(np.empty(users), direct, unaided, first_hop, shortfall, second_hop),
         Assignment(alone, duals, floors, profits, labels, bounds, matrix, turned, sides),
     )
 
@@ -57,24 +60,26 @@ def new_pricing(users: int, subcarriers: int, assigns: bool) -> tuple[Problem, A
 def bound_surpluses(
     problem: Problem, curve: RateCurve | None, level: float, work: Assignment
 ) -> float:
-    """Bound the surplus of user u's pairs that start on k, and return the highest bound.
+    """Bound the surplus of the pairs that start on k, for each relay and user; return the highest.
 
     No partner is better than one with the user's best second hop and the least profit of its own.
     """
     weight, _, unaided, first_hop, shortfall, second_hop = problem
-    floors, first = work.floors[: len(first_hop)], work.alone[SLOT1]
+    floors, own = work.floors[: unaided.shape[1]], work.alone[SLOT1]
     cheapest, highest = least_of(work.alone[SLOT2]), _LEAST_BOUND
-    for u in range(len(weight)):
-        bound, hop = work.bounds[u], least_of(second_hop[u])
-        lack, direct = shortfall[u], unaided[u]
-        for k in range(len(floors)):
-            floors[k] = _useful_floor(curve, pair_floor(first_hop[k], lack[k], hop), direct[k])
-            bound[k] = -np.inf
-        if weight[u] > 0.0:
-            raise_profits(curve, Bidder(u, weight[u], level, 0.0, np.inf), floors, 0.0, 0.0, bound)
-        for k in range(len(floors)):
-            bound[k] -= first[k] + cheapest
-            highest = greater(highest, bound[k])
+    for r in range(len(first_hop)):
+        for u in range(len(weight)):
+            bound, hop = work.bounds[r, u], least_of(second_hop[r, u])
+            first, lack, direct = first_hop[r], shortfall[r, u], unaided[u]
+            for k in range(len(floors)):
+                floors[k] = _useful_floor(curve, pair_floor(first[k], lack[k], hop), direct[k])
+                bound[k] = -np.inf
+            if weight[u] > 0.0:
+                bidder = Bidder(u, weight[u], level, 0.0, np.inf)
+                raise_profits(curve, bidder, floors, 0.0, 0.0, bound)
+            for k in range(len(floors)):
+                bound[k] -= own[k] + cheapest
+                highest = greater(highest, bound[k])
     return highest
 
 
@@ -99,31 +104,15 @@ def fill_by_rows(
     work: Assignment,
 ) -> int:
     """Write a row for each first-slot subcarrier with a surplus, listed in `labels`; count them."""
-    weight, _, unaided, first_hop, shortfall, second_hop = problem
-    floors, profits = work.floors[: len(first_hop)], work.profits[: len(first_hop)]
-    rows = 0
-    for k in range(len(first_hop)):
+    relays, users, subcarriers = work.bounds.shape
+    profits, rows = work.profits[:subcarriers], 0
+    for k in range(subcarriers):
         found = False
-        for u in range(len(weight)):
-            if work.bounds[u, k] > 0.0:
-                first, lack = first_hop[k], shortfall[u, k]
-                direct, hop = unaided[u, k], second_hop[u]
-                if curve is None:  # in one loop, as this is where the paper's problem spends most
-                    w, per_floor = weight[u], 1.0 / (weight[u] * level)
-                    highest = direct * per_floor if direct * per_floor < 1.0 else 1.0
-                    first, lack = first * per_floor, lack * per_floor
-                    for j in range(len(profits)):
-                        y, held = pair_floor(first, lack, hop[j]), profits[j] if found else 0.0
-                        offer = w * profit(y) if y < highest else 0.0
-                        profits[j] = offer if offer > held else held
-                else:
-                    for j in range(len(floors)):
-                        floors[j] = _useful_floor(curve, pair_floor(first, lack, hop[j]), direct)
-                        profits[j] = profits[j] if found else -np.inf
-                    least, most = snr_range(curve, ranges, SLOT1, k, curve.reach[u, k])
-                    bidder = Bidder(u, weight[u], level, least, most)
-                    raise_profits(curve, bidder, floors, first, -np.inf, profits)
-                found = True
+        for r in range(relays):
+            for u in range(users):
+                if work.bounds[r, u, k] > 0.0:
+                    _bid_for_row(problem, curve, ranges, level, (r, u, k), found, work)
+                    found = True
         if found:
             for j in range(len(profits) if len(ranges) else 0):
                 mutual = allows(ranges, SLOT1, PAIRING, k, j) & allows(ranges, SLOT2, PAIRING, j, k)
@@ -133,6 +122,37 @@ def fill_by_rows(
                 work.labels[rows] = k
                 rows += 1
     return rows
+
+
+@inlined
+def _bid_for_row(
+    problem: Problem,
+    curve: RateCurve | None,
+    ranges: Ints,
+    level: float,
+    start: tuple[int, int, int],
+    raises: bool,
+    work: Assignment,
+) -> None:
+    """Set `work.profits`, or raise them, to those of a relay and a user from k to each partner."""
+    r, u, k = start
+    weight, direct, hop = problem.weight[u], problem.unaided[u, k], problem.second_hop[r, u]
+    first, lack = problem.first_hop[r, k], problem.shortfall[r, u, k]
+    floors, profits = work.floors[: len(hop)], work.profits[: len(hop)]
+    if curve is None:  # in one loop, as this is where the paper's problem spends most
+        per_floor = 1.0 / (weight * level)
+        highest = direct * per_floor if direct * per_floor < 1.0 else 1.0
+        first, lack = first * per_floor, lack * per_floor
+        for j in range(len(profits)):
+            y, held = pair_floor(first, lack, hop[j]), profits[j] if raises else 0.0
+            offer = weight * profit(y) if y < highest else 0.0
+            profits[j] = offer if offer > held else held
+    else:
+        for j in range(len(floors)):
+            floors[j] = _useful_floor(curve, pair_floor(first, lack, hop[j]), direct)
+            profits[j] = profits[j] if raises else -np.inf
+        least, most = snr_range(curve, ranges, SLOT1, k, curve.reach[r, u, k])
+        raise_profits(curve, Bidder(u, weight, level, least, most), floors, first, -np.inf, profits)
 
 
 @subkernel
