@@ -122,6 +122,9 @@ class Observation:
     ) -> Solution:
         """`ofdma.solve` under all that is in force: limits, protocol, table, back-off and error.
 
+        Where codewords can fail under a table, the powers are then suited to the link. The
+        solution's `wsr` and `rates` are those from before that.
+
         Args:
             weights: by default the scenario's.
             max_rates: the most that is worth sending to each user, in bits per OFDM symbol.

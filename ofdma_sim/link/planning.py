@@ -10,8 +10,11 @@ import numpy as np
 from ..model.allocation import (
     PARTNER,
     RELAY,
+    SLOT1,
     SOURCE_SLOT1,
     SOURCE_SLOT2,
+    USER_SLOT1,
+    USER_SLOT2,
     USERS,
     Allocation,
     indices_of,
@@ -66,7 +69,7 @@ def concentrate(
     snr = codeword_snrs(links, rows_of(links), indices, powers_of(allocation)).ravel()
     powers = transmitter_powers(allocation, gains.relays)
     units, ends = units_by_user(indices[USERS].ravel(), snr, len(margins))
-    _concentrate(code, snr[units], units, ends, indices[PARTNER], margins, 1 - target, powers)
+    _concentrate(code, snr[units], units, ends, indices, margins, 1 - target, powers)
     powers_of(allocation)[:] = *powers[:RELAY], powers[RELAY:].sum(axis=0)
 
 
@@ -76,12 +79,13 @@ def _concentrate(
     snr: Floats,
     units: Ints,
     ends: Ints,
-    partners: Ints,
+    indices: Ints,
     margins: Floats,
     least_chance: float,
     powers: Floats,
 ) -> None:
     sums = np.empty((code.modulations[-1] + 1, len(units) + 1, SUMS))
+    partners = indices[PARTNER]
     boosts, boosted = np.empty(len(powers)), np.empty(len(units))
     for user in range(len(margins)):
         own, own_snr = units[ends[user] : ends[user + 1]], snr[ends[user] : ends[user + 1]]
@@ -108,6 +112,17 @@ def _concentrate(
                     k = _subcarrier(own[rank], row, partners)
                     if k >= 0:
                         powers[row, k] *= boosts[row] if rank < kept else 0.0
+                if rank >= kept:
+                    _make_idle(own[rank], indices)
+
+
+@subkernel
+def _make_idle(unit: int, indices: Ints) -> None:
+    slot, k = divmod(unit, indices.shape[1])
+    indices[USER_SLOT1 + slot, k] = -1
+    if slot == SLOT1 and indices[PARTNER, k] >= 0:
+        indices[USER_SLOT2, indices[PARTNER, k]] = -1
+        indices[PARTNER, k] = -1
 
 
 @subkernel

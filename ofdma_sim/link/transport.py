@@ -205,7 +205,8 @@ def choose_last_resort(
     for units in range(len(snr), 0, -1):
         payload = min(_room(code, 0, units), wanted)
         blocks, bits = _segmented(payload, code.code_rates[0])
-        if payload > 0 and bits <= (transmissions - 1) * sums[0, units, _MEAN]:  # one to spare
+        # All but one of its transmissions should be enough.
+        if payload > 0 and bits <= (transmissions - 1) * sums[0, units, _MEAN]:
             return units, 0, payload, blocks, bits, False
     return 0, 0, 0.0, 0, 0.0, False
 

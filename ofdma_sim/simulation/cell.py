@@ -14,7 +14,7 @@ from .world import World
 
 
 class Cell:
-    """Plain state, which can be copied. Each part is written by its own processes alone."""
+    """Plain state, which can be copied. The parts meet in frames, queues and feedback."""
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.clock = scenario, Clock()

@@ -67,7 +67,7 @@ class TransportBlock:
         return self.fresh_bits + sum(segment.bits for segment in self.segments)
 
     @property
-    def wanted(self) -> float:
+    def information_due(self) -> float:
         """The information that its next transmission is to bring."""
         return self.size.coded_bits * min(_FIRST_SHARE * 2 ** (self.transmissions - 1), 1.0)
 
@@ -103,6 +103,7 @@ class HarqSender:
     def __init__(self, scenario: Scenario, buffers: list[Buffer], for_goodput: bool) -> None:
         self._code, self._harq, self._buffers = _code(scenario), scenario.harq, buffers
         self._warmup_blocks = scenario.warmup_blocks
+        self._for_goodput = for_goodput
         self._least_chance = 0.0 if for_goodput else 1 - planned_error_rate(scenario.link)
         self._held: list[list[TransportBlock]] = [[] for _ in buffers]
         self._failed: list[deque[TransportBlock]] = [deque() for _ in buffers]
@@ -125,12 +126,14 @@ class HarqSender:
             while own.size and failed:
                 block = failed.popleft()
                 snr = (low[own] + high[own]) / 2
-                count, modulation = choose_retransmission(self._code, snr, margin, block.wanted)
+                count, modulation = choose_retransmission(
+                    self._code, snr, margin, block.information_due
+                )
                 self._send(frame, true, Transmission(block, own[:count], modulation))
                 own = own[count:]
-            if not (own.size and (wanted := self._unsent_bits(user))):
+            if not (own.size and (unsent := self._unsent_bits(user))):
                 continue
-            if (size := self._size(low[own], high[own], margin, wanted)).units:
+            if (size := self._size(low[own], high[own], margin, unsent)).units:
                 block, own = self._new_block(true, user, size), own[: size.units]
                 self._send(frame, true, Transmission(block, own, self._code.modulations[size.mcs]))
 
@@ -156,9 +159,16 @@ class HarqSender:
         """Free the processes of failed blocks whose user has left, or whose bits were dropped."""
         for user, failed in enumerate(self._failed):
             for block in list(failed) if failed else ():
+                if self._buffers[user].backlog < math.inf:
+                    block.fresh_bits = 0.0  # they count as arrived only once they are delivered
                 if not (true.active[user] and block.bits):
                     failed.remove(block)
                     self._held[user].remove(block)
+
+    def unserved_backlog(self, backlog: Floats) -> Floats:
+        """0 for users with a block under way whose acknowledgement will steer their back-off."""
+        unserved = [all(block.size.is_last_resort for block in held) for held in self._held]
+        return np.where(unserved, backlog, 0.0)
 
     def take_heard(self) -> Floats:
         """The acknowledgements since the last call, by user, in the rows CODEWORDS and FAILED."""
@@ -174,14 +184,14 @@ class HarqSender:
         for user, failed in enumerate(self._failed):
             unsent = self._unsent_bits(user)
             sendable[user] = (
-                sum(block.wanted for block in failed) + unsent + _CRC_BITS * (unsent > 0)
+                sum(block.information_due for block in failed) + unsent + _CRC_BITS * (unsent > 0)
             )
         return sendable * _PLANNING_SLACK
 
     def _snrs(self, belief: Belief, indices: Ints, powers: Floats) -> tuple[Floats, Floats]:
         """Of each unit, as expected, or for goodput a deviation below and above that."""
         gains = links_of(belief.gains)
-        if self._least_chance:
+        if not self._for_goodput:
             snr = codeword_snrs(gains, rows_of(gains), indices, powers).ravel()
             return snr, snr
         deviation = np.sqrt(belief.variance / 2)

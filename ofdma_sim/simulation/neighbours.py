@@ -17,6 +17,12 @@ class Interference:
         self._keys = keys = scenario.neighbours
         self._sites = hexagonal_sites(keys.rings, keys.distance_m)[:, None]
         self._rng = stream(scenario.seed, Purpose.NEIGHBOURS)
+        # One for each receiver, so that further relays or users change no other's.
+        self._fading_rngs = [
+            stream(scenario.seed, Purpose.NEIGHBOURS, kind, index)
+            for kind, count in enumerate((scenario.relay.count, scenario.users.count))
+            for index in range(count * keys.fading)
+        ]
         self._path_loss, self._subcarriers = (
             PathLoss(scenario, scenario.seed),
             scenario.system.subcarriers,
@@ -31,11 +37,10 @@ class Interference:
             loss_db = self._path_loss("su", self._sites, places, (-1, np.arange(len(places))))
             self._places, self._path_gains = places, 10 ** (-loss_db / 10)
         if drawn := block % self._hold_blocks == 0:
-            shape = len(self._sites), len(places), self._subcarriers
-            in_use = self._rng.random((len(self._sites), 1, self._subcarriers)) < self._keys.load
-            self._use = in_use * (
-                self._rng.standard_exponential(shape) if self._keys.fading else 1.0
-            )
+            shape = len(self._sites), 1, self._subcarriers
+            fading = [rng.standard_exponential(shape) for rng in self._fading_rngs]
+            in_use = self._rng.random(shape) < self._keys.load
+            self._use = in_use * (np.hstack(fading) if fading else 1.0)
         if moved or drawn:
             self._heard = self._unit_power * (self._path_gains[..., None] * self._use).sum(axis=0)
         return self._heard

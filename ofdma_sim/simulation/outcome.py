@@ -77,7 +77,7 @@ class Outcome:
 
     @property
     def dropped_bits(self) -> Floats:
-        """What a full buffer, a deadline or a departure dropped."""
+        """What an overflow, a deadline or a departure dropped."""
         return self._tally[DROPPED]
 
     @property

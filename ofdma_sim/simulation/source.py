@@ -92,17 +92,18 @@ class Source:
         if target is None and not self.harq:
             return
         step_db /= _BLOCKS_A_STEP if self.harq else frame.bits.shape[1]
-        counts, with_slack = feedback.counts, np.zeros(len(backlog))
+        counts, with_slack, waiting = feedback.counts, np.zeros(len(backlog)), backlog
         delay = self._frame_ticks - 1 + self._feedback_ticks
         for moment in clock.every(self._frame_ticks, Phase.FEEDBACK, delay):
             yield moment
             if self.harq:
+                waiting = self.harq.unserved_backlog(backlog)
                 counts, with_slack = self.harq.hear(feedback.under_way.popleft())
             elif self._efficiencies.size and not self._knowledge.perfect:
                 top = self._efficiencies[-1]
                 count_at_top(frame.indices, frame.rates, frame.bits, top, with_slack)
             if target is not None:
-                self.backoff.learn(counts, with_slack, backlog, step_db, target)
+                self.backoff.learn(counts, with_slack, waiting, step_db, target)
 
     def accept(self, grant: Grant) -> None:
         self._grants_under_way.append(grant)

@@ -106,7 +106,10 @@ class Users:
 
 @kernel
 def _add_frame(counts: Floats, backlog: Floats, backoff_db: Floats, tally: Floats) -> None:
-    """The ideal link's counts, and the back-offs. A full buffer's bits arrive as delivered."""
+    """Tally the back-offs and the ideal link's counts. `HarqReceiver` tallies for itself.
+
+    A full buffer's bits arrive as they are delivered.
+    """
     for user in range(len(backlog)):
         for row in range(len(counts)):
             tally[row, user] += counts[row, user]

@@ -140,6 +140,7 @@ def test_relays_stand_on_a_circle_and_each_can_move_and_fail():
 
 def test_further_relays_leave_the_other_links_as_they_were():
     keys = {"channel__shadowing_db": 5, "mobility__model": "line", "channel__sr__doppler_hz": 1}
+    keys["neighbours"] = {"rings": 1, "load": 0.5, "fading": True}
     one, three = (
         ofdma.Simulation(scenario(**keys, relay__count=n)).observation.gains for n in (1, 3)
     )

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from running import event, run, scenario
+from running import event, observations, run, scenario
 
 import ofdma_sim as ofdma
 
@@ -87,6 +87,26 @@ def test_a_process_sends_one_block_in_each_round_trip(processes, feedback_ms):
     whole = np.floor(8 * 168 * 0.86 * 948 / 128) - 24 - 48  # two code blocks
     busy = min(processes / (1 + feedback_ms), 1)
     assert total(result, "delivered_bits") == [100 * busy * whole]
+
+
+def test_waiting_for_slow_feedback_does_not_wear_the_back_off_down():
+    keys = steady(40) | {"harq": {"processes": 1, "feedback_ms": 100}, "link__backoff_db": 4}
+    assert run(blocks=300, **keys).users.backoff_db.min() == 4
+
+
+def test_a_full_buffer_that_ends_leaves_no_failed_block_behind():
+    keys = steady(10, amplitudes=[1, 0.5] + [1] * 8) | {"csi__period_ms": 100}
+    silence = event(2, traffic__model="constant", traffic__rate_mbps=0)
+    seen = observations(scenario(**keys, events=[silence]))
+    assert seen[4].failed_codewords[0] == 1
+    assert not seen[4].retransmission_bits.any()
+
+
+def test_units_that_are_left_without_power_are_idle():
+    allocation = ofdma.Simulation(scenario(**steady(2, units=51))).observation.optimum.allocation
+    users = np.append(allocation.user_slot1, allocation.user_slot2)
+    powers = np.append(allocation.source_power_slot1, allocation.source_power_slot2)
+    assert 0 < (users < 0).sum() == (powers == 0).sum()
 
 
 def test_a_failed_block_waits_in_the_observation_and_only_after_the_feedback():
