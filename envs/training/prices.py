@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ofdma_sim import hindsight
-from ofdma_sim.delay_bound.hindsight import check_boundable
+from ofdma_sim.bounds.hindsight import check_boundable
 from ofdma_sim.scenario.schema import MAX_SEED
 from ofdma_sim.support.arrays import Floats
 

@@ -194,7 +194,7 @@ def test_an_export_replays_to_the_same_result(here, suffix):
     again = ofdma.simulate(scenario(**keys, channel__trace=f"h{suffix}"))
     assert set(first.users.relay) >= {0, 1, 2}
     assert again.users.equals(first.users) and again.relays.equals(first.relays)
-    assert again.blocks.drop(columns="wsr_bound").equals(first.blocks.drop(columns="wsr_bound"))
+    assert again.blocks.equals(first.blocks)
 
 
 def test_a_file_that_changed_to_as_many_links_is_noticed(here):
