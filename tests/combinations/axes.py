@@ -18,6 +18,8 @@ USERS, SUBCARRIERS = 3, 8
 BASE = {"users.count": USERS, "system.subcarriers": SUBCARRIERS, "users.radius_m": 200}
 # Under a large back-off, a short run would send nothing without them.
 ANTENNAS = {"source.antenna_gain_db": 16, "relay.antenna_gain_db": 12}
+# Relays 0 and 1 vie for the users, and relay 2 is far from them.
+RELAYS = {"relay.count": 3, "relay.1.position_m": [550, 150]}
 # For most runs: on so few subcarriers, a table's last few percent cost a hundred solves.
 QUICK = {"control.tolerance": 0.2}
 _FILES = TemporaryDirectory(prefix="ofdma-combinations-")
@@ -35,7 +37,8 @@ def powers(keys, more_db):
 def events(keys, *changes):
     """Evenly spread over the run, and between two blocks' starts."""
     step_ms = keys["blocks"] * keys["system.frames_per_block"] // (len(changes) + 1)
-    return {"events": [{"at_ms": n * step_ms + 0.3, "set": c} for n, c in enumerate(changes, 1)]}
+    more = [{"at_ms": n * step_ms + 0.3, "set": change} for n, change in enumerate(changes, 1)]
+    return {"events": keys.get("events", []) + more}
 
 
 def sparse(keys, periods_late=0):
@@ -70,11 +73,13 @@ def neighbours(keys):
 
 def trace(keys):
     """Tones that turn at up to 20 Hz, and one dead subcarrier. It loops twice in a run."""
-    rng, shape = np.random.default_rng(keys["seed"]), (1 + 2 * USERS, SUBCARRIERS, 8)
+    relays, rng = keys.get("relay.count", 1), np.random.default_rng(keys["seed"])
+    shape = USERS + 3 * (1 + USERS), SUBCARRIERS, 8  # so that more relays only add links
     blocks = np.arange(keys["blocks"] // 2)[:, None, None, None]
     turns = rng.random(shape) + blocks * rng.uniform(-0.02, 0.02, shape)
     h = np.exp(2j * np.pi * turns).sum(axis=-1) / np.sqrt(8) * (np.arange(SUBCARRIERS) != 2)
-    given = ofdma.Trace(2 * h[:, 0], h[:, 1 : 1 + USERS], 2 * h[:, 1 + USERS :])
+    of_relays = 2 * h[:, USERS:].reshape(len(h), -1, 1 + USERS, SUBCARRIERS)[:, :relays]
+    given = ofdma.Trace(of_relays[:, :, 0], h[:, :USERS], of_relays[:, :, 1:])
     return {"channel.trace": given, "channel.trace_loop": True, "channel.trace_start": "random"}
 
 
@@ -103,6 +108,15 @@ AXES = {
         "budget": {"system.power_db": 20},
         "each": {"source.power_db": 16, "relay.power_db": 12},
         "both": {"system.power_db": 20, "source.power_db": 16, "relay.power_db": 12},
+    },
+    "frames": each("system.frames_per_block", 1, 3),
+    "relays": {
+        "one": {},
+        "three": RELAYS,
+        "one of three fails": lambda k: RELAYS | events(k, {"relay.1.enabled": False}),
+        "one of three moves": RELAYS
+        | {"relay.1.mobility.model": "line", "relay.1.mobility.speed_mps": 5},
+        "three with their own limits": RELAYS | {"relay.0.power_db": 4, "relay.1.power_db": 9},
     },
     "power": {
         "usual": {},
@@ -162,7 +176,6 @@ AXES = {
         "loop from 20 dB": {"link.backoff_db": 20, "link.target_error_rate": 0.1} | ANTENNAS,
     },
     "latency": {"none": {}, "some": {"control.latency_ms": 1.5}},
-    "frames": each("system.frames_per_block", 1, 3),
     "channel": {
         "six taps": {"channel.doppler_hz": 30},
         "one tap": {"channel.doppler_hz": 10, "channel.taps": 1},

@@ -149,13 +149,14 @@ def shares_lie_between_0_and_1(run):
 def powers_keep_their_limits(run):
     blocks, system = run.result.blocks, run.result.scenario.system
     slots_s = system.frames_per_block * system.slot_ms / 1000
-    for time_ms, source, relay in blocks[["time_ms", "source_energy", "relay_energy"]].to_numpy():
+    by_relay = run.result.relays.energy.to_numpy().reshape(len(blocks), -1)
+    assert_allclose(by_relay.sum(axis=1), blocks.relay_energy)
+    for time_ms, source, relays in zip(blocks.time_ms, blocks.source_energy, by_relay, strict=True):
         keys = _in_force(run.keys, time_ms)
-        relays = keys.get("relay.enabled", True) and keys.get("system.protocol") != "direct"
         for what, energy, limit in (
-            ("both", source + relay, _power(keys, "system")),
+            ("both", source + relays.sum(), _power(keys, "system")),
             ("the source", source, 2 * _power(keys, "source")),
-            ("the relay", relay, _power(keys, "relay") if relays else 0),
+            *((f"relay {n}", spent, _relay_limit(keys, n)) for n, spent in enumerate(relays)),
         ):
             power = energy / slots_s
             assert 0 <= power <= limit * ROUNDING, f"{what}: {power} of {limit} at {time_ms} ms"
@@ -330,6 +331,17 @@ def _power(keys, table):
     if (dbm := keys.get(f"{table}.power_dbm")) is not None:
         return 10 ** (dbm / 10) / 1000
     return np.inf if (db := keys.get(f"{table}.power_db")) is None else 10 ** (db / 10)
+
+
+def _relay_limit(keys, index):
+    own = {
+        key.replace(f"relay.{index}.", "relay."): keys[key]
+        for key in keys
+        if key.startswith(f"relay.{index}.")
+    }
+    keys = keys | own
+    forwards = keys.get("relay.enabled", True) and keys["system.protocol"] != "direct"
+    return _power(keys, "relay") if forwards else 0
 
 
 def _has_full_buffer(keys, user):

@@ -45,6 +45,7 @@ ORDERINGS = [
     *ladder("HARQ", "coding", "ldpc without HARQ", "ldpc"),
     *ladder("more HARQ processes", "coding", "ldpc with one process", "ldpc"),
     *ladder("fewer loaded neighbours", "neighbours", "steady", "half load", "none"),
+    *ladder("more relays", "relays", "one", "one of three fails", "three", figure="mean_wsr_bound"),
     *ladder("a longer deadline", "deadline", "short", "long", "none", figure="drop_share"),
     *ladder("a lighter load", "load", "heavy", "medium", "light", figure="delay_cost_ms"),
 ]

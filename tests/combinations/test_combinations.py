@@ -10,10 +10,10 @@ from combinations.sample import AXIS_OF, VALUES, Combination, sample
 
 SAMPLE, BLOCKS = sample(seed=0), 16
 # The first combinations hold the most new pairs. large.py runs the others too.
-FIRST = 40
+FIRST = 34
 SUBSET = [(n, c) for n, c in enumerate(SAMPLE) if n < FIRST or c.refusal]
 
-# Where more than two features must meet for an ordering to be at risk. Each gets every ordering.
+# Where more than two features must meet for an ordering to be at risk. The bound is not.
 DELICATE = [
     Combination.of(
         "reports=late", "predictor=wiener", "adaptation=goodput", "back-off=loop", "warm-up=most"
@@ -21,7 +21,8 @@ DELICATE = [
     Combination.of("reports=late", "rates=cqi1", "back-off=loop", "units=real carrier"),
     Combination.of("controller=max-weight", "traffic=on-off", "deadline=long", "warm-up=most"),
 ]
-CASES = [case for case in product(ORDERINGS, DELICATE) if applies(*case)]
+OF_DELIVERY = [ordering for ordering in ORDERINGS if ordering.figure != "mean_wsr_bound"]
+CASES = [case for case in product(OF_DELIVERY, DELICATE) if applies(*case)]
 CASES += islice(cases(SAMPLE, seed=0), len(ORDERINGS))
 
 
