@@ -15,7 +15,9 @@ _CONTROLLER = (
 
 
 def benchmark(
-    task: Annotated[str, typer.Argument(metavar="TASK", help="snapshot, queues or late-csi.")],
+    task: Annotated[
+        str, typer.Argument(metavar="TASK", help="snapshot, queues, late-csi or deadlines.")
+    ],
     further: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="MORE")] = None,
     controllers: Annotated[
         list[str] | None, typer.Option("--controller", "-c", metavar="NAME", help=_CONTROLLER)

@@ -1,14 +1,27 @@
 """The benchmark's figure, and learning curves."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
+from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter
 
 from ofdma_sim.plots.figures import PANEL_INCHES
-from ofdma_sim.plots.style import COLOURS, FAINT, INK, add_legend, line_style, literal, prepared
+from ofdma_sim.plots.style import (
+    COLOURS,
+    FAINT,
+    INK,
+    add_legend,
+    is_wide,
+    legend_below,
+    line_style,
+    literal,
+    make_logarithmic,
+    prepared,
+)
 
 
 def gain_intervals(rows: pd.DataFrame, ax: Axes | None) -> Axes:
@@ -17,17 +30,36 @@ def gain_intervals(rows: pd.DataFrame, ax: Axes | None) -> Axes:
     ax.axvline(0, color=FAINT, linewidth=1)
     ax.hlines(places, 100 * rows.gain_low, 100 * rows.gain_high, color=COLOURS[0])
     ax.plot(100 * rows.gain, places, "o", color=COLOURS[0], markersize=4)
-    ax.set_yticks(
-        places, [literal(name if len(name) < 32 else f"…{name[-30:]}") for name in rows.controller]
-    )
-    ax.set_ylim(len(rows) - 0.5, -0.5)
+    return _with_names(ax, rows.controller)
+
+
+def score_marks(scores: pd.DataFrame, label: str, ax: Axes | None) -> Axes:
+    """A line for each controller in the index, with a mark for each column."""
+    ax = prepared(ax, label, "")
+    for index, (name, column) in enumerate(scores.items()):
+        # A little apart, so that equal scores do not hide each other.
+        places = np.arange(len(scores)) + 0.12 * (index - (scores.shape[1] - 1) / 2)
+        style: dict[str, Any] = line_style(index, True) | {"linestyle": "none"}
+        ax.plot(column.to_numpy(), places, label=literal(name), **style)
+    if is_wide(scores):
+        make_logarithmic(ax, "x", scores)
+    legend_below(_with_names(ax, scores.index))
+    return ax
+
+
+def _with_names(ax: Axes, names: Collection[str]) -> Axes:
+    short = [literal(name if len(name) < 32 else f"…{name[-30:]}") for name in names]
+    ax.set_yticks(range(len(names)), short)
+    ax.set_ylim(len(names) - 0.5, -0.5)
     return ax
 
 
 def side_by_side(panels: Mapping[str, Callable[..., Axes]]) -> Figure:
-    figure = Figure((len(panels) * PANEL_INCHES[0], PANEL_INCHES[1]), layout="constrained")
+    """Two in each row."""
+    rows = -(-len(panels) // 2)
+    figure = Figure((2 * PANEL_INCHES[0], rows * PANEL_INCHES[1]), layout="constrained")
     for place, (title, draw) in enumerate(panels.items(), 1):
-        draw(ax=figure.add_subplot(1, len(panels), place)).set_title(title, loc="left")
+        draw(ax=figure.add_subplot(rows, 2, place)).set_title(title, loc="left")
     return figure
 
 

@@ -2,51 +2,55 @@
 
 import os
 from base64 import b64encode
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from html import escape
 from importlib.resources import files
+from itertools import starmap
 from string import Template
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.stats import bootstrap, trim_mean
 
 from ofdma_sim import InputError
 from ofdma_sim.results.store import as_json, stamp, write_texts
 from ofdma_sim.results.text_tables import TextTable, as_html, as_latex, write_frame
-from ofdma_sim.support.arrays import Floats, Ints
+from ofdma_sim.support.arrays import Floats
 from ofdma_sim.support.errors import suggest
 from ofdma_sim.support.interrupts import deferred_interrupt
 
 from ..folders import folder_for
 from ..tasks import Task
+from .scores import SCORES
+from .statistics import estimate, interquartile_mean, mean
 
-FILES = SUMMARY, TABLE, RUNS, FIGURE, REPORT = (
+FILES = SUMMARY, TABLE, SHIFTS, RUNS, FIGURE, REPORT = (
     "benchmark.json",
     "benchmark.csv",
+    "shifts.csv",
     "episodes.csv",
     "benchmark.png",
     "benchmark.html",
 )
 SCORED = ("test", "shifted")
 _ENDS = ("", "_low", "_high")
-_RESAMPLES, _BATCH = 2000, 200
 
 
 class Benchmark:
     """A task's scores. `print` shows its tables."""
 
     def __init__(self, task: Task, runs: pd.DataFrame) -> None:
-        self._task = task
+        self._task, self._kind = task, SCORES[task.score]
         self.runs = runs
         """A row for each training of each controller on each episode."""
         # An interval needs two episodes, which an interrupted split may lack.
         splits = {n: x for n, x in runs.groupby("split", sort=False) if x.episode.nunique() > 1}
-        rows = [row for split in splits.values() for row in self._rows(split)]
-        self.table = pd.DataFrame(rows)
-        """A row for each split and controller: interquartile means, and their 95% intervals."""
+        self.table = pd.DataFrame([row for split in splits.values() for row in self._rows(split)])
+        """A row for each split and controller: its `score` (the interquartile mean), `mean`, `gap`
+        to the bound and `gain`, each with a 95% interval, and its `worst` episode."""
+        self.shifts = _by_shift(task, runs)
+        """Each `controller`'s mean `score` under each `shift` of the shifted split."""
         episodes = {name: split.episode.nunique() for name, split in splits.items()}
         self.summary: dict[str, Any] = {
             **stamp("benchmark"),
@@ -55,7 +59,8 @@ class Benchmark:
             "score": task.score,
             "episodes": episodes,
             "partial": any(episodes.get(split, 0) < task.episodes[split] for split in SCORED),
-            "table": rows,
+            "table": _records(self.table),
+            "shifts": _records(self.shifts),
         }
         """What `--json` prints."""
 
@@ -65,8 +70,25 @@ class Benchmark:
 
         return gain_intervals(self._of_split(split), ax)
 
+    def plot_scores(self, split: str = "test", ax: Any = None) -> Any:
+        """Each controller's interquartile mean, mean and worst episode. Returns the axes."""
+        from .plots import score_marks
+
+        names = {"score": "interquartile mean", "mean": "mean", "worst": "worst episode"}
+        scores = self._of_split(split).set_index("controller")[list(names)].rename(columns=names)
+        return score_marks(scores, self._kind.label, ax)
+
+    def plot_shifts(self, ax: Any = None) -> Any:
+        """Each controller's mean score under each shift. Returns the axes."""
+        from .plots import score_marks
+
+        if self.shifts.empty:
+            raise InputError("This benchmark was stopped before its first shifted episode.")
+        scores = self.shifts.pivot_table("score", "controller", "shift", sort=False)
+        return score_marks(scores, self._kind.label, ax)
+
     def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
-        """Write the summary, both tables, a figure and an HTML report."""
+        """Write the summary, the tables, a figure and an HTML report."""
         from ofdma_sim.plots.figures import save_figure
 
         from .plots import side_by_side
@@ -74,14 +96,15 @@ class Benchmark:
         with folder_for(folder, FILES, overwrite) as target, deferred_interrupt():
             write_frame(self.runs, target / RUNS)
             write_frame(self.table, target / TABLE)
+            write_frame(self.shifts, target / SHIFTS)
             write_texts(target, {SUMMARY: as_json(self.summary)})
-            panels = {split: partial(self.plot, split) for split in self.summary["episodes"]}
-            save_figure(side_by_side(panels), target / FIGURE)
+            save_figure(side_by_side(self._panels()), target / FIGURE)
             write_texts(target, {REPORT: self._page((target / FIGURE).read_bytes())})
 
     def text_tables(self) -> list[TextTable]:
-        """One for each split, as the command prints them."""
-        return [self._text_table(*group) for group in self.table.groupby("split", sort=False)]
+        """One for each split and one of the shifts, as the command prints them."""
+        tables = [self._text_table(*group) for group in self.table.groupby("split", sort=False)]
+        return tables if self.shifts.empty else [*tables, self._table_of_shifts()]
 
     def to_latex(self, split: str = "test") -> str:
         """A split's table as a LaTeX `tabular`, for the package booktabs."""
@@ -104,6 +127,13 @@ class Benchmark:
             raise InputError(f"There is no split {split!r:.60}. {suggest(split, splits)}")
         return self.table[self.table.split == split]
 
+    def _panels(self) -> dict[str, Callable[..., Any]]:
+        panels: dict[str, Callable[..., Any]] = {}
+        for split in self.summary["episodes"]:
+            panels[f"Gains, {split}"] = partial(self.plot, split)
+            panels[f"Scores, {split}"] = partial(self.plot_scores, split)
+        return panels if self.shifts.empty else panels | {"Each shift": self.plot_shifts}
+
     def _page(self, picture: bytes) -> str:
         """In the template of the other reports."""
         source = f"data:image/png;base64,{b64encode(picture).decode()}"
@@ -111,7 +141,7 @@ class Benchmark:
         return Template(template).substitute(
             title=self._task.id,
             subtitle=f"A benchmark, by ofdma-sim {self.summary['package_version']}",
-            tables=f'{self._repr_html_()}<img alt="Gains on the best baseline" src="{source}">',
+            tables=f'{self._repr_html_()}<img alt="Gains and scores" src="{source}">',
             partial="<p>Partial: not all episodes were run.</p>" * self.summary["partial"],
             figures="",
             changes="",
@@ -119,88 +149,109 @@ class Benchmark:
         )
 
     def _rows(self, runs: pd.DataFrame) -> Iterator[dict[str, Any]]:
-        sign = -1 if self._task.is_delay else 1
+        kind = self._kind
         groups = dict(list(runs.groupby("controller", sort=False)))
         scores = {
             name: group.pivot(index="training", columns="episode", values="score").to_numpy()
             for name, group in groups.items()
         }
-        best = max(self._task.baselines, key=lambda name: sign * interquartile_mean(scores[name]))
+        best = max(self._task.baselines, key=lambda name: kind.sign * kind.rank(scores[name][0]))
         bounds = runs.groupby("episode").bound.first().to_numpy()
+
+        def gain(score: Floats, reference: Floats) -> Floats:
+            return kind.sign * (kind.ratio(score, reference) - 1)
+
+        gains = (-1, np.inf) if kind.sign > 0 else (-np.inf, 1)  # as no score is below 0
         for name, score in scores.items():
-            figures = {
-                "score": score,
-                "gap": sign * (1 - score / bounds),
-                "gain": sign * (score / scores[best] - 1),
-            }
+            gap = estimate(score, lambda *tables: -gain(*tables), bounds)
             yield {
                 "split": runs.split.iloc[0],
                 "controller": name,
                 "trainings": len(score),
-                **{
-                    figure + end: number + 0.0  # not -0.0
-                    for figure, values in figures.items()
-                    for end, number in zip(_ENDS, estimate(values), strict=True)
-                },
+                **_columns("score", estimate(score), 0, kind.most),
+                **_columns("gap", gap, 0, -gains[0]),
+                **_columns("gain", estimate(score, gain, scores[best]), *gains),
                 "best_baseline": best,
-                "bound": interquartile_mean(bounds),
+                "bound": float(interquartile_mean(bounds)),
                 "decision_us": float(np.median(groups[name].decision_us)),
+                **_columns("mean", estimate(score, mean), 0, kind.most),
+                "worst": float(score.min() if kind.sign > 0 else score.max()),
             }
 
     def _text_table(self, split: Any, table: pd.DataFrame) -> TextTable:
-        task, first, count = self._task, table.iloc[0], self.summary["episodes"][split]
+        task, kind = self._task, self._kind
+        first, count = table.iloc[0], self.summary["episodes"][split]
         part = f"only {count} of {task.episodes[split]}" if count < task.episodes[split] else count
         title = f"{task.id}, {split}: interquartile means over {part} episodes, 95% intervals"
+        is_best = table.controller == first.best_baseline
+        of_means = " (of the means)" * (kind.rank is mean)
         columns = {
-            "score": ("delay cost, ms", "{:.3f}") if task.is_delay else ("of bound", "{:.4f}"),
-            **({"gap": ("over the bound", "{:.1%}")} if task.is_delay else {}),
-            "gain": (f"gain on {first.best_baseline}", "{:+z.2%}"),
+            "controller": table.controller,
+            "trainings": table.trainings.map(str),
+            kind.heading: _with_intervals(table, "score", kind.form),
+            "mean": _with_intervals(table, "mean", kind.form)
+            if of_means
+            else table["mean"].map(kind.form.format),
+            "worst": table.worst.map(kind.form.format),
+            **(
+                {"over the bound": _with_intervals(table, "gap", "{:.1%}")}
+                if kind.shows_bound
+                else {}
+            ),
+            f"gain on {first.best_baseline}{of_means}": _with_intervals(
+                table, "gain", "{:+z.2%}"
+            ).mask(is_best, "-"),
+            "decision, µs": table.decision_us.map("{:.0f}".format),
         }
-        rows = []
-        for row in table.to_dict("records"):
-            cells = [
-                f"{form} ({form} to {form})".format(*(row[figure + end] for end in _ENDS))
-                for figure, (_, form) in columns.items()
-            ]
-            cells[-1] = "-" if row["controller"] == first.best_baseline else cells[-1]
-            rows.append(
-                [row["controller"], str(row["trainings"]), *cells, f"{row['decision_us']:.0f}"]
-            )
-        if task.is_delay:
-            rows.append(["hindsight bound", "-", f"{first.bound:.3f}", "-", "-", "-"])
-        headers = "controller", "trainings", *(name for name, _ in columns.values()), "decision, µs"
-        return TextTable(title, headers, rows)
+        rows = pd.DataFrame(columns).to_numpy().tolist()
+        if kind.shows_bound:
+            bound = ["hindsight bound", "-", kind.form.format(first.bound)]
+            rows.append(bound + ["-"] * (len(columns) - len(bound)))
+        return TextTable(title, tuple(columns), rows)
+
+    def _table_of_shifts(self) -> TextTable:
+        title = f"{self._task.id}, each shift: {self._kind.heading}, as the mean of its episodes"
+        rows = [
+            [str(name), *group.score.map(self._kind.form.format)]
+            for name, group in self.shifts.groupby("controller", sort=False)
+        ]
+        return TextTable(title, ("controller", *self.shifts["shift"].unique()), rows)
 
 
-def interquartile_mean(values: Floats) -> float:
-    """The mean of the middle half, which a few extreme episodes cannot sway."""
-    return float(_middle_mean(np.ravel(values)))
+def _by_shift(task: Task, runs: pd.DataFrame) -> pd.DataFrame:
+    """Plain means, since a shift has few episodes and none may be trimmed away."""
+    names = [", ".join(starmap(_range_in_words, shift.items())) for shift in task.shifts]
+    shifted = runs[runs.split == "shifted"]
+    rows = [
+        (controller, names[place], score)
+        for controller, own in shifted.groupby("controller", sort=False)
+        for place, score in own.score.groupby(own.episode % len(names)).mean().items()
+    ]
+    return pd.DataFrame(rows, columns=["controller", "shift", "score"])
 
 
-def _middle_mean(values: Floats) -> Floats:
-    # SciPy cuts whole values. Four copies of each let it cut exactly a quarter of any number.
-    return trim_mean(np.repeat(values, 4, axis=-1), 0.25, axis=-1)
+def _range_in_words(key: str, values: Any) -> str:
+    if isinstance(values, Mapping):
+        return f"{key} {' or '.join(map(str, values['choose']))}"
+    return f"{key} {values[0]} to {values[1]}"
 
 
-def estimate(values: Floats) -> tuple[float, float, float]:
-    """The interquartile mean of [trainings, episodes], and the ends of its interval.
+def _columns(
+    figure: str, estimated: tuple[float, float, float], least: float, most: float
+) -> dict[str, float]:
+    """The interval is cut to the values that the figure can take."""
+    centre, low, high = estimated
+    numbers = centre, np.clip(least, low, centre), np.clip(most, centre, high)
+    return {figure + end: float(x) + 0.0 for end, x in zip(_ENDS, numbers, strict=True)}  # not -0.0
 
-    Trainings and episodes are each resampled whole, as every training meets the same episodes.
-    """
 
-    def statistic(episodes: Ints, trainings: Ints | None = None, axis: int = -1) -> Floats:
-        rows = np.zeros((*episodes.shape[:-1], 1)) if trainings is None else trainings
-        drawn = values[rows.astype(int)[..., :, None], episodes.astype(int)[..., None, :]]
-        return _middle_mean(drawn.reshape(*episodes.shape[:-1], -1))
+def _with_intervals(table: pd.DataFrame, figure: str, form: str) -> pd.Series:
+    centre, low, high = (
+        table[figure + end].map(lambda x: "-" if np.isnan(x) else form.format(x)) for end in _ENDS
+    )
+    return (centre + " (" + low + " to " + high + ")").where(low != "-", centre)
 
-    trainings, episodes = values.shape
-    samples = (np.arange(episodes), np.arange(trainings))[: 1 + (trainings > 1)]
-    low, high = bootstrap(
-        samples,
-        statistic,
-        n_resamples=_RESAMPLES,
-        batch=_BATCH,
-        method="percentile",
-        random_state=np.random.default_rng(0),
-    ).confidence_interval
-    return interquartile_mean(values), float(low), float(high)
+
+def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """With None for what is undefined, as JSON has no NaN."""
+    return list(table.astype(object).where(table.notna(), None).to_dict("records"))

@@ -15,6 +15,7 @@ from ofdma_sim.support.plugins import Code
 from ..folders import policies_in
 from ..tasks import Task, find_task
 from .result import SCORED, Benchmark
+from .scores import SCORES
 
 Methods = Code | Sequence[Code] | Mapping[str, Code | Sequence[Code]]
 
@@ -29,7 +30,7 @@ def benchmark(
     """Score controllers on a task, beside its baselines and its bound.
 
     Args:
-        task: "snapshot", "queues" or "late-csi".
+        task: "snapshot", "queues", "late-csi" or "deadlines".
         controllers: a list of what `simulate` takes, or a dict by label, in which a list stands
             for several trainings of one method. So does `policy:FOLDER` for a folder of `train`.
         episodes: only the first so many of each split, for a quick look.
@@ -117,4 +118,6 @@ def play(task: Task, split: str, number: int, controllers: Mapping[str, Code]) -
 @cache
 def bound(task: Task, split: str, number: int) -> float:
     """The score that no controller can better on that episode."""
-    return float(hindsight(task.episode(split, number)).bound_ms) if task.is_delay else 1.0
+    if task.score == "delay_cost_ms":
+        return float(hindsight(task.episode(split, number)).bound_ms)
+    return 1.0 if SCORES[task.score].sign > 0 else 0.0  # all of the optimum, or no loss

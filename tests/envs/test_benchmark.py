@@ -3,16 +3,19 @@
 import json
 import runpy
 import subprocess
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from running import command_line
 
 import ofdma_sim as ofdma
 from ofdma_envs import Benchmark, benchmark
-from ofdma_envs.evaluation.result import estimate
+from ofdma_envs.evaluation.statistics import estimate
 from ofdma_envs.tasks import TASKS
 
 
@@ -21,10 +24,13 @@ def test_the_interquartile_mean_leaves_out_both_outer_quarters():
     assert estimate(np.array([[0.0, 2, 4, 6, 14, 99]]))[0] == (2 / 2 + 4 + 6 + 14 / 2) / 3
 
 
-def test_the_interval_covers_the_truth_about_as_often_as_it_says():
-    rng = np.random.default_rng(0)
-    intervals = [estimate(rng.normal(size=(1, 32)))[1:] for _ in range(100)]
-    assert 88 <= sum(low < 0 < high for low, high in intervals) < 100
+@pytest.mark.parametrize(("trainings", "spread"), [(1, 0), (3, 0.2), (3, 1), (5, 0.2), (5, 1)])
+def test_the_interval_covers_the_truth_about_as_often_as_it_says(trainings, spread):
+    rng, covered = np.random.default_rng(0), 0
+    for _ in range(600):
+        _, low, high = estimate(rng.normal(0, spread, (trainings, 1)) + rng.normal(size=32))
+        covered += low < 0 < high
+    assert 0.92 < covered / 600 < 0.985
 
 
 def test_the_interval_covers_the_spread_between_trainings():
@@ -50,6 +56,58 @@ def test_gains_are_paired_and_from_the_best_baseline():
     assert r"+2.00\% (+2.00\% to +2.00\%)" in result.to_latex()
     with pytest.raises(ofdma.InputError, match="no split 'tset'"):
         result.plot("tset")
+
+
+def test_a_controller_that_delivers_nothing_under_one_shift_shows(here):
+    def fragile(observation):
+        best = observation.optimum.allocation
+        return best if observation.power > 0.9 else ofdma.Allocation.idle(32)
+
+    result = benchmark("snapshot", {"fragile": fragile}, episodes=4)
+    assert list(result.shifts) == ["controller", "shift", "score"]
+    scores = result.shifts.query("controller == 'fragile'").set_index("shift").score
+    assert scores.index[:2].tolist() == ["system.power_db -10 to -3", "system.power_db 25 to 35"]
+    assert scores.tolist() == pytest.approx([0, 1, 1, 1], abs=1e-3)
+    row = result.table.iloc[-1]  # whose interquartile mean hides it
+    assert [row.score, row["mean"], row.worst] == pytest.approx([1, 0.75, 0], abs=1e-3)
+    assert str(result).splitlines()[-1].split()[:2] == ["fragile", "0.0000"]
+    for ax, mark in (result.plot_shifts, 0), (partial(result.plot_scores, "shifted"), 2):
+        assert ax(ax=Figure().subplots()).lines[mark].get_xdata()[-1] == 0
+    result.save("out")
+    pd.testing.assert_frame_equal(pd.read_csv("out/shifts.csv"), result.shifts)
+    stored = json.loads((here / "out" / "benchmark.json").read_text())
+    assert stored["shifts"] == result.shifts.to_dict("records")
+    assert "system.power_db -10 to -3" in (here / "out" / "benchmark.html").read_text("utf-8")
+
+
+def of_losses(**losses):
+    task = replace(TASKS["queues"], score="packet_loss_share", baselines=tuple(losses)[:-1])
+    runs = pd.concat(
+        pd.DataFrame({"controller": name, "score": scores, "episode": range(len(scores))})
+        for name, scores in losses.items()
+    )
+    return Benchmark(task, runs.assign(split="test", training=0, bound=0.0, decision_us=1))
+
+
+def test_a_gain_in_losses_counts_the_packets_though_some_episodes_lose_none():
+    steady = np.array([0, 0, 1, 1, 2, 2, 4, 6]) / 100
+    erratic = np.array([0, 0, 0, 0, 0, 0, 10, 30]) / 100  # the better by its middle half
+    result = of_losses(erratic=erratic, steady=steady, mine=0.75 * steady + [0.008, *[0] * 7])
+    mine = result.table.iloc[-1]
+    assert mine.best_baseline == "steady" and mine.gain == pytest.approx(1 - 12.8 / 16)
+    assert mine.gain_low < mine.gain < mine.gain_high
+    assert (result.table.score_low >= 0).all() and result.table.worst[0] == 0.3
+    assert "+20.00% (" in str(result) and "bound" not in str(result)
+
+
+@pytest.mark.parametrize(("rule", "gain"), [([0, 0, 0.0], None), ([0, 0, 0.04], 0.5)])
+def test_too_few_losses_give_no_interval_of_the_gain(here, rule, gain):
+    result = of_losses(rule=rule, mine=[0, 0.02, 0])
+    result.save("out")
+    mine = json.loads((here / "out" / "benchmark.json").read_text())["table"][-1]
+    assert (mine["gain"], mine["gain_low"]) == (gain, None) and "nan" not in str(result)
+    with pytest.raises(ofdma.InputError, match="before its first shifted episode"):
+        result.plot_shifts()
 
 
 def test_scores_are_those_of_simulate_and_lie_above_the_bound():
@@ -79,7 +137,7 @@ def test_the_command_groups_trainings_and_saves_a_report(cli, here):
     summary = json.loads(printed.out)
     rows = [(row["controller"], row["trainings"]) for row in summary["table"][:4]]
     assert rows == [("optimal", 1), ("greedy", 1), ("<b>$x$", 2), ("direct", 1)]
-    assert summary["table"][0]["score"] > 0.9999 and summary["table"][3]["gain_high"] < 0
+    assert summary["table"][0]["score"] > 0.9999 and summary["table"][3]["gain"] < 0
     assert json.loads((here / "out" / "benchmark.json").read_text()) == summary
     assert len(pd.read_csv(here / "out" / "episodes.csv")) == 5 * 2 * 2
     page = (here / "out" / "benchmark.html").read_text(encoding="utf-8")
