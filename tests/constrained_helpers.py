@@ -127,6 +127,8 @@ def convex_optimum(
         )
         if slack(found.x).min() > -1e-7:
             return -found.fun * weights.max()
+        if found.status == 9:  # out of iterations, so the same start would end in the same way
+            start = found.x
     raise AssertionError(f"SLSQP found nothing feasible: {found.message}")
 
 

@@ -340,7 +340,7 @@ def _relay_limit(keys, index):
         if key.startswith(f"relay.{index}.")
     }
     keys = keys | own
-    forwards = keys.get("relay.enabled", True) and keys["system.protocol"] != "direct"
+    forwards = keys.get("relay.enabled", True) and keys.get("system.protocol") != "direct"
     return _power(keys, "relay") if forwards else 0
 
 
