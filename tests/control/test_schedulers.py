@@ -95,6 +95,19 @@ def test_in_an_almost_empty_cell_no_baseline_leaves_a_user_waiting(controller):
     assert uncapped.summary["mean_delay_ms"] > 1.05
 
 
+@pytest.mark.parametrize("controller", ["optimal", "proportional-fair"])
+def test_light_traffic_on_a_real_carrier_gets_through_and_more_power_does_not_delay_it(controller):
+    traffic = {"model": "poisson", "rate_mbps": 0.2, "deadline_ms": 10}
+    weak, usual, strong = (
+        run("urban-cell", blocks=60, controller=controller, traffic=traffic, **power).summary
+        for power in (
+            {"source__power_dbm": dbm, "relay__power_dbm": dbm - 16} for dbm in (26, 46, 56)
+        )
+    )
+    assert usual["packet_loss_share"] < 0.005 and usual["drop_share"] < 0.005
+    assert weak["delay_cost_ms"] > usual["delay_cost_ms"] >= strong["delay_cost_ms"]
+
+
 CELL = {
     "controller": "proportional-fair",
     "blocks": 1500,
