@@ -13,6 +13,7 @@ from ..support.errors import InputError, SimulationError, describe
 from ..support.interrupts import termination_as_interrupt
 from ..support.plugins import find, registered
 from .commands import compare, list_names, report, reproduce, run, show, sweep
+from .compile import compile_ahead
 from .console import note
 from .solve import solve
 
@@ -25,6 +26,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "report": report,
     "list": list_names,
     "show": show,
+    "compile": compile_ahead,
 }
 
 

@@ -18,7 +18,6 @@ from ..scenario.load import load_scenario
 from ..simulation.engine import Simulation
 from ..solvers.solve import solve
 from ..studies.checkpoints import Checkpoints, KeptJob
-from ..studies.jobs import compile_kernels
 from ..studies.sweep import sweep
 from ..support.errors import SimulationError
 from .claims import DISTANCE, POWER, PROTOCOL, PROTOCOLS, check_claims
@@ -58,7 +57,7 @@ def reproduce(
     progress: Progress,
 ) -> list[TextTable]:
     """Save the data, the figures and the verdicts in a claimed folder; return what to say."""
-    pool = Workers(workers, cluster, prepare=compile_kernels)
+    pool = Workers(workers, cluster)
     size = _QUICK if quick else _FULL
     jobs = _gap_jobs(size.systems)
     total = len(jobs) + size.seeds * len(_CONTROLLERS) * prod(map(len, _GRID.values()))

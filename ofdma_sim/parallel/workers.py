@@ -29,8 +29,6 @@ class Workers:
     """The address of a Dask scheduler, instead."""
     shared: Sequence[object] = ()
     """Large objects that jobs hold, which each worker is sent only once."""
-    prepare: Callable[[], object] = lambda: None
-    """Called before local processes start, to fill a cache that they all read."""
     copy_jobs: bool = True
     """Whether a job is copied even where it runs in this process."""
 
@@ -58,7 +56,6 @@ class Workers:
             return ((number, attempt_packed(job, self.shared)) for number, job in packed)
         if self.cluster is not None:
             return run_on_cluster(packed, self.cluster, self.shared)
-        self.prepare()
         count = min(int(self.count or loky.cpu_count()), len(jobs))
         return _run_on_processes(packed, count, self.shared)
 

@@ -22,7 +22,7 @@ from ..support.errors import InputError, errors_about, warn
 from ..support.limits import MAX_SWEEP_POINTS
 from ..support.plugins import Code, find
 from .grid import Grid, Point, points_of
-from .jobs import FIGURES, Loader, bound_of, compile_kernels, figures_of
+from .jobs import FIGURES, Loader, bound_of, figures_of
 from .statistics import DIFFERENCE, INTERVAL
 from .study import study_of
 
@@ -84,7 +84,7 @@ class Design:
                 _check_boundable(point)
                 bounds += [Entry(point, None, n, partial(bound_of, plain, n)) for n in seeds]
         self.entries = runs + bounds
-        workers.shared, workers.prepare = list(loader.traces.values()), compile_kernels
+        workers.shared = list(loader.traces.values())
         advise_on_study([point.scenario for point in points], len(seeds))
 
     def study(self, data: Data) -> Any:

@@ -20,10 +20,10 @@ from ..results.simulate import simulate, without_tables
 from ..results.store import with_trace
 from ..scenario.advice import noting_idle_keys
 from ..scenario.keys import as_data, rewrite_code, rewrite_paths
-from ..scenario.load import load_scenario, with_seed
+from ..scenario.load import with_seed
 from ..scenario.replay import trace_of, traffic_files
 from ..scenario.schema import Scenario
-from ..support.errors import InputError, held_warnings
+from ..support.errors import InputError
 from ..support.plugins import Code, blamed, find, folded_name, is_reference
 from ..traces.trace import digest_of
 from .fingerprint import digest, fingerprint, is_users_module
@@ -47,14 +47,6 @@ def figures_of(scenario: Scenario, seed: int, metrics: Mapping[str, Code]) -> di
 def bound_of(scenario: Scenario, seed: int) -> dict[str, Any]:
     with noting_idle_keys():
         return bound_figures(with_seed(scenario, seed))
-
-
-def compile_kernels() -> None:
-    """Once here, so that the workers find them cached."""
-    tiny = {"blocks": 1, "channel": {"sr": {"doppler_hz": 1}}}
-    with held_warnings():
-        for controller in ("greedy", "round-robin"):
-            without_tables(load_scenario(tiny | {"controller": controller}))
 
 
 def _with_a_fresh_controller(scenario: Scenario) -> Scenario:

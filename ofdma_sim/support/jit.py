@@ -4,9 +4,7 @@ The short cuts in `jit_internals` lean on Numba's private classes, so they are t
 releases that they were tested on. With a later one, kernels compile and load more slowly.
 """
 
-import contextlib
 import functools
-import gc
 import hashlib
 import sys
 from collections.abc import Callable
@@ -15,7 +13,8 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 from numba import config, njit, version_info
-from numba.core import event
+
+from .compiling import notice, without_garbage_collection
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -37,17 +36,17 @@ def kernel(function: Function) -> Function:
     compiled: Any = njit(**_OPTIONS)(function)
     try:
         if _TESTED_NUMBA:
-            compiled._cache = jit_internals.Cache(function)
+            jit_internals.enable_caching(compiled)
         else:
             compiled.enable_caching()
-        _notice.when[compiled] = "once for this installation"
+        notice.when[compiled] = "once for this installation"
     except (RuntimeError, OSError):  # no folder is writable
-        _notice.when[compiled] = "on every start, until NUMBA_CACHE_DIR names a writable folder"
-    compiled.compile = _without_garbage_collection(compiled.compile)
+        notice.when[compiled] = "on every start, until NUMBA_CACHE_DIR names a writable folder"
+    compiled.compile = without_garbage_collection()(compiled.compile)
     return cast(Function, compiled)
 
 
-def subkernel(function: Function, inline: bool = False) -> Function:
+def subkernel(function: Function, inline: bool = False, allocates: bool = False) -> Function:
     """Mark a function that only kernels call, and that neither creates nor returns an array.
 
     Its products and sums may be fused.
@@ -57,13 +56,27 @@ def subkernel(function: Function, inline: bool = False) -> Function:
     _fingerprint(function.__module__)
     if not _TESTED_NUMBA:
         return cast(Function, njit(**_OPTIONS)(function))
-    jit_internals.register_subkernel(function, inline)
+    jit_internals.register_subkernel(function, inline, allocates)
     return function
 
 
 def inlined(function: Function) -> Function:
     """A subkernel called so often that passing its arguments would take much of its time."""
     return subkernel(function, inline=True)
+
+
+def allocating(function: Function) -> Function:
+    """A subkernel that does create or return arrays, as for a workspace."""
+    return subkernel(function, allocates=True)
+
+
+def can_cache() -> bool:
+    """Whether any folder for compiled kernels is writable."""
+    try:
+        njit(cache=True)(can_cache)
+    except (RuntimeError, OSError):
+        return False
+    return True
 
 
 def _fingerprint(module: str) -> str:
@@ -97,41 +110,3 @@ def _interpreted(function: Function) -> Function:
         return tuple(map(as_numpy, result)) if type(result) is tuple else as_numpy(result)
 
     return cast(Function, call)
-
-
-def _without_garbage_collection(function: Callable[..., Any]) -> Callable[..., Any]:
-    """The compiler makes so many objects that collecting meanwhile takes a sixth of its time."""
-
-    @functools.wraps(function)
-    def paused(*arguments: Any) -> Any:
-        enabled = gc.isenabled()
-        gc.disable()
-        try:
-            return function(*arguments)
-        finally:
-            if enabled:
-                gc.enable()
-
-    return paused
-
-
-class _Notice(event.Listener):
-    """Says on standard error, once per process, that a kernel is being compiled."""
-
-    def __init__(self) -> None:
-        self.when: dict[object, str] = {}
-        self._given = False
-
-    def on_start(self, started: Any) -> None:
-        when = self.when.get(started.data["dispatcher"])
-        if when and not self._given and sys.stderr is not None:
-            self._given = True
-            with contextlib.suppress(OSError, ValueError):  # standard error is closed
-                print(f"ofdma-sim: compiling kernels ({when}) ...", file=sys.stderr, flush=True)
-
-    def on_end(self, ended: Any) -> None:
-        pass
-
-
-_notice = _Notice()
-event.register("numba:compile", _notice)

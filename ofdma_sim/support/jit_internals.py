@@ -3,15 +3,19 @@
 import contextlib
 import functools
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from numba import types
 from numba.core.caching import FunctionCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Flags, compile_extra
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 from numba.extending import lower_builtin, type_callable
+
+from .compiling import in_turn
 
 _MOST_BLOCKS_INLINED = 40
 
@@ -20,7 +24,7 @@ _MOST_BLOCKS_INLINED = 40
 _fused_helpers: dict[Any, Any] = {}
 
 
-def register_subkernel(function: Callable[..., Any], inline: bool) -> None:
+def register_subkernel(function: Callable[..., Any], inline: bool, allocates: bool) -> None:
     """Let kernels call `function`, and leave LLVM's work on it until it is linked into one.
 
     `njit` would optimise it, and emit its machine code, again at every level of the calls above.
@@ -30,7 +34,7 @@ def register_subkernel(function: Callable[..., Any], inline: bool) -> None:
     def translate(arguments: tuple[Any, ...]) -> Any:
         flags: Any = Flags()
         flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
-        flags.nrt = False  # it borrows its arrays, so it need not count references
+        flags.nrt = allocates  # one that only borrows its arrays need not count references
         flags.error_model, flags.fastmath = "numpy", {"contract"}
         typing = cpu_target.typing_context
         target = cpu_target.target_context.subtarget(cached_internal_func=_fused_helpers)
@@ -77,7 +81,7 @@ class _LinkOnly(JITCodeLibrary):
     def add_ir_module(self, module: Any) -> None:
         """Keep a large function apart: one vast kernel takes longer to compile, and is no faster.
 
-        It is marked before LLVM parses it, as llvmlite before 0.46 cannot mark a parsed function.
+        It is marked before LLVM parses it, as llvmlite before 0.48 cannot mark a parsed function.
         """
         for function in module.functions:
             if function.blocks and self.inline:
@@ -94,8 +98,29 @@ class _LinkOnly(JITCodeLibrary):
         module.data_layout = self._codegen._data_layout
 
 
-class Cache(FunctionCache):
+def enable_caching(compiled: Any) -> None:
+    """Cache a kernel on disk. Of the processes that miss it together, only one compiles it."""
+    cache = compiled._cache = _Cache(compiled.py_func)
+    lock_file = Path(cache.cache_path, f"{compiled.py_func.__qualname__}.lock")
+    load_or_compile = compiled.compile
+
+    def compile_in_turn(signature: Any) -> Any:
+        if cache.holds(signature, compiled.targetctx):
+            return load_or_compile(signature)
+        with global_compiler_lock, in_turn(lock_file):  # in this order, in every thread
+            return load_or_compile(signature)
+
+    compiled.compile = compile_in_turn
+
+
+class _Cache(FunctionCache):
     """Numba's disk cache, quicker to load from, and never fatal."""
+
+    def holds(self, sig: Any, target_context: Any) -> bool:
+        try:
+            return self._index_key(sig, target_context.codegen()) in self._cache_file._load_index()
+        except Exception:
+            return False
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # The base class first imports all that a compilation might need, SciPy among it.
