@@ -163,7 +163,7 @@ class Simulation:
         bound = ideal_bound(observation) if is_ideal and observation.gains is true.gains else None
         if bound is None:
             try:
-                bound = true.solve(true.weights, self._tolerance).bound
+                bound = true.bound(self._tolerance)
             except InputError as error:
                 self._stop(error)
         # Rounding, also that which the budget check lets pass, must not make regret negative.

@@ -33,7 +33,7 @@ from ..scenario.schema import (
     user_of,
 )
 from ..solvers.solution import Solution
-from ..solvers.solve import solve_within
+from ..solvers.solve import bound_within, solve_within
 from ..support.arrays import Complexes, Floats, sealed
 from ..support.errors import InputError
 from ..support.jit import kernel
@@ -78,6 +78,12 @@ class Conditions(NamedTuple):
             found.wsr, found.bound = share * found.wsr, share * found.bound
             found.rates = share * found.rates
         return found
+
+    def bound(self, tolerance: float | None) -> float:
+        """That of `solve`, for the block's weights."""
+        if self.settings.link.coding == "ldpc":
+            return self.solve(self.weights, tolerance).bound
+        return bound_within(self.gains, self.weights, self.constraints, tolerance)
 
 
 class World:

@@ -119,7 +119,7 @@ def _solve_stack(
     shape, wide = (count, 3, rows.subcarriers), wide_flag(rows.subcarriers, traits)
     indices, powers, rates = np.empty(shape, np.int64), np.empty(shape), np.empty(weights.shape)
     (status, levels), (wsr, bound) = np.empty((2, count), np.int64), np.empty((2, count))
-    shared = rows, traits, wide, UNRESTRICTED, -1.0, effort.tolerance, NO_ENDS
+    shared = (*rows,), traits, wide, UNRESTRICTED, -1.0, effort.tolerance, NO_ENDS
     relay, results = np.empty((count, rows.subcarriers), np.int64), (status, wsr, bound, levels)
     _search_each(links, weights, power, shared, indices, relay, powers, rates, results)
     allocations = map(wrap_allocation, indices, powers, relay)
@@ -135,7 +135,7 @@ def _search_each(
     links: Floats,
     weights: Floats,
     power: Floats,
-    shared: tuple[LinkRows, int, bool | None, Ints, float, float, Floats],
+    shared: tuple[tuple[int, ...], int, bool | None, Ints, float, float, Floats],
     indices: Ints,
     relay: Ints,
     powers: Floats,

@@ -32,9 +32,14 @@ class Effort(NamedTuple):
     node_limit: int
     patience: float = math.inf  # nodes in a row that may bring no progress
 
+    @property
+    def can_branch(self) -> bool:
+        """That takes at least the root and its two children."""
+        return self.node_limit >= 3 and self.patience >= 1
+
     def is_spent_on(self, found: Solution) -> bool:
-        """Whether to do without branching, which takes at least the root and its two children."""
-        return found.gap <= self.gap or self.node_limit < 3 or self.patience < 1
+        """Whether to do without branching."""
+        return found.gap <= self.gap or not self.can_branch
 
 
 class Split(NamedTuple):

@@ -4,9 +4,10 @@ import math
 from numbers import Integral, Real
 from typing import Literal, NamedTuple, get_args
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from ..model.allocation import RELAY
+from ..model.allocation import RELAY, Allocation
 from ..model.checks import check_range, checked_power, weights_array
 from ..model.constraints import Constraints, checked_constraints
 from ..model.feasibility import violation
@@ -106,6 +107,20 @@ def solve_within(
     return solve_checked(gains, weights_array(weights, gains.users), constraints, effort)
 
 
+def bound_within(
+    gains: Gains, weights: Floats, constraints: Constraints, tolerance: float | None = None
+) -> float:
+    """The bound of `solve_within`. A carrier too wide for branching needs no allocation for it."""
+    if tolerance is None and constraints.table:
+        accuracy, effort = _with_several_prices(_FAST, constraints, layout_of(gains))
+        if not effort.can_branch:
+            from .multiprice.relaxation import SeveralPrices
+
+            check_range("weights", weights)
+            return SeveralPrices(gains, weights, constraints, accuracy).bound()
+    return solve_within(gains, weights, constraints, tolerance).bound
+
+
 def checked_effort(method: Method, node_limit: int | None, tolerance: float | None) -> Effort:
     if not isinstance(method, str) or method not in METHODS:
         raise InputError(f"Unknown method {method!r}. {suggest(method, METHODS)}")
@@ -142,6 +157,8 @@ def solve_checked(
 
     check_range("weights", weights)
     rows = layout_of(gains)
+    if not np.count_nonzero(weights):  # as often at light load
+        return Solution(0.0, 0.0, 0, Allocation.idle(rows.subcarriers), np.zeros(rows.users))
     accuracy, effort = _with_several_prices(effort, constraints, rows)
     relaxation = SeveralPrices(gains, weights, constraints, accuracy)
     found = relaxation.solve()
@@ -184,7 +201,7 @@ def _only_budget_binds(found: Solution, rows: LinkRows, constraints: Constraints
     protocol, power, _, _, table, caps, margins, _ = constraints
     if table or power == math.inf or margins is not None:
         return False
-    if caps is not None and not (found.rates < caps).all():
+    if caps is not None and np.count_nonzero(found.rates >= caps):
         return False
     source, _, *relays = (limit * (1 - _ROOM) for limit in constraints.limits)
     tighter = Constraints(protocol, math.inf, source, tuple(relays))

@@ -26,7 +26,7 @@ from ofdma_sim.model.constraints import checked_constraints
 from ofdma_sim.model.protocols import PROTOCOLS
 from ofdma_sim.model.rates import rate_table
 from ofdma_sim.solvers.multiprice.instance import Prices, priced_total
-from ofdma_sim.solvers.solve import solve_within
+from ofdma_sim.solvers.solve import bound_within, solve_within
 
 UNEVEN_TABLE = [[0.5, -2], [1, 4], [3, 9], [4, 20]]  # its second step lies below the hull
 SCIPY_ACCURACY = 2e-6
@@ -129,12 +129,12 @@ def test_gaps_on_the_papers_systems(kind, mean_gap, aim):
 
 
 @pytest.mark.parametrize("rates", ["shannon", "cqi2", UNEVEN_TABLE], ids=str)
-@pytest.mark.parametrize("protocol", ["proposed", "bp1"])
+@pytest.mark.parametrize("protocol", ["proposed", "bp1", "direct"])
 def test_a_wide_carriers_short_cuts_keep_the_bound(protocol, rates):
     """Branching does without them, so its allocations test their bound."""
     rng = np.random.default_rng(25)
     for n in range(6):
-        system = gains, weights, power = paper_system(rng, 96 + 7 * n, users=8)
+        system = gains, weights, power = paper_system(rng, 49 + 16 * n, users=8)
         options = random_limits(rng, power) | {"rates": rates}
         options |= {"max_rates": random_caps(rng, system)} if n % 3 == 0 else {}
         fast = solved(gains, weights, protocol, **options)
@@ -150,6 +150,16 @@ def test_flat_fading(protocol, rates):
     for source, share in itertools.product(10 ** np.arange(0.5, 4, 0.5), (1, 0.1, 0.01)):
         limits = {"source_limit": source, "relay_limit": source * share}
         assert solved(gains, [2, 1, 1], protocol, rates=rates, **limits).gap < 0.03
+
+
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+@pytest.mark.parametrize("limits", [(), (400, 50)])
+def test_a_bound_without_an_allocation_is_that_of_the_solution(protocol, limits):
+    gains, weights, power = paper_system(np.random.default_rng(5), 273, 30)
+    constraints = checked_constraints(protocol, power, *limits, rates="cqi2")
+    found = solve_within(gains, weights, constraints)
+    assert bound_within(gains, weights, constraints) == found.bound > found.wsr > 0
+    assert bound_within(gains, 0 * weights, constraints) == 0
 
 
 def test_one_pair_whose_hops_are_both_at_their_limits():
@@ -345,6 +355,13 @@ def test_the_bound_is_never_passed_with_ties_and_zeros(problem):
 )
 def test_the_bound_is_never_passed_for_any_accepted_input(problem):
     check_no_bound_is_passed(*problem)
+
+
+@pytest.mark.parametrize("subcarriers", [1, 50])
+def test_an_snr_that_overflows_at_low_prices_leaves_the_bound_tight(subcarriers):
+    gains = flat_gains(subcarriers, 0, 5e99, 0)
+    solution = solved(gains, [1], power=1e56, source_limit=1e55, rates=[1, 2], node_limit=1)
+    assert solution.wsr == 2 * subcarriers and solution.gap < 1e-9
 
 
 def test_a_batch_equals_one_by_one():

@@ -30,9 +30,12 @@ def choose_plan(
 
     Unless `assigns`, a subcarrier may pair only with its `partner`.
     """
-    total = _choose_direct(problem, len(ranges) == 0, level, work, plan)
+    free = len(ranges) == 0
+    total = _choose_direct(problem, free, level, work, plan)
     if assigns:
-        total += choose_partners(problem, None, ranges, level, warm, work, bands, plan[PARTNER])
+        total += choose_partners(
+            problem, None, ranges, level, warm, work, bands, free, plan[PARTNER]
+        )
     else:
         copy_into(plan[PARTNER], partner)
     surplus = _choose_relayed(problem, level, work, plan)

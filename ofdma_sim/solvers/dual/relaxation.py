@@ -56,7 +56,7 @@ def _search(
     indices, powers, rates = np.empty(shape, np.int64), np.empty(shape), np.empty(rows.users)
     relay = np.empty(rows.subcarriers, np.int64)
     status, wsr, bound, levels = search(
-        links, weights, power, rows, traits, wide, *within, indices, relay, powers, rates
+        links, weights, power, (*rows,), traits, wide, *within, indices, relay, powers, rates
     )
     return status, Solution(wsr, bound, levels, wrap_allocation(indices, powers, relay), rates)
 

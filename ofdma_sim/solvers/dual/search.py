@@ -8,14 +8,13 @@ search ends between two plans, one under the budget and one over it.
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from ...model.allocation import RELAY, SOURCE_SLOT1, USER_SLOT1
 from ...model.checks import LARGEST
 from ...model.links import LinkRows
 from ...model.protocols import ONE_USER, PAIRS_ACROSS
 from ...support.arrays import Floats, Ints
-from ...support.jit import kernel, subkernel
+from ...support.jit import allocating, kernel, subkernel
 from ..pricing.bands import Bands, new_bands
 from ..pricing.pairing import WIDE, guess_partners
 from ..pricing.problem import BITS, NEGLECTED, Problem, restrict, set_floors, set_weights
@@ -52,7 +51,7 @@ class _Workspace(NamedTuple):
     chain: Ints  # [2K], for blending
 
 
-@register_jitable
+@allocating
 def _new_workspace(rows: LinkRows, traits: int, ranges: Ints) -> _Workspace:
     size = rows.subcarriers
     problem, assignment = new_pricing(rows, traits & PAIRS_ACROSS != 0)
@@ -72,7 +71,7 @@ def search(
     links: Floats,
     weights: Floats,
     power: float,
-    rows: LinkRows,
+    layout: tuple[int, ...],
     traits: int,
     wide: bool | None,
     ranges: Ints,
@@ -86,8 +85,8 @@ def search(
 ) -> tuple[int, float, float, int]:
     """Solve one system without branching, into `indices`, `relay`, `powers` and `rates`.
 
-    The plans keep within `ranges`. The search stops early once the bound is down to `cutoff`, or
-    the gap to `tolerance`.
+    `layout` is a `LinkRows` as a plain tuple, which passes faster. The plans keep within `ranges`.
+    The search stops early once the bound is down to `cutoff`, or the gap to `tolerance`.
 
     Returns:
         A status, the WSR, the bound, and the number of levels tried. The status is INVALID for a
@@ -95,7 +94,7 @@ def search(
         plans. `ends`, [2, 5, K] unless it is `NO_ENDS`, then receives those two, each followed by
         its codewords' powers.
     """
-    heaviest = 0.0
+    rows, heaviest = LinkRows(*layout), 0.0
     for weight in weights:
         if not 0.0 <= weight <= LARGEST:
             return INVALID, 0.0, 0.0, 0

@@ -12,16 +12,17 @@ from ...support.jit import subkernel
 from ..pricing.pairing import adopt_pairs, choose_partners, guess_partners
 from ..pricing.problem import restrict
 from ..pricing.profit import has_table
+from ..pricing.vectors import set_all
 from .channels import offer_all, offer_shortlist
 from .choices import Dual, idle_profit
 from .instance import (
     budgets_value,
     ceiling,
     has_caps,
-    is_wide,
     price_floors,
     priced_total,
     priced_weight,
+    relays_in_use,
 )
 from .newton import FIRST_SMOOTHING, Goal, Newton, Smoothing, minimise
 from .quasi_newton import quadratic_value
@@ -34,6 +35,7 @@ _FEW_ASSIGNMENTS, _ROUGH = 5, 1e-3  # enough for an accuracy as rough as that
 _GUESSES = 2  # sorted pairings that a wide carrier tries before its first assignment
 _FIRST_ACCURACY = 5e-3  # about what the first assignment adds, so more would be wasted
 _CAPPED_STEPS_SMOOTHING = 0.008  # caps make many users tie, and all their steps would be listed
+_WIDE_STEPS_SMOOTHING = 0.0125  # among many subproblems, enough mix even so
 _INEXACT = 1e-6  # above this accuracy, short cuts save assignments but never prove a minimum
 _RESIDUAL = 0.6  # times √accuracy: a residual r costs about r²
 _NEXT_ACCURACY = 0.3  # of what the last assignment added, as the next will add less
@@ -53,18 +55,20 @@ def alternate(
 ) -> tuple[float, int, Smoothing]:
     """The least bound, the number of assignments, and the last smoothing."""
     instance, prices, channels, _ = dual
-    problem, work, bands, _, matched = pairing
+    problem, work, bands, _, matched, wide, by_bands = pairing
     curve, assigns = instance.curve, instance.traits & PAIRS_ACROSS != 0
-    inexact, guesses = goal.accuracy > _INEXACT, _GUESSES if is_wide(instance) else 0
+    inexact, guesses = goal.accuracy > _INEXACT, (_GUESSES if assigns else 1) if wide else 0
     most = _MAX_ASSIGNMENTS if goal.accuracy < _ROUGH else _FEW_ASSIGNMENTS
-    sharp = inexact and has_table(curve) and has_caps(prices)
-    first = _CAPPED_STEPS_SMOOTHING if sharp else FIRST_SMOOTHING
+    first = FIRST_SMOOTHING
+    if inexact and has_table(curve) and (wide or has_caps(prices)):
+        first = _CAPPED_STEPS_SMOOTHING if has_caps(prices) else _WIDE_STEPS_SMOOTHING
     bound, relative, assignments, gain, part = ceiling(instance), first, 0, 0.0, 1.0
     accuracy = _FIRST_ACCURACY if assigns else goal.accuracy
     while True:
         if guesses:
             _set_problem(dual, pairing)
-            guess_partners(problem, curve, 1.0, work, bands, channels.partner)
+            if assigns:
+                guess_partners(problem, curve, 1.0, work, bands, channels.partner)
             guesses -= 1
             accuracy = accuracy if guesses or not inexact else goal.accuracy
 
@@ -76,7 +80,7 @@ def alternate(
         relative = smoothing.relative
         if guesses:
             continue
-        if not assigns:
+        if not assigns and len(channels.user) == instance.rows.users:
             return min(value, bound), 1, smoothing
         if assignments and (bound - value <= goal.accuracy * bound or bound <= goal.cutoff):
             break
@@ -87,7 +91,11 @@ def alternate(
 
         # The best pairing at these prices.
         total = _set_problem(dual, pairing)
-        total += choose_partners(problem, curve, instance.ranges, 1.0, False, work, bands, matched)
+        set_all(matched, -1)
+        if assigns:
+            total += choose_partners(
+                problem, curve, instance.ranges, 1.0, False, work, bands, by_bands, matched
+            )
         bound, assignments = total if total < bound else bound, assignments + 1
         if accuracy == goal.accuracy and bound - value <= goal.accuracy * bound:
             break
@@ -108,7 +116,8 @@ def _offer(dual: Dual, pairing: Pairing) -> None:
     """Describe the channels of the present pairing."""
     instance, channels, shortlist = dual.instance, dual.channels, pairing.shortlist
     if len(channels.user) < instance.rows.users:
-        rank_pairs(pairing.problem, instance.curve, channels.partner, pairing.assignment, shortlist)
+        relays, work = relays_in_use(instance), pairing.assignment
+        rank_pairs(pairing.problem, instance.curve, channels.partner, relays, work, shortlist)
         offer_shortlist(instance, shortlist.users, channels)
     else:
         offer_all(instance, channels)
@@ -118,14 +127,15 @@ def _offer(dual: Dual, pairing: Pairing) -> None:
 def _set_problem(dual: Dual, pairing: Pairing) -> float:
     """Set the pricing problem at the present prices, and return its dual value without pairs."""
     instance, prices, channels, choices = dual
-    problem, work, _, shortlist, _ = pairing
+    problem, work, _, shortlist, _, wide, _ = pairing
     price_floors(instance, prices, problem)
     restrict(problem, instance.ranges)
     for u in range(instance.rows.users):
         problem.weight[u] = priced_weight(instance, prices, u)
-    total, size, wide = budgets_value(prices), instance.rows.subcarriers, is_wide(instance)
+    total, size = budgets_value(prices), instance.rows.subcarriers
     if wide:
-        rank_direct(problem, instance.curve, work, shortlist)
+        slots_alike = prices.buys[SLOT1] == prices.buys[SLOT2]
+        rank_direct(problem, instance.curve, slots_alike, work, shortlist)
     for k, mate in enumerate(channels.partner):
         for slot, own in ((SLOT1, k), (SLOT2, mate)):
             if not wide:  # the channels hold every user, at these prices

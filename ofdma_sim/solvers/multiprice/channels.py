@@ -8,7 +8,6 @@ channel's floor is written as a pair's, which lets one loop price them all.
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from ...model.allocation import (
     PARTNER,
@@ -23,7 +22,7 @@ from ...model.allocation import (
 from ...model.pair_gain import pair_floor, shortfall_of
 from ...model.protocols import BEAMFORMS, RELAYS
 from ...support.arrays import Floats, Ints
-from ...support.jit import inlined, subkernel
+from ...support.jit import allocating, inlined, subkernel
 from ...support.jit_reductions import greater
 from ..pricing.problem import (
     DIRECT,
@@ -46,6 +45,7 @@ from .instance import (
     longest_reach,
     price_power,
     priced_weight,
+    relays_in_use,
 )
 
 # The kinds of channel. A pair that leaves its second slot silent matters only where it must pair.
@@ -74,14 +74,15 @@ class Channels(NamedTuple):
     per_relay: Floats  # [blocks·K]: one over the price of the forwarder
 
 
-@register_jitable
+@allocating
 def new_channels(partner: Ints, candidates: int, relays: int, silent_pairs: bool) -> Channels:
     size, blocks = len(partner), PAIR + (2 if silent_pairs else 1) * relays
     width = blocks * size
     offered, forwarder = np.empty(size, np.int64), np.empty(width, np.int64)
     set_all(offered, -1)
     for block in range(blocks):
-        set_all(forwarder[block * size : (block + 1) * size], RELAY + max(block - PAIR, 0) % relays)
+        own = (block - PAIR) % relays if block > PAIR else 0
+        set_all(forwarder[block * size : (block + 1) * size], RELAY + own)
     user, fixed = np.empty((candidates, width), np.int64), np.empty((7, candidates, width))
     first, shortfall, source, relay = fixed[0], fixed[1], fixed[2], fixed[3]
     cap, least_snr, most_snr = fixed[4], fixed[5], fixed[6]
@@ -111,7 +112,7 @@ def offer_all(instance: Instance, channels: Channels) -> None:
             first, second = allows(ranges, SLOT1, USER, k, u), allows(ranges, SLOT2, USER, mate, u)
             _offer(instance, channels, u, DIRECT_SLOT1, k, u, 0, first and direct1)
             _offer(instance, channels, u, DIRECT_SLOT2, k, u, 0, second and direct2)
-        for r in range(instance.rows.relays):
+        for r in range(relays_in_use(instance)):
             pairs = _may_pair(ranges, SLOT1, k, mate, r) and _may_pair(ranges, SLOT2, mate, k, r)
             for u in range(len(channels.user)):
                 served = allows(ranges, SLOT1, USER, k, u) and allows(ranges, SLOT2, USER, mate, u)
@@ -130,10 +131,12 @@ def _may_pair(ranges: Ints, slot: int, k: int, mate: int, relay: int) -> bool:
 def offer_shortlist(instance: Instance, users: Ints, channels: Channels) -> None:
     for c in range(len(channels.user)):
         for k in range(len(channels.partner)):
-            for block in range(len(users)):
-                kind, relay = min(block, PAIR), max(block - PAIR, 0)
-                own = channels.partner[k] if kind == DIRECT_SLOT2 else k
-                _offer(instance, channels, c, kind, k, users[block, c, own], relay, True)
+            _offer(instance, channels, c, DIRECT_SLOT1, k, users[DIRECT_SLOT1, c, k], 0, True)
+        for k, mate in enumerate(channels.partner):
+            _offer(instance, channels, c, DIRECT_SLOT2, k, users[DIRECT_SLOT2, c, mate], 0, True)
+        for r in range(relays_in_use(instance)):
+            for k in range(len(channels.partner)):
+                _offer(instance, channels, c, PAIR, k, users[PAIR + r, c, k], r, True)
 
 
 @subkernel
@@ -222,7 +225,7 @@ def set_profits(instance: Instance, prices: Prices, channels: Channels) -> None:
             for start in range(0, len(best), size):
                 _price_steps(instance, channels, c, slice(start, start + size))
         for i in range(len(best)):
-            best[i] = profit[i] if profit[i] > best[i] else best[i]
+            best[i] = greater(best[i], profit[i])
 
 
 @inlined
@@ -244,5 +247,5 @@ def _price_steps(instance: Instance, channels: Channels, c: int, part: slice) ->
             continue  # the step below earns more on every channel
         for i in range(len(profit)):
             offer = weight[i] * (rate if rate < cap[i] else cap[i]) - floor[i] * snr
-            offer, held = offer if (least[i] <= snr) & (snr <= most[i]) else -np.inf, profit[i]
-            profit[i] = offer if offer > held else held
+            allowed = (least[i] <= snr) & (snr <= most[i])
+            profit[i] = greater(profit[i], offer if allowed else -np.inf)

@@ -7,14 +7,13 @@ or one for the pair. Its reduced cost is how much less it earns than the subprob
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from ...model.allocation import RELAY, SLOT1, SLOT2, SOURCE_SLOT1, SOURCE_SLOT2
 from ...model.links import LinkRows
 from ...model.pair_gain import beam_powers
 from ...model.protocols import ONE_USER
 from ...support.arrays import Floats, Ints
-from ...support.jit import inlined, subkernel
+from ...support.jit import allocating, inlined, subkernel
 from ..pricing.problem import STEP, allows
 from ..pricing.profit import has_table
 from ..pricing.vectors import set_all
@@ -72,7 +71,7 @@ class Dual(NamedTuple):
     choices: Choices
 
 
-@register_jitable
+@allocating
 def new_choices(rows: LinkRows, shared: int, idle_penalty: float) -> Choices:
     room = (
         rows.subcarriers * min(_ROOM + 2 * rows.users * max(rows.users, rows.relays), _MOST_ROOM)

@@ -6,25 +6,25 @@ its cap over its own channels, and the user who would save the most takes its be
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from ...model.allocation import PARTNER, SLOT1, SLOT2, USER_SLOT1, USER_SLOT2
 from ...model.links import LinkRows
 from ...model.pair_gain import pair_floor
 from ...model.protocols import ONE_USER
 from ...support.arrays import Floats, Ints
-from ...support.jit import subkernel
+from ...support.jit import allocating, kernel, subkernel
 from ...support.jit_reductions import lesser
 from ..pricing.problem import Problem
 from ..pricing.profit import RateCurve, capped_profit, has_table, log1p
-from ..pricing.vectors import copy_into, count_up, dot, set_all
-from .allocation import fits, lower_steps
+from ..pricing.vectors import count_up, dot, set_all
+from .allocation import fits, lower_steps, write_allocation
 from .channels import DIRECT_SLOT1, DIRECT_SLOT2, PAIR, offer_plan, set_profits
 from .choices import NOTHING, Dual, describe, set_idle
-from .instance import Instance, price_floors
+from .instance import Instance, ceiling, given_from, has_caps, neglected, price_floors
+from .workspace import new_workspace
 
 _PASSES = 5  # more hardly ever succeed
 _HOPELESS = 4.0  # times the budgets: no later pass saves that much power
@@ -42,7 +42,6 @@ class Greedy(NamedTuple):
     taken: Floats  # [blocks·K]: 0, or inf
     chosen: Ints  # [K]
     use: Floats  # [rows of the prices]
-    guessed: Floats  # [rows of the prices]: as they were before
     efficiency: Floats  # a user's rate in each of its slots
     slots: Floats
     codewords: Floats
@@ -52,24 +51,39 @@ class Greedy(NamedTuple):
     rate: Floats
 
 
-@register_jitable
-def new_greedy(rows: LinkRows, prices: int) -> Greedy:
+@allocating
+def _new_greedy(rows: LinkRows, prices: int) -> Greedy:
     users, width = rows.users, (PAIR + rows.relays) * rows.subcarriers
     channels = np.empty((users, width)), np.empty(width), np.empty(rows.subcarriers, np.int64)
     dealing = np.empty(users), np.empty(users), np.empty(users), np.empty(users), np.empty(users)
     loading = np.empty((3, users)), np.empty(users)
-    return Greedy(*channels, np.empty(prices), np.empty(prices), *dealing, *loading)
+    return Greedy(*channels, np.empty(prices), *dealing, *loading)
+
+
+@kernel
+def meet_every_cap(
+    fields: tuple[Any, ...], unrestricted: Ints, indices: Ints, relay: Ints, powers: Floats
+) -> float:
+    """Returns the bound, or 0 if it finds no such allocation. Its arguments are as for `search`."""
+    given = given_from(fields)
+    work = new_workspace(given, unrestricted, False, 0.0)
+    dual, problem = work.planned, work.pairing.problem
+    greedy = _new_greedy(given.rows, len(dual.prices.value))
+    worth_trying = work.can_send and has_caps(dual.prices)
+    if not (worth_trying and _meet_caps(dual, problem, greedy, indices, relay)):
+        return 0.0
+    write_allocation(dual, False, greedy.use, indices, relay, powers)
+    return ceiling(dual.instance) * work.unit + neglected(dual.instance, given.weights, work.unit)
 
 
 @subkernel
-def meet_every_cap(dual: Dual, problem: Problem, work: Greedy, plan: Ints, relay: Ints) -> bool:
+def _meet_caps(dual: Dual, problem: Problem, work: Greedy, plan: Ints, relay: Ints) -> bool:
     """Try to leave `dual`, which is that of one plan, with choices that meet every cap."""
     instance, prices, channels, choices = dual
     demand, power_rows = 0.0, prices.shared + 1
     for u in range(instance.rows.users):
         demand += instance.curve.cap[u] if instance.weight[u] > 0.0 else 0.0
     set_all(work.efficiency, demand / (2 * instance.rows.subcarriers))
-    copy_into(work.guessed, prices.value)
     for _ in range(_PASSES if demand < np.inf else 0):
         price_floors(instance, prices, problem)
         _choose_plan(instance, problem, channels.partner, work, plan, relay)
@@ -89,7 +103,6 @@ def meet_every_cap(dual: Dual, problem: Problem, work: Greedy, plan: Ints, relay
             break
         for row in range(power_rows):
             value[row] *= max(work.use[row] / mean_use, _LEAST_USE) ** _RESPONSE
-    copy_into(prices.value, work.guessed)
     return False
 
 
@@ -98,7 +111,7 @@ def _choose_plan(
     instance: Instance, problem: Problem, partner: Ints, work: Greedy, plan: Ints, relay: Ints
 ) -> None:
     """`work.efficiency` decides between pairs and direct codewords, and receives a better guess."""
-    merit, taken, _, _, _, efficiency, slots, codewords, log_floors, saving, _, _ = work
+    merit, taken, _, _, efficiency, slots, codewords, log_floors, saving, _, _ = work
     curve, size = instance.curve, len(partner)
     top_rate = curve.step_rate[-1] if has_table(curve) else np.inf
     set_all(plan, -1)

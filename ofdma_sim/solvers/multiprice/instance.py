@@ -7,20 +7,21 @@ user's weight; the search holds that lowered weight, as a price on a negative bu
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from ...model.allocation import RELAY, SOURCE_SLOT1, SOURCE_SLOT2
 from ...model.links import LinkRows
 from ...model.pair_gain import pair_snr
-from ...model.protocols import BEAMFORMS, PAIRS_ACROSS
+from ...model.protocols import BEAMFORMS, PAIRS_ACROSS, RELAYS
 from ...support.arrays import Floats, Ints
-from ...support.jit import inlined, subkernel
+from ...support.jit import allocating, inlined, subkernel
+from ...support.jit_reductions import greater
 from ..pricing.pairing import WIDE
 from ..pricing.problem import BITS, NEGLECTED, NEGLIGIBLE, Problem, set_floors, set_weights
 from ..pricing.profit import RateCurve, has_table
+from ..pricing.vectors import set_all
 
 SNR_ROUNDING = 1 + 1e-9  # on a bound on an SNR, so that a step that just fits is not ruled out
 _CAP_EXCESS = 2e-10  # by which Shannon's rates aim past a cap, so as to be sure to meet it
@@ -50,6 +51,12 @@ class Given(NamedTuple):
     snrs: Floats
 
 
+@allocating
+def given_from(fields: tuple[Any, ...]) -> Given:
+    """Kernels are passed plain tuples, as a named one takes microseconds."""
+    return Given(fields[0], LinkRows(*fields[1]), *fields[2:])
+
+
 class Instance(NamedTuple):
     links: Floats
     rows: LinkRows
@@ -77,7 +84,7 @@ class Prices(NamedTuple):
     buys: Floats  # [transmitters]: the power that a cost of 1 buys, as of the last `price_floors`
 
 
-@register_jitable
+@allocating
 def new_instance(given: Given, ranges: Ints, problem: Problem) -> tuple[Instance, Prices, float]:
     """Also returns the unit of WSR, and leaves `problem` with the floors at prices of 1."""
     users, transmitters = given.rows.users, len(given.limits)
@@ -109,7 +116,8 @@ def _change_units(given: Given, instance: Instance, problem: Problem) -> tuple[f
         curve.step_rate[1 + step] = given.efficiencies[step] * math.log(2.0)
         curve.step_snr[1 + step] = given.snrs[step]
     set_floors(problem, given.links, given.rows, limit, given.traits)
-    for relay in range(given.rows.relays):
+    set_all(curve.reach[relays_in_use(instance) :], 0.0)
+    for relay in range(relays_in_use(instance)):
         _set_reach(instance, problem, relay)
     for u in range(given.rows.users):
         wanted = given.caps[u] > 0.0 and _reaches_a_step(curve, problem, u)
@@ -138,7 +146,7 @@ def _set_reach(instance: Instance, problem: Problem, relay: int) -> None:
             by_limits = pair_snr(np.inf, 0.0, su[k] * beamforming, ru[k] * limit[RELAY + relay])
             by_budget = (su[k] + ru[k] if beamforming > 0.0 else ru[k]) * budget
             reach[k] = by_budget if by_budget < by_limits else by_limits
-            strongest = reach[k] if reach[k] > strongest else strongest
+            strongest = greater(strongest, reach[k])
         for k in range(rows.subcarriers):
             added = strongest if traits & PAIRS_ACROSS else reach[k]
             snr = min(sr[k] * first, su[k] * first + added) * curve.margin[u] * SNR_ROUNDING
@@ -165,18 +173,25 @@ def _reaches_a_step(curve: RateCurve, problem: Problem, u: int) -> bool:
 
 
 @subkernel
-def value_of_power(instance: Instance, problem: Problem) -> float:
-    """A guess at its marginal value, as if it were spread evenly. 0 if nothing can be sent."""
+def value_of_power(instance: Instance, problem: Problem, best: Floats) -> float:
+    """A guess at its marginal value, as if it were spread evenly. 0 if nothing can be sent.
+
+    `best` is work space.
+    """
     curve, weight, subcarriers = instance.curve, instance.weight, instance.rows.subcarriers
-    total, top = 0.0, curve.step_snr[-1] if has_table(curve) else np.inf
+    top = curve.step_snr[-1] if has_table(curve) else np.inf
+    set_all(best, 0.0)
+    for u in range(len(weight)):
+        margin, unaided = curve.margin[u] * SNR_ROUNDING, problem.unaided[u]
+        for relay in range(len(curve.reach)):
+            reach = curve.reach[relay, u]
+            for k in range(subcarriers):
+                snr = (margin / unaided[k] + _PAIR_SNR * reach[k]) / subcarriers
+                gain, per = (snr, 1.0 + snr) if snr < top else (top, snr)
+                best[k] = greater(best[k], weight[u] * (gain / per))
+    total = 0.0
     for k in range(subcarriers):
-        best = 0.0
-        for u in range(len(weight)):
-            direct = curve.margin[u] * SNR_ROUNDING / problem.unaided[u, k]
-            snr = (direct + _PAIR_SNR * longest_reach(curve, u, k)) / subcarriers
-            marginal = weight[u] * (snr / (1.0 + snr) if snr < top else top / snr)
-            best = marginal if marginal > best else best
-        total += _CODEWORDS * best
+        total += _CODEWORDS * best[k]
     return total
 
 
@@ -206,10 +221,17 @@ def guess_prices(instance: Instance, budget: float, value: float, prices: Prices
 
 
 @subkernel
-def is_wide(instance: Instance) -> bool:
-    """Whether there are so many channels that guessed pairings and shortlists save time."""
-    pairs_freely = instance.traits & PAIRS_ACROSS != 0 and len(instance.ranges) == 0
-    return instance.rows.subcarriers * instance.rows.relays >= WIDE and pairs_freely
+def is_wide(instance: Instance, prices: Prices, relays: int) -> bool:
+    """Whether short cuts save time on the channels of so many relays. Under a table, fewer do."""
+    least = WIDE // 2 if has_table(instance.curve) and not has_caps(prices) else WIDE
+    any_partner = instance.traits & PAIRS_ACROSS != 0 or instance.traits & RELAYS == 0
+    channels = instance.rows.subcarriers * max(relays, 1)
+    return channels >= least and any_partner and len(instance.ranges) == 0
+
+
+@subkernel
+def relays_in_use(instance: Instance) -> int:
+    return instance.rows.relays if instance.traits & RELAYS else 0
 
 
 @subkernel

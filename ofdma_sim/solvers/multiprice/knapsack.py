@@ -7,10 +7,9 @@ costs the most that a change of its price would lower the dual value.
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from ...support.arrays import Floats, Ints
-from ...support.jit import inlined, subkernel
+from ...support.jit import allocating, inlined, subkernel
 from ..pricing.vectors import LANES, copy_into
 
 MAX_MOVES = 64  # a move with a higher reduced cost than so many others is hardly ever needed
@@ -39,7 +38,7 @@ class Moves(NamedTuple):
     best: Ints
 
 
-@register_jitable
+@allocating
 def new_knapsack(rows: int) -> tuple[Costs, Moves]:
     choice, subproblem = np.empty(MAX_MOVES, np.int64), np.empty(MAX_MOVES, np.int64)
     path, best = np.empty(MAX_DEPTH, np.int64), np.empty(MAX_DEPTH, np.int64)

@@ -8,13 +8,12 @@ that are equally good, the one with less power wins.
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from ...support.arrays import Floats
-from ...support.jit import subkernel
+from ...support.jit import allocating, subkernel
 from ..pricing.vectors import copy_into, dot, set_all
 from .choices import Dual
-from .instance import Instance, Prices, ceiling, is_wide, priced_total
+from .instance import Instance, Prices, ceiling, is_wide, priced_total, relays_in_use
 from .quasi_newton import Quadratic, add_quadratic, update_quadratic
 from .smoothing import evaluate
 
@@ -74,7 +73,7 @@ class Newton(NamedTuple):
     quadratic: Quadratic
 
 
-@register_jitable
+@allocating
 def new_newton(rows: int) -> Newton:
     quadratic = Quadratic(np.empty(rows), np.empty(rows), np.empty(rows), np.empty((rows, rows)))
     set_all(quadratic.matrix, 0.0)
@@ -95,6 +94,7 @@ def minimise(
     smoothing, lowest = relative * priced_total(prices) / size, np.inf
     length, short_steps = 0.0, 0  # of the step being tried; the steps in a row that were cut short
     origin = near = far = _Point(0.0, 0.0, 0.0)
+    wide = is_wide(dual.instance, prices, relays_in_use(dual.instance))
     for turn in range(_MAX_EVALUATIONS):
         value, bonus, loss = evaluate(dual, smoothing, smoothing, work.vectors)
         if turn == 0:
@@ -134,7 +134,7 @@ def minimise(
                 prices.least[row] = goal.price_floor * value
 
         # Stop, or step. Rounding shows in the shares, the more so the less the smoothing.
-        residual = 0.0 if stalled else _residual(prices, scale, caps_met, is_wide(dual.instance))
+        residual = 0.0 if stalled else _residual(prices, scale, caps_met, wide)
         residual -= _LAST_DIGITS / relative
         rough = loss > 2 * goal.accuracy * value and relative > _LEAST_SMOOTHING
         if not rough and residual <= goal.residual:

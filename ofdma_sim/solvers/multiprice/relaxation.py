@@ -12,9 +12,10 @@ from ...model.protocols import traits_of
 from ...model.rates import steps_of
 from ...model.score import user_rates
 from ...support.arrays import Floats, Ints
-from ..branch import Split
+from ..branch import SMALL, Split
 from ..pricing.problem import AXES, LEAST, MOST, UNRESTRICTED, widest_ranges
 from ..solution import Solution
+from .greedy import meet_every_cap
 from .instance import Given
 from .search import search
 from .support import Support
@@ -37,7 +38,10 @@ class SeveralPrices:
         limits = np.array(constraints.limits), power, *steps_of(self._table)
         self._given = Given(links, rows, self.traits, users[0], users[1], users[2], *limits)
         self._ceiling = math.inf if caps is None else float(weights.dot(np.minimum(caps, LARGEST)))
+        self._fields = links, (*rows,), *self._given[2:]
+        # On a small system with Shannon's rates, Newton's method is quick and finds less power.
         size = rows.subcarriers
+        self._tries_greedy = caps is not None and bool(self._table or rows.users * size > SMALL)
         self._support = Support(np.empty((2, AXES, 2, size), np.int64), np.empty((2, size)))
 
     def widest_ranges(self) -> Ints:
@@ -54,6 +58,16 @@ class SeveralPrices:
         found = Solution(wsr, max(min(bound, self._ceiling), wsr), assignments, allocation, rates)
         self._gap = found.gap
         return found
+
+    def bound(self) -> float:
+        """That of `solve`, without the work of an allocation."""
+        indices, relay = (
+            np.empty((3, 0), np.int64),
+            np.empty(self._given.rows.subcarriers, np.int64),
+        )
+        options = UNRESTRICTED, False, self._accuracy, 0.0
+        nothing = indices, relay, np.empty(indices.shape), (*self._support,)
+        return min(float(search(self._fields, *options, *nothing)[0]), self._ceiling)
 
     def fill(self, indices: Ints, relay: Ints) -> Allocation:
         """The best powers for a feasible pairing and users, and a relay where `relay` is -1."""
@@ -77,6 +91,9 @@ class SeveralPrices:
         self, ranges: Ints, plan_is_given: bool, cutoff: float, indices: Ints, relay: Ints
     ) -> tuple[Allocation, float, int]:
         powers, options = np.empty(indices.shape), (ranges, plan_is_given, self._accuracy, cutoff)
-        results = indices, relay, powers, (*self._support,)
-        bound, assignments = search((*self._given,), *options, *results)
+        results, bound, assignments = (indices, relay, powers), 0.0, 0
+        if self._tries_greedy and ranges is UNRESTRICTED and not plan_is_given:
+            bound = meet_every_cap(self._fields, ranges, *results)
+        if not bound:
+            bound, assignments = search(self._fields, *options, *results, (*self._support,))
         return wrap_allocation(indices, powers, relay), float(bound), assignments

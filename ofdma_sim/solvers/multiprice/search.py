@@ -6,7 +6,6 @@ from typing import Any
 from ...model.allocation import PARTNER
 from ...support.arrays import Floats, Ints
 from ...support.jit import kernel, subkernel
-from ..branch import SMALL
 from ..pricing.pairing import adopt_pairs
 from ..pricing.profit import has_table
 from ..pricing.vectors import set_all, sum_rounding
@@ -14,8 +13,7 @@ from .allocation import fits, lower_steps, name_relays, write_allocation, write_
 from .alternation import alternate, residual_for
 from .channels import offer_plan
 from .choices import Dual
-from .greedy import meet_every_cap
-from .instance import Given, ceiling, has_caps, least_value, neglected, priced_total
+from .instance import given_from, has_caps, least_value, neglected, priced_total
 from .newton import FIRST_SMOOTHING, Goal, Newton, Smoothing, minimise
 from .rounding import Rounding, round_choices
 from .smoothing import evaluate
@@ -24,6 +22,7 @@ from .workspace import Workspace, new_workspace
 
 _PRICE_FLOOR = 0.01  # of the accuracy: what keeping the prices of power above 0 may cost
 _WINDOW = 0.15  # of a subproblem's part of the priced total: a dearer choice is hardly ever taken
+_WINDOWS_IN_ALL = 8.0  # for each relay: many subproblems offer enough steps in narrower windows
 
 # Fitting powers to a plan, whose prices are known roughly and whose only mixtures are of powers.
 _FIT_SMOOTHING = 1e-3
@@ -47,6 +46,7 @@ def search(
 
     Args:
         fields: those of a `Given`. Like `support`, they pass faster as a plain tuple.
+        indices: empty where only the bound is wanted.
         plan_is_given: `indices` holds the pairing and the users, and only powers are sought,
             with a relay for each pair whose `relay` is -1.
         accuracy: the relative error that the search may add to the duality gap.
@@ -55,7 +55,7 @@ def search(
     Returns:
         The bound, and the number of assignments.
     """
-    given = Given(*fields)
+    given = given_from(fields)
     work = new_workspace(given, ranges, plan_is_given, cutoff)
     bound, assignments = _run(work, accuracy, cutoff, indices, relay, powers, Support(*support))
     return bound * work.unit + neglected(work.free.instance, given.weights, work.unit), assignments
@@ -71,20 +71,26 @@ def _run(
     powers: Floats,
     support: Support,
 ) -> tuple[float, int]:
-    dual, planned, pairing, newton, rounding, greedy, unit, can_send, plan_is_given = work
+    dual, planned, pairing, newton, rounding, unit, can_send, plan_is_given = work
     instance, stepped = dual.instance, has_table(dual.instance.curve)
     least, bound, assignments = least_value(instance), 0.0, 0
+    smoothing = Smoothing(0.0, 0.0)
     goal = Goal(
         accuracy, residual_for(accuracy), _PRICE_FLOOR * accuracy, max(cutoff / unit, least)
     )
     clear_support(support)
 
     if can_send and not plan_is_given:
-        if _suits_greedy(dual) and meet_every_cap(planned, pairing.problem, greedy, indices, relay):
-            write_allocation(planned, False, newton.step, indices, relay, powers)
-            return ceiling(instance), 0
-        # Steps 1 and 2: the prices and the pairing. Step 3: one choice from each mixture.
+        # Steps 1 and 2: the prices and the pairing.
         bound, assignments, smoothing = alternate(dual, pairing, newton, goal, support)
+        # Under Shannon's rates, a profit is the difference of terms near 1.
+        rounding_error = sum_rounding(len(relay)) * (abs(bound) + (0.0 if stepped else 1.0))
+        bound = 0.0 if stepped and bound <= least else bound + 2 * rounding_error
+    if indices.size == 0:
+        return bound, assignments
+
+    if can_send and not plan_is_given:
+        # Step 3: one choice from each mixture.
         set_all(newton.quadratic.matrix, 0.0)
         _round(dual, newton, rounding, goal, smoothing, support)
         if not stepped:
@@ -111,19 +117,7 @@ def _run(
             minimise(dual, newton, goal, FIRST_SMOOTHING if plan_is_given else _FIT_SMOOTHING, 0.0)
 
     write_allocation(dual, plan_is_given, newton.step, indices, relay, powers)
-    if not can_send or (stepped and bound <= least):
-        return 0.0, assignments
-    # Under Shannon's rates, a profit is the difference of terms near 1.
-    bound += 2 * sum_rounding(instance.rows.subcarriers) * (abs(bound) + (0.0 if stepped else 1.0))
     return bound, assignments
-
-
-@subkernel
-def _suits_greedy(dual: Dual) -> bool:
-    """On a small system with Shannon's rates, Newton's method is quick and finds less power."""
-    instance, rows = dual.instance, dual.instance.rows
-    slow = has_table(instance.curve) or rows.users * rows.subcarriers > SMALL
-    return slow and has_caps(dual.prices) and len(instance.ranges) == 0
 
 
 @subkernel
@@ -137,7 +131,10 @@ def _round(
         _, smoothing = minimise(dual, newton, precise, smoothing.relative, 0.0)
         if not widen_support(dual, support) and fits(dual.choices, newton.step):
             return
-    window = max(smoothing.absolute, _WINDOW * priced_total(dual.prices) / len(work.chosen))
+    part = _WINDOW
+    if stepped and not has_caps(dual.prices):
+        part = min(part, _WINDOWS_IN_ALL * dual.instance.rows.relays / len(work.chosen))
+    window = max(smoothing.absolute, part * priced_total(dual.prices) / len(work.chosen))
     value, _, _ = evaluate(dual, smoothing.absolute, window, newton.vectors)
     round_choices(dual, goal.accuracy * value, work)
     if stepped:

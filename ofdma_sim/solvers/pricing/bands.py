@@ -10,20 +10,19 @@ Each relay has an order and bands of its own. The columns of the matrix are in t
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from ...model.allocation import SLOT1, SLOT2
 from ...model.links import LinkRows
 from ...model.pair_gain import pair_floor
 from ...support.arrays import Floats, Ints
-from ...support.jit import subkernel
+from ...support.jit import allocating, subkernel
 from .matching import UNIT
 from .problem import Problem
 from .profit import Bidder, RateCurve, raise_profits
 from .surplus import Assignment, set_surplus
 from .vectors import least_of, padded, set_all
 
-BAND = 64  # subcarriers: more fill the vectors better, and fewer rule out more users
+BAND = 144  # subcarriers: more fill the vectors better, and fewer rule out more users
 _ROUNDING = 1e-14  # of a profit, both relative and absolute
 _ABOVE_ZERO = 1e-300  # a user who earns nothing is never needed
 
@@ -45,7 +44,7 @@ class Bands(NamedTuple):
     reach: Floats  # [U]: the highest in the band
 
 
-@register_jitable
+@allocating
 def new_bands(rows: LinkRows) -> Bands:
     users, subcarriers, shape = rows.users, rows.subcarriers, (rows.relays, rows.subcarriers)
     order, columns = np.empty(shape, np.int64), np.empty(shape, np.int64)
@@ -124,7 +123,7 @@ def _fill_for_relay(
     """Write one relay's surpluses, in `turned` unless it is the first. Returns the rows so far."""
     weight, second_hop, row_of = problem.weight, problem.second_hop[relay], bands.row_of
     (rows, columns), matrix = shape, work.turned if relay else work.matrix
-    step = padded(-(-columns // (columns // BAND + 1)))
+    step = padded(-(-columns // (columns // BAND + 1)))  # bands of about one width
     for start in range(0, columns, step if step else 1):
         members = bands.columns[relay, start : min(start + step, columns)]
         width = padded(len(members))
@@ -139,7 +138,7 @@ def _fill_for_relay(
                     lack, hop = bands.shortfall[u], second_hop[u, mate]
                     for i in range(width):
                         floors[i] = pair_floor(first_hop[i], lack[i], hop)
-                        profits[i] = profits[i] if found else -np.inf
+                    set_all(profits[: 0 if found else width], -np.inf)
                     bidder = Bidder(u, weight[u], level, 0.0, bands.reach[u])
                     lowest, found = pair_floor(first_hop[0], bands.least_shortfall[u], hop), True
                     raise_profits(curve, bidder, floors, lowest, enough, profits)
@@ -196,8 +195,8 @@ def _describe_band(
             floors[mate], upper[mate] = pair_floor(firsts[0], least, hop[mate]), -np.inf
         if least < np.inf:
             bidder = Bidder(u, weight[u], level, 0.0, reach)
-            raise_profits(curve, bidder, floors, firsts[0], 0.0, upper)
+            raise_profits(curve, bidder, floors, least_of(floors), 0.0, upper)
             if most < np.inf:
                 for mate in range(len(lower)):
                     floors[mate] = pair_floor(firsts[len(members) - 1], most, hop[mate])
-                raise_profits(curve, bidder, floors, firsts[0], 0.0, lower)
+                raise_profits(curve, bidder, floors, least_of(floors), cheapest, lower)

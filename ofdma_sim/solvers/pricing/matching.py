@@ -6,12 +6,14 @@ loop has no branch and vectorises, and ties can neither stall nor mislead it.
 
 from ...support.arrays import Floats, Ints
 from ...support.jit import subkernel
+from ...support.jit_reductions import lesser_int
 from ...support.limits import MAX_SUBCARRIERS
 from .vectors import LANES, copy_into, count_up, rank_by, set_all
 
 _TAKEN = 1 << (MAX_SUBCARRIERS - 1).bit_length()  # makes a free column win a tie
 UNIT = 2 * _TAKEN
 MAX_VALUE = 1 << 60
+_ORIGIN = MAX_VALUE + (1 << 53)  # of distances, which so stay in the range of `lesser_int`
 _SETTLED = 1 << 62  # above any distance, and safe to add one to
 
 ROWS, COLUMNS = range(2)  # the two sides of the matching, each of which has these arrays:
@@ -80,8 +82,8 @@ def _insert(value: Ints, newcomer: int, columns: int, row_side: Ints, column_sid
     tag, distance = column_side[_TAG], column_side[_DISTANCE]
 
     # Grow Dijkstra's tree until it reaches a free column, or a row that had better drop out.
-    row, steps, reach = newcomer, 0, 0
-    dropout, dropout_cost = newcomer, 0
+    row, steps, reach = newcomer, 0, _ORIGIN
+    dropout, dropout_cost = newcomer, _ORIGIN
     set_all(distance[:columns], _SETTLED)
     while True:
         nearest = _relax(value[row], columns, reach + steps, price, tag, distance)
@@ -118,11 +120,8 @@ def _relax(value: Ints, columns: int, reach: int, price: Ints, tag: Ints, distan
     """
     nearest = _SETTLED
     for j in range(columns):
-        through = reach + price[j] - value[j]
-        shortest = through if through < distance[j] else distance[j]
-        distance[j] = shortest
-        key = (shortest & -UNIT) + tag[j]
-        nearest = key if key < nearest else nearest
+        distance[j] = shortest = lesser_int(distance[j], reach + price[j] - value[j])
+        nearest = lesser_int(nearest, (shortest & -UNIT) + tag[j])
     return nearest
 
 
@@ -159,6 +158,6 @@ def guess_duals(
             mate, whole = sides[ROWS, MATE, i], matrix[order[i * stride + middle]]
             own = spare[i, mate] - price[mate] if mate >= 0 else 0
             for j in range(columns):
-                guess[j] = whole[j] - own if whole[j] - own > guess[j] else guess[j]
+                guess[j] = _ORIGIN - lesser_int(_ORIGIN - guess[j], _ORIGIN + own - whole[j])
         stride = middle
     copy_into(price[:columns], guess)

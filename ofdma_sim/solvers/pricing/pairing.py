@@ -30,16 +30,18 @@ def choose_partners(
     warm: bool,
     work: Assignment,
     bands: Bands | None,
+    by_bands: bool,
     partner: Ints,
 ) -> float:
     """Find the pairing with the highest sum of surpluses, and return that sum, rounded up.
 
-    `warm` says that the prices are close to those of the last call.
+    `warm` says that the prices are close to those of the last call. `by_bands` needs unrestricted
+    ranges, and the order that `guess_partners` leaves.
     """
     scale = (MAX_UNITS // 2) / bound_surpluses(problem, curve, level, work)
     set_all(partner, -1)
     if bands is not None:  # noqa: SIM102 (Numba drops a branch only on this test alone)
-        if len(partner) >= WIDE and len(ranges) == 0:
+        if by_bands:
             return _pair_wide(problem, curve, level, scale, warm, work, bands, partner) / scale
     rows, total = fill_by_rows(problem, curve, ranges, level, scale, work), 0
     rise = (1.0 - _WEIGHT_SHARE) * log(level)  # see `_drift`
@@ -133,7 +135,7 @@ def guess_partners(
                         floors[k] = pair_floor(first_hop[r, k], shortfall[r, u, k], second)
                 if weight[u] > 0.0:
                     bidder = Bidder(u, weight[u], level, 0.0, np.inf)
-                    raise_profits(curve, bidder, floors, 0.0, 0.0, gain)
+                    raise_profits(curve, bidder, floors, least_of(floors), 0.0, gain)
         for k in range(len(partner)):
             gain[k] -= work.alone[slot, k]
         rank_by(gain, bands.lists[slot, : len(partner)])

@@ -23,6 +23,7 @@ from ...support.jit import subkernel
 # An SNR at full power, or a weight relative to the largest, below this counts as zero.
 NEGLIGIBLE = 1e-50
 NEGLECTED = 1e10 * NEGLIGIBLE  # of the largest weight: more WSR than all of those could add
+_HIGHEST_SNR = 1e300
 BITS = 1 / math.log(4)  # per OFDM symbol, for a nat in one slot of two
 
 AXES = 5
@@ -70,7 +71,8 @@ def set_floors(problem: Problem, links: Floats, rows: LinkRows, buys: Floats, tr
 
 @subkernel
 def floor_of(snr: float) -> float:
-    return 1.0 / snr if snr > NEGLIGIBLE else np.inf
+    """Never 0, not even after an overflow, since inf times it must be inf."""
+    return 1.0 / (snr if snr < _HIGHEST_SNR else _HIGHEST_SNR) if snr > NEGLIGIBLE else np.inf
 
 
 @subkernel

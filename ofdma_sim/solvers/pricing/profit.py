@@ -11,6 +11,7 @@ import numpy as np
 
 from ...support.arrays import Floats, Ints
 from ...support.jit import inlined, subkernel
+from ...support.jit_reductions import greater
 from .problem import LEAST, MOST, STEP
 
 _LN2 = math.log(2)
@@ -62,7 +63,7 @@ def snr_range(
     return curve.step_snr[ranges[slot, STEP, LEAST, k]], most if most < reach else reach
 
 
-@inlined
+@subkernel
 def raise_profits(
     curve: RateCurve | None,
     bidder: Bidder,
@@ -76,27 +77,53 @@ def raise_profits(
     `curve` is None for Shannon's rates without caps or margins. Under a table, steps that earn less
     than `enough` even at the floor `lowest` are passed over.
     """
-    user, weight, level, least_snr, most_snr = bidder
+    user, weight, level, _, _ = bidder
     if curve is None:
         scale = 1.0 / (weight * level)
         for i in range(len(floors)):
             y = floors[i] * scale
-            offer = weight * profit(y) if y < 1.0 else 0.0
-            best[i] = offer if offer > best[i] else best[i]
+            best[i] = greater(best[i], weight * profit(y) if y < 1.0 else 0.0)
     elif not has_table(curve):
         scale, top_snr = 1.0 / (weight * curve.margin[user]), curve.cap_snr[user]
         for i in range(len(floors)):
-            offer = weight * capped_profit(floors[i] * scale, top_snr)
-            best[i] = offer if offer > best[i] else best[i]
+            best[i] = greater(best[i], weight * capped_profit(floors[i] * scale, top_snr))
     else:
-        scale, cap = 1.0 / curve.margin[user], curve.cap[user]
-        for step in range(1, len(curve.step_snr)):
-            rate, snr = curve.step_rate[step], curve.step_snr[step]
-            value, needed = weight * (rate if rate < cap else cap), snr * scale
-            if value - needed * lowest >= enough and least_snr <= snr <= most_snr:
-                for i in range(len(floors)):
-                    offer = value - needed * floors[i]
-                    best[i] = offer if offer > best[i] else best[i]
+        first, last = _useful_steps(curve, bidder, lowest, enough)
+        for step in range(first, last + 1, 4):  # in one pass, which takes hardly longer than one
+            a, b = _line(curve, bidder, step), _line(curve, bidder, min(step + 1, last))
+            c = _line(curve, bidder, min(step + 2, last))
+            d = _line(curve, bidder, min(step + 3, last))
+            for i in range(len(floors)):
+                lower = greater(_earned(a, floors[i]), _earned(b, floors[i]))
+                upper = greater(_earned(c, floors[i]), _earned(d, floors[i]))
+                best[i] = greater(best[i], greater(lower, upper))
+
+
+@inlined
+def _useful_steps(
+    curve: RateCurve, bidder: Bidder, lowest: float, enough: float
+) -> tuple[int, int]:
+    """The first and the last. Above the best step at the floor `lowest`, none is ever the best."""
+    first, last, most = len(curve.step_snr), 0, -np.inf
+    for step in range(1, len(curve.step_snr)):
+        snr = curve.step_snr[step]
+        allowed = (bidder.least_snr <= snr) & (snr <= bidder.most_snr)
+        earned = _earned(_line(curve, bidder, step), lowest) if allowed else -np.inf
+        first = min(first, step if allowed & (earned >= enough) else first)
+        last, most = step if earned > most else last, greater(most, earned)
+    return first, last
+
+
+@inlined
+def _line(curve: RateCurve, bidder: Bidder, step: int) -> tuple[float, float]:
+    """What a step is worth to the user, and the SNR that it needs before the margin."""
+    value = bidder.weight * min(curve.step_rate[step], curve.cap[bidder.user])
+    return value, curve.step_snr[step] * (1.0 / curve.margin[bidder.user])
+
+
+@inlined
+def _earned(line: tuple[float, float], floor: float) -> float:
+    return line[0] - line[1] * floor
 
 
 @subkernel

@@ -6,13 +6,12 @@ A pair's surplus is its profit less what its two subcarriers would make in direc
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from ...model.allocation import SLOT1, SLOT2
 from ...model.links import LinkRows
 from ...model.pair_gain import pair_floor
 from ...support.arrays import Floats, Ints
-from ...support.jit import inlined, subkernel
+from ...support.jit import allocating, inlined, subkernel
 from ...support.jit_reductions import greater
 from .matching import MAX_VALUE, SIDE_ROWS, UNIT
 from .problem import PAIRING, Problem, allows
@@ -37,7 +36,7 @@ class Assignment(NamedTuple):
     sides: Ints
 
 
-@register_jitable
+@allocating
 def new_pricing(rows: LinkRows, assigns: bool) -> tuple[Problem, Assignment]:
     users, subcarriers, length = rows.users, rows.subcarriers, padded(rows.subcarriers)
     side = length if assigns else 0
@@ -145,14 +144,15 @@ def _bid_for_row(
         first, lack = first * per_floor, lack * per_floor
         for j in range(len(profits)):
             y, held = pair_floor(first, lack, hop[j]), profits[j] if raises else 0.0
-            offer = weight * profit(y) if y < highest else 0.0
-            profits[j] = offer if offer > held else held
+            profits[j] = greater(held, weight * profit(y) if y < highest else 0.0)
     else:
         for j in range(len(floors)):
             floors[j] = _useful_floor(curve, pair_floor(first, lack, hop[j]), direct)
-            profits[j] = profits[j] if raises else -np.inf
+        set_all(profits[: 0 if raises else len(hop)], -np.inf)
         least, most = snr_range(curve, ranges, SLOT1, k, curve.reach[r, u, k])
-        raise_profits(curve, Bidder(u, weight, level, least, most), floors, first, -np.inf, profits)
+        bidder = Bidder(u, weight, level, least, most)
+        enough = -np.inf if len(ranges) else work.alone[SLOT1, k]
+        raise_profits(curve, bidder, floors, least_of(floors), enough, profits)
 
 
 @subkernel
