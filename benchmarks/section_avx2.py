@@ -8,7 +8,7 @@ from measure import in_new_process, table
 # Without the second variable, Numba would still use all that this processor has.
 HASWELL = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
 LOOPS = {  # a function, and an instruction of its inner loop
-    "_insert": "vpcmpgtq",
+    "_insert": "vminpd",
     "fill_by_rows": "vdivpd",
     "fill_by_bands": "vdivpd",
     "_best_users": "vdivpd",

@@ -12,8 +12,8 @@ SCENARIOS = {
     "vehicular": 2000,
     "harq": 500,
     "urban-cell": 200,
-    "macro-cell": 60,
-    "nr-100mhz": 40,
+    "macro-cell": 200,
+    "nr-100mhz": 200,
 }
 
 

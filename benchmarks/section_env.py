@@ -5,21 +5,21 @@ from systems import against_bisection
 from workloads import steps
 
 STEPS = 4000
-CASES = [  # environment, scenario, action, bound
-    ("OfdmaAllocation-v0", "learning", "scores", True),
-    ("OfdmaAllocation-v0", "learning", "scores", False),
-    ("OfdmaAllocation-v0", "learning", "scores-and-powers", True),
-    ("OfdmaAllocation-v0", "learning", "choices", True),
-    ("OfdmaScheduling-v0", "bursty-traffic", "weights", True),
-]
+ALLOCATION = {"scenario": "learning", "action": "scores"}
+CASES = {
+    "`OfdmaAllocation-v0`": ("OfdmaAllocation-v0", ALLOCATION),
+    "the same without regret": ("OfdmaAllocation-v0", ALLOCATION | {"bound": False}),
+    "with the action `choices`": ("OfdmaAllocation-v0", ALLOCATION | {"action": "choices"}),
+    **{
+        f"`{name}`": (name, {})
+        for name in ("OfdmaScheduling-v0", "OfdmaQueues-v0", "OfdmaLateCsi-v0")
+    },
+}
 
 
 def run() -> str:
     rows = []
-    for name, scenario, action, bound in CASES:
-        options = {"scenario": scenario, "action": action, "bound": bound}
+    for label, (name, options) in CASES.items():
         step, bisection = against_bisection(*steps(name, STEPS, options))
-        times = duration(step), duration(bisection), f"{bisection / step:.0f}x"
-        rows.append((name, scenario, action, "on" if bound else "off", *times))
-    header = "environment", "scenario", "action", "regret", "step", "bisection", "ratio"
-    return table(header, rows)
+        rows.append((label, duration(step), f"{bisection / step:.2g}x"))
+    return table(("environment", "a step", "against one bisection at K = 32"), rows)

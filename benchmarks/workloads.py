@@ -6,6 +6,7 @@ A workload returns a function that does the work once, and the number of things 
 import pickle
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -25,7 +26,8 @@ def solves(arrays: list[tuple], options: dict[str, Any]) -> Workload:
 
 
 def blocks(name: str, overrides: list[dict[str, Any]]) -> Workload:
-    scenarios = [ofdma.load_scenario(name, keys) for keys in overrides]
+    with warnings.catch_warnings(action="ignore"):  # of keys that an override leaves idle
+        scenarios = [ofdma.load_scenario(name, keys) for keys in overrides]
 
     def work() -> None:
         for scenario in scenarios:
