@@ -1,5 +1,6 @@
 """Further parts of an observation. Each is called once a block, and gives a row for each part."""
 
+import math
 from collections.abc import Callable
 from typing import Any, ClassVar
 
@@ -7,7 +8,11 @@ import numpy as np
 
 from ofdma_sim import Observation
 from ofdma_sim.control.schedulers import rates_alone
+from ofdma_sim.link.reception import power_of
 from ofdma_sim.model.gains import layout_of
+from ofdma_sim.model.links import LinkRows
+from ofdma_sim.support.arrays import Complexes, Floats
+from ofdma_sim.support.jit import kernel
 
 _TINY = 1e-300
 _LEAST_RATE = 1e-4
@@ -35,11 +40,25 @@ class Uncertainty:
     parts: ClassVar = ("sr_error", "su_error", "ru_error")
 
     def __call__(self, observation: Observation) -> Any:
-        both = np.array([observation.error_variance, np.square(np.abs(observation.channel))])
-        sr, su, ru = layout_of(observation.gains).by_relay(both.sum(axis=2, keepdims=True))
-        links = np.broadcast_arrays(sr.sum(axis=1)[:, None], su, ru.sum(axis=1))
-        error, known = np.stack(links, axis=1)[..., 0]
-        return np.log10(error / (known + error + _TINY) + _TINY)
+        rows = layout_of(observation.gains)
+        shares = np.empty((len(self.parts), rows.users))
+        _error_shares(observation.channel, observation.error_variance, (*rows,), shares)
+        return shares
+
+
+@kernel
+def _error_shares(
+    channel: Complexes, variance: Floats, layout: tuple[int, ...], shares: Floats
+) -> None:
+    rows = LinkRows(*layout)
+    for u in range(rows.users):
+        sr, su = range(rows.sr, rows.su), range(rows.su + u, rows.su + u + 1)
+        for kind, links in enumerate((sr, su, range(rows.ru + u, len(channel), rows.users))):
+            error = known = 0.0
+            for link in links:
+                for k in range(rows.subcarriers):
+                    error, known = error + variance[link, k], known + power_of(channel[link, k])
+            shares[kind, u] = math.log10(error / (known + error + _TINY) + _TINY)
 
 
 class Trends:
@@ -82,25 +101,42 @@ class _Trend:
         self.block, self._blocks = -1, 0
 
     def advance(self, observation: Observation) -> None:
-        subcarriers = observation.gains.subcarriers
-        rate = rates_alone(observation) / subcarriers + _LEAST_RATE
-        bels, capacity = np.log10(rate), rate * observation.block_bits * subcarriers
-        queue = np.where(np.isinf(observation.queue_bits), 0, observation.queue_bits)
+        subcarriers, queues = observation.gains.subcarriers, observation.queue_bits
         if not self._blocks:
-            self._bels, self._mean, self._queue, self._growth = bels, bels, queue, 0.0
+            self._memory = np.zeros((len(queues), 4))
         self.block, self._blocks = observation.block, self._blocks + 1
-        self._mean = self._mean + (bels - self._mean) / min(self._blocks, _RATE_MEMORY)
-        self._growth += ((queue - self._queue) / capacity - self._growth) / _GROWTH_MEMORY
-        change, drain = bels - self._bels, queue / capacity
-        self._bels, self._queue = bels, queue
-        self.rows = (
-            bels,
-            np.tanh(10 * change),
-            bels - self._mean,
-            np.tanh(self._growth),
-            np.log10(1 + drain),
-            np.log10(1 + drain.sum() - drain),
-        )
+        self.rows = np.empty((len(Trends.parts), len(queues)))
+        now = rates_alone(observation), queues, subcarriers, observation.block_bits
+        _follow_trends(*now, self._blocks, self._memory, self.rows)
+
+
+@kernel
+def _follow_trends(
+    rates: Floats,
+    queues: Floats,
+    subcarriers: int,
+    block_bits: int,
+    blocks: int,
+    memory: Floats,
+    rows: Floats,
+) -> None:
+    """`memory` holds each user's last rate in bels, its mean, its last queue, and its growth."""
+    drains = 0.0
+    for u in range(len(rates)):
+        rate = rates[u] / subcarriers + _LEAST_RATE
+        bels, capacity = math.log10(rate), rate * block_bits * subcarriers
+        queue = queues[u] if queues[u] < math.inf else 0.0
+        last_bels, mean, last_queue, growth = memory[u]
+        if blocks == 1:
+            last_bels, mean, last_queue = bels, bels, queue
+        mean += (bels - mean) / min(blocks, _RATE_MEMORY)
+        growth += ((queue - last_queue) / capacity - growth) / _GROWTH_MEMORY
+        memory[u, 0], memory[u, 1], memory[u, 2], memory[u, 3] = bels, mean, queue, growth
+        rows[0, u], rows[1, u], rows[2, u] = bels, math.tanh(10 * (bels - last_bels)), bels - mean
+        rows[3, u], rows[4, u] = math.tanh(growth), queue / capacity
+        drains += rows[4, u]
+    for u in range(len(rates)):
+        rows[4, u], rows[5, u] = math.log10(1 + rows[4, u]), math.log10(1 + drains - rows[4, u])
 
 
 class Retransmissions:

@@ -90,11 +90,11 @@ class Features:
             return features
         parts = [
             features[:-SYSTEM_ENTRIES],
-            *(extra(observation) for extra in self._of_users),
+            *[extra(observation) for extra in self._of_users],
             features[-SYSTEM_ENTRIES:],
-            *(extra(observation) for extra in self._of_links),
+            *[extra(observation) for extra in self._of_links],
         ]
-        return np.concatenate(parts, axis=None).clip(_LOW, _HIGH).astype(np.float32)
+        return np.minimum(np.maximum(np.concatenate(parts, None), _LOW), _HIGH, dtype=np.float32)
 
     def could_be(self, batch: Any, rows: LinkRows) -> bool:
         """Whether the first of a batch, flat or by name, could be ours. Rescaling shows."""

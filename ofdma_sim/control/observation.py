@@ -12,6 +12,7 @@ from ..link.goodput import discount_gains
 from ..link.planning import concentrate
 from ..link.transport import code_of
 from ..model.allocation import RELAY, Allocation, copy_of, powers_of, relay_of, transmitter_powers
+from ..model.checks import real_array
 from ..model.constraints import Constraints, checked_constraints
 from ..model.gains import Gains, layout_of, links_of, wrap_gains
 from ..model.protocols import ProtocolName
@@ -231,9 +232,11 @@ def _margins(
     """The factors on the users' SNRs. Unasked, the back-off counts with a table or a predictor."""
     if backoff_db is None and (observation.discounts_error or constraints.table):
         backoff_db = observation.backoff_db
-    if backoff_db is None or observation.adaptation != "backoff" or not np.any(backoff_db):
+    if backoff_db is None or observation.adaptation != "backoff":
         return None
-    return 10 ** (-checked_backoff(backoff_db, len(observation.weights)) / 10)
+    if not np.count_nonzero(real_array("backoff_db", backoff_db)):
+        return None
+    return 10 ** (checked_backoff(backoff_db, len(observation.weights)) / -10)
 
 
 def _suit_the_link(

@@ -3,9 +3,12 @@
 import numpy as np
 
 from ..model.allocation import Allocation
-from ..model.pair_gain import pair_gain, second_hop
-from ..model.protocols import ProtocolName
+from ..model.gains import layout_of, links_of
+from ..model.links import LinkRows
+from ..model.pair_gain import pair_gain
+from ..model.protocols import BEAMFORMS, RELAYS, ProtocolName, traits_of
 from ..support.arrays import Floats
+from ..support.jit import kernel
 from .observation import Observation, solve_observed
 
 LEAST_RATE = 1e-6  # keeps the weight of a user who has had nothing yet finite
@@ -75,12 +78,27 @@ def solve_capped(
 
 def rates_alone(observation: Observation) -> Floats:
     """About the rate that each user would get with the whole band, at equal power."""
-    gains = observation.gains
-    relayed = pair_gain(gains.sr[..., None, :], gains.su, second_hop(gains, observation.protocol))
-    relayed = relayed if gains.relays == 1 else relayed.max(axis=0)
-    power = observation.power / gains.subcarriers  # of a subcarrier, in both slots
-    best = np.maximum(np.log2(1 + gains.su * power / 2), np.log2(1 + relayed * power) / 2)
+    links, rows = links_of(observation.gains), layout_of(observation.gains)
+    power = observation.power / rows.subcarriers  # of a subcarrier, in both slots
+    best = np.empty((rows.users, rows.subcarriers))
+    _best_rates(links, (*rows,), traits_of(observation.protocol), power, best)
     return best.sum(axis=1)
+
+
+@kernel
+def _best_rates(
+    links: Floats, layout: tuple[int, ...], traits: int, power: float, best: Floats
+) -> None:
+    """Of each user on each subcarrier: direct in both slots, or through its best relay."""
+    rows = LinkRows(*layout)
+    for u in range(rows.users):
+        for k in range(rows.subcarriers):
+            su, relayed = links[rows.su + u, k], 0.0
+            for r in range(rows.relays):
+                ru = links[rows.ru + r * rows.users + u, k] if traits & RELAYS else 0.0
+                hop = su + ru if traits & BEAMFORMS else ru
+                relayed = max(relayed, pair_gain(links[rows.sr + r, k], su, hop))
+            best[u, k] = max(np.log2(1 + su * power / 2), np.log2(1 + relayed * power) / 2)
 
 
 def _fair_shares(average_rate: Floats) -> Floats:

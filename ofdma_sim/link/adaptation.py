@@ -46,7 +46,8 @@ class Backoff:
 
 def checked_backoff(backoff_db: ArrayLike, users: int) -> Floats:
     array, (least, most) = real_array("backoff_db", backoff_db), BACKOFF_RANGE_DB
-    if array.shape not in ((), (users,)) or not (least <= array.min() and array.max() <= most):
+    fits = array.shape in ((), (users,))
+    if not (fits and all(least <= each <= most for each in array.ravel().tolist())):
         raise InputError(
             f"backoff_db must be one number or {users}, each from {least:g} to {most:g}, "
             f"not {backoff_db!r:.80}."

@@ -4,6 +4,7 @@ import numpy as np
 
 from ..support.arrays import Complexes, Floats, Ints
 from ..support.jit import kernel, subkernel
+from ..support.jit_reductions import plus
 from .reception import power_of
 
 LEVEL_MEMORY = 30  # reports
@@ -56,9 +57,10 @@ def _follow_level(report: Complexes, level: Floats, unbroken: Ints) -> None:
 @subkernel
 def is_flat(response: Complexes) -> bool:
     """Whether a link's subcarriers fade together, as on one tap."""
-    mean, spread = mean_power(response), 0.0
+    scale, spread = 1 / mean_power(response), 0.0
     for k in range(len(response)):
-        spread += (power_of(response[k]) / mean - 1) ** 2
+        excess = power_of(response[k]) * scale - 1
+        spread = plus(spread, excess * excess)
     return spread < _FLAT_SPREAD * len(response)
 
 

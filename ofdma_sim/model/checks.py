@@ -19,6 +19,8 @@ _FLOAT64 = np.dtype(np.float64)
 
 def real_array(name: str, values: ArrayLike, if_complex: str = "") -> Floats:
     """`values` as float64, which may share their memory."""
+    if type(values) is np.ndarray and values.dtype is _FLOAT64:
+        return values
     if np.ma.is_masked(values):
         raise InputError(f"{name} has masked entries. Fill them first, with zero if unused.")
     try:
@@ -58,10 +60,7 @@ def check_range(name: str, array: Floats, if_negative: str = "") -> None:
 
 def weights_array(weights: ArrayLike, users: int) -> Floats:
     """A fresh float64 [U] array, so that kernels see one type. Its range is not checked."""
-    if type(weights) is np.ndarray and weights.dtype is _FLOAT64:
-        array = weights.copy()
-    else:
-        array = real_array("weights", weights).copy()
+    array = real_array("weights", weights).copy()
     if array.shape != (users,):
         raise InputError(f"weights must have shape ({users},), one per user, not {array.shape}.")
     return array

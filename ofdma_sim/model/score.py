@@ -85,16 +85,23 @@ def user_rates(
 
     Like `codeword_snrs`, it takes the links of one relay, such as `links_in_use`.
     """
-    rates, indices = np.zeros(len(margins)), indices_of(allocation)
-    snr = codeword_snrs(links, rows_of(links), indices, powers_of(allocation))
-    _add_rates(snr, indices, margins, *steps_of(table), rates)
+    rates, sent = np.zeros(len(margins)), (indices_of(allocation), powers_of(allocation))
+    _add_rates(links, (*rows_of(links),), *sent, margins, *steps_of(table), rates)
     return rates
 
 
 @kernel
 def _add_rates(
-    snr: Floats, indices: Ints, margins: Floats, efficiencies: Floats, needed: Floats, rates: Floats
+    links: Floats,
+    layout: tuple[int, ...],
+    indices: Ints,
+    powers: Floats,
+    margins: Floats,
+    efficiencies: Floats,
+    needed: Floats,
+    rates: Floats,
 ) -> None:
+    snr = codeword_snrs(links, LinkRows(*layout), indices, powers)
     for slot in range(2):
         for k in range(snr.shape[1]):
             user = indices[USER_SLOT1 + slot, k]

@@ -7,7 +7,7 @@ from ..link.reception import listen_and_forward
 from ..model.allocation import links_in_use, named_relays
 from ..model.gains import links_of
 from ..scenario.schema import Scenario, ticks
-from ..support.arrays import Floats, sealed
+from ..support.arrays import Floats
 from .clock import Clock, Phase, Process
 from .outcome import EnergyMeter
 from .world import World
@@ -41,6 +41,6 @@ class Relays:
 
     def close_block(self) -> Floats:
         """For each relay, the pairs that it forwarded to each user, and last their power in all."""
-        tally = sealed(self._tally)
+        tally = self._tally.copy()
         self._tally.fill(0.0)
         return tally

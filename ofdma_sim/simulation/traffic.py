@@ -75,12 +75,16 @@ class OnOff(BuiltIn):
 
     _on, _memory = False, 0.0
 
+    def follow(self, settings: Traffic, user: int, frame: int) -> None:
+        super().follow(settings, user, frame)
+        self._share_on = settings.on_ms / (settings.on_ms + settings.off_ms)
+        self._burst_bits = settings.rate_mbps * 1e6 * self._frame_s / self._share_on
+        self._decay = math.exp(-1000 * self._frame_s * (1 / settings.on_ms + 1 / settings.off_ms))
+
     def __next__(self) -> float:
-        now = self.settings
-        share_on = now.on_ms / (now.on_ms + now.off_ms)
-        self._on = self._rng.random() < self._memory * self._on + (1 - self._memory) * share_on
-        self._memory = math.exp(-1000 * self._frame_s * (1 / now.on_ms + 1 / now.off_ms))
-        return self._on * now.rate_mbps * 1e6 * self._frame_s / share_on
+        chance = self._memory * self._on + (1 - self._memory) * self._share_on
+        self._on, self._memory = self._rng.random() < chance, self._decay
+        return self._burst_bits if self._on else 0.0
 
 
 class Periodic(BuiltIn):

@@ -276,8 +276,9 @@ def test_the_variance_is_within_a_factor_of_two_of_the_error_at_every_age(here, 
 def test_fresher_reports_do_not_lose_and_goodput_beats_a_back_off(predictor):
     def share(period_ms, delay_ms, **keys):
         csi = {"period_ms": period_ms, "delay_ms": delay_ms, "predictor": predictor}
-        result = run("predicted-csi", blocks=800, warmup_blocks=400, csi=csi, **keys)
-        return result.summary["share_of_bound"]
+        keys |= {"blocks": 800, "warmup_blocks": 400, "csi": csi}
+        runs = [run("predicted-csi", seed=seed, **keys) for seed in range(3)]  # one is too noisy
+        return np.mean([result.summary["share_of_bound"] for result in runs])
 
     shares = [share(*times) for times in ((2, 4), (10, 4), (50, 4), (50, 100))]
     assert shares == sorted(shares, reverse=True)
