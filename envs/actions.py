@@ -22,12 +22,12 @@ from ofdma_sim.model.allocation import (
     USER_SLOT2,
     USERS,
     indices_of,
-    links_in_use,
     powers_of,
     wrap_allocation,
 )
 from ofdma_sim.model.checks import real_array
 from ofdma_sim.model.gains import layout_of, links_of
+from ofdma_sim.model.in_use import links_in_use
 from ofdma_sim.model.links import rows_of, stack_links
 from ofdma_sim.model.pair_gain import pair_gain, second_hop
 from ofdma_sim.model.protocols import ONE_USER, PAIRS_ACROSS, PROTOCOLS, RELAYS, traits_of

@@ -18,10 +18,10 @@ from ofdma_sim.model.allocation import (
     SOURCE_SLOT2,
     USERS,
     indices_of,
-    links_in_use,
     powers_of,
 )
 from ofdma_sim.model.gains import layout_of, links_of
+from ofdma_sim.model.in_use import links_in_use
 from ofdma_sim.model.links import rows_of
 from ofdma_sim.model.score import codeword_snrs
 from ofdma_sim.support.arrays import Floats

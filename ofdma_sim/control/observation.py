@@ -247,7 +247,7 @@ def _suit_the_link(
     can_fail = link.coding == "ldpc" or np.any(observation.error_variance)
     if can_fail and (total := allocation.total_power):
         room = np.minimum(_room(allocation, constraints), constraints.power / total)
-        _scale(allocation, np.where(np.isfinite(room), room.clip(min=1), 1.0))
+        _scale(allocation, np.where(np.isfinite(room), np.maximum(room, 1), 1.0))
     if link.coding == "ldpc":
         symbols = observation.block_bits / observation.frames_per_block / 2 * (1 - link.overhead)
         code = code_of(link.mcs_table, symbols, link.loss_db)

@@ -18,11 +18,11 @@ from ..model.allocation import (
     USERS,
     Allocation,
     indices_of,
-    links_in_use,
     powers_of,
     transmitter_powers,
 )
 from ..model.gains import Gains, layout_of, links_of
+from ..model.in_use import links_in_use
 from ..model.links import rows_of
 from ..model.score import codeword_snrs
 from ..support.arrays import Floats, Ints
@@ -70,7 +70,8 @@ def concentrate(
     powers = transmitter_powers(allocation, gains.relays)
     units, ends = units_by_user(indices[USERS].ravel(), snr, len(margins))
     _concentrate(code, snr[units], units, ends, indices, margins, 1 - target, powers)
-    powers_of(allocation)[:] = *powers[:RELAY], powers[RELAY:].sum(axis=0)
+    if gains.relays > 1:  # otherwise they are the allocation's own
+        powers_of(allocation)[:] = *powers[:RELAY], powers[RELAY:].sum(axis=0)
 
 
 @kernel

@@ -74,9 +74,9 @@ def units_by_user(users: Ints, snr: Floats, count: int) -> tuple[Ints, Ints]:
 
     Units are indices into a flattened [slot, K], as are `users` and `snr`.
     """
-    units = np.flatnonzero(snr > 0)
+    units = (snr > 0).nonzero()[0]
     units = units[np.lexsort((-snr[units], users[units]))]
-    return units, np.searchsorted(users[units], np.arange(count + 1))
+    return units, users[units].searchsorted(np.arange(count + 1))
 
 
 @subkernel

@@ -11,7 +11,6 @@ from ..support.arrays import Floats, Ints
 from ..support.errors import InputError, suggest
 from ..support.limits import MAX_SUBCARRIERS
 from .checks import index_array, real_array
-from .links import LinkRows, Table, stack_links
 
 INDEX_NAMES = ("partner", "user_slot1", "user_slot2")
 POWER_NAMES = ("source_power_slot1", "source_power_slot2", "relay_power")
@@ -211,21 +210,6 @@ def transmitter_powers(allocation: Allocation, relays: int) -> Floats:
         return powers
     sends = np.maximum(relay_of(allocation), 0) == np.arange(relays)[:, None]
     return np.concatenate([powers[:RELAY], np.where(sends, powers[RELAY], 0.0)])
-
-
-def links_in_use(table: Table, rows: LinkRows, allocation: Allocation) -> Table:
-    """A table of ONE relay, which on each pair of a feasible allocation is that pair's relay.
-
-    Outside the pairs it is relay 0. With one relay, it is `table` itself.
-    """
-    if rows.relays == 1:
-        return table
-    sr, su, ru = rows.by_relay(table)
-    partner, each = allocation._indices[PARTNER], np.arange(rows.subcarriers)
-    sends = np.maximum(relay_of(allocation), 0)
-    hears = np.where(partner >= 0, sends[partner], 0)
-    users = np.arange(rows.users)[:, None]
-    return stack_links(sr[..., hears, each], su, ru[..., sends, users, each])  # type: ignore[return-value]
 
 
 def check_is_allocation(allocation: object) -> None:

@@ -19,7 +19,6 @@ from .allocation import (
     Allocation,
     check_is_allocation,
     indices_of,
-    links_in_use,
     powers_of,
 )
 from .checks import (
@@ -33,6 +32,7 @@ from .checks import (
 from .constraints import Constraints
 from .feasibility import violation
 from .gains import Gains, layout_of, links_of
+from .in_use import links_in_use
 from .links import LinkRows, rows_of
 from .pair_gain import pair_snr
 from .rates import Rates, RateTable, rate_table, steps_of

@@ -6,9 +6,10 @@ import numpy as np
 
 from ..link.prediction import Predictor, shrunk_report
 from ..link.reception import power_of
-from ..model.allocation import Allocation, links_in_use
+from ..model.allocation import Allocation
 from ..model.checks import LARGEST
 from ..model.gains import Gains, layout_of, links_of, wrap_gains
+from ..model.in_use import links_in_use
 from ..scenario.schema import Scenario, block_ticks, has_perfect_csi, rows_in
 from ..support.arrays import Complexes, Floats, sealed
 from ..support.errors import InputError

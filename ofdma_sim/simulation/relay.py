@@ -4,8 +4,9 @@ import numpy as np
 
 from ..link.codewords import Frame
 from ..link.reception import listen_and_forward
-from ..model.allocation import links_in_use, named_relays
+from ..model.allocation import named_relays
 from ..model.gains import links_of
+from ..model.in_use import links_in_use
 from ..scenario.schema import Scenario, ticks
 from ..support.arrays import Floats
 from .clock import Clock, Phase, Process

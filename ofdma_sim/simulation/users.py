@@ -6,7 +6,7 @@ import numpy as np
 
 from ..link.codewords import Frame
 from ..link.reception import DELIVERED, combine_slots, decode_codewords
-from ..model.allocation import links_in_use
+from ..model.in_use import links_in_use
 from ..model.links import link_rows
 from ..scenario.schema import Scenario, Settings, block_bits, guarantee_of, ticks
 from ..support.arrays import Floats, sealed

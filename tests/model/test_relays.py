@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 
 from ofdma_sim import Allocation, Gains, InputError, score
-from ofdma_sim.model.allocation import copy_of, links_in_use, transmitter_powers
+from ofdma_sim.model.allocation import copy_of, transmitter_powers
 from ofdma_sim.model.constraints import checked_constraints
 from ofdma_sim.model.gains import layout_of, links_of
+from ofdma_sim.model.in_use import links_in_use
 
 RNG = np.random.default_rng(0)
 SR, SU, RU = RNG.random((3, 4)) * 9, RNG.random((2, 4)), RNG.random((3, 2, 4))
@@ -80,11 +81,10 @@ def test_each_pair_is_scored_through_its_relay():
     assert score(GAINS, [1, 5], two_pairs(), relay_limit=[0, 3, np.inf]) == pytest.approx(expected)
 
 
-def test_links_in_use_keeps_leading_axes():
-    table = np.stack([links_of(GAINS), 1j * links_of(GAINS)])
-    used = links_in_use(table, layout_of(GAINS), two_pairs())
-    assert used.shape == (2, 5, 4)
-    assert (used[1, 0, 0], used[1, 4, 2]) == (1j * SR[2, 0], 1j * RU[2, 1, 2])
+def test_the_links_in_use_are_those_of_each_pairs_relay():
+    used = links_in_use(1j * links_of(GAINS), layout_of(GAINS), two_pairs())
+    assert used.shape == (5, 4)
+    assert (used[0, 0], used[4, 2]) == (1j * SR[2, 0], 1j * RU[2, 1, 2])
 
 
 def test_each_relay_has_its_own_limit():

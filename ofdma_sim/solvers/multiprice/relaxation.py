@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from ...model.allocation import Allocation, links_in_use, wrap_allocation
+from ...model.allocation import Allocation, wrap_allocation
 from ...model.checks import LARGEST
 from ...model.constraints import Constraints
 from ...model.gains import Gains, layout_of, links_of
+from ...model.in_use import links_in_use
 from ...model.protocols import traits_of
 from ...model.rates import steps_of
 from ...model.score import user_rates
