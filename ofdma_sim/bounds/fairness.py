@@ -135,7 +135,7 @@ def check_fairness_boundable(scenario: Scenario) -> None:
 
 def _frames_held_over(scenario: Scenario) -> int:
     """The most frames of the warm-up that can have fed transport blocks decoded after it."""
-    if scenario.link.coding == "ideal":
+    if scenario.link.coding != "ldpc":
         return 0
     return scenario.users.count * scenario.harq.processes * (scenario.harq.transmissions - 1)
 

@@ -51,14 +51,14 @@ def queue_aware_weights(observation: Observation) -> Floats:
 def rate_caps(observation: Observation) -> Floats:
     """The rate that empties each queue in one frame, in bits per OFDM symbol."""
     bits = (
-        observation.queue_bits if observation.link.coding == "ideal" else observation.sendable_bits
+        observation.queue_bits if observation.link.coding != "ldpc" else observation.sendable_bits
     )
     return bits * (observation.frames_per_block / observation.block_bits)
 
 
 def caps_in_force(observation: Observation) -> Floats | None:
     """`rate_caps`, unless every buffer is full or `scheduler.cap_rates` is off."""
-    all_full = observation.link.coding == "ideal" and min(observation.queue_bits.tolist()) == np.inf
+    all_full = observation.link.coding != "ldpc" and min(observation.queue_bits.tolist()) == np.inf
     if all_full or not observation.scheduler.cap_rates:
         return None
     caps = rate_caps(observation)

@@ -141,9 +141,7 @@ SOMETHING_TO_STEER = Need(
     "the channel is known exactly, so no codeword fails",
 )
 LDPC = Need(lambda _, now: now.settings.link.coding == "ldpc", 'link.coding is not "ldpc"')
-IDEAL_LINK = Need(
-    lambda link, _: link.coding == "ideal", "with LDPC, link.mcs_table sets the rates"
-)
+IDEAL_LINK = Need(lambda link, _: link.coding != "ldpc", "with LDPC, link.mcs_table sets the rates")
 OUTER_LOOP = Need(lambda link, _: link.target_error_rate, "link.target_error_rate is not set")
 SOMETHING_TO_PREDICT = Need(
     lambda _, now: now.settings.control.latency_ms or not now.perfect_csi, IMPERFECT_CSI.otherwise

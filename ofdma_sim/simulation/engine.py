@@ -49,7 +49,7 @@ class Simulation:
         self._observer = Observer(self._cell)
         self._blocks, self._block_ticks = scenario.blocks, block_ticks(scenario.system)
         self._is_ideal, self._tolerance = (
-            scenario.link.coding == "ideal",
+            scenario.link.coding != "ldpc",
             scenario.control.tolerance,
         )
         self._latency = ticks(scenario.control.latency_ms)

@@ -238,7 +238,7 @@ def _constraints_of(settings: Settings) -> Constraints:
     unset = 0.0 if budget is None else math.inf
     limits = [unset if limit is None else limit for limit in map(linear, relays_of(settings))]
     relay = limits[0] if len(set(limits)) == 1 else limits
-    rates = settings.link.rates if settings.link.coding == "ideal" else "shannon"
+    rates = settings.link.rates if settings.link.coding != "ldpc" else "shannon"
     return checked_constraints(settings.system.protocol, budget, source, relay, rates, len(limits))
 
 
