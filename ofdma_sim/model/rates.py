@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..support.arrays import Floats
+from ..support.arrays import Floats, sealed
 from ..support.errors import InputError, suggest
 from .checks import real_array
 
@@ -41,6 +41,10 @@ class RateTable:
     def efficiency(self, snr: Floats) -> Floats:
         """The efficiency of the highest step that each SNR meets, or 0 below the first."""
         return np.append(0.0, self.efficiencies)[np.searchsorted(self.snrs, snr, side="right")]
+
+    def __setstate__(self, state: dict[str, Floats]) -> None:
+        """A pickle may have made them writable, for which the solver would be compiled again."""
+        vars(self).update({name: sealed(steps) for name, steps in state.items()})
 
 
 # Kernels take a table as its two arrays, and these for Shannon's rates.

@@ -3,6 +3,7 @@
 import itertools
 import math
 import os
+import pickle
 import subprocess
 import sys
 
@@ -26,6 +27,7 @@ from ofdma_sim.model.constraints import checked_constraints
 from ofdma_sim.model.protocols import PROTOCOLS
 from ofdma_sim.model.rates import rate_table
 from ofdma_sim.solvers.multiprice.instance import Prices, priced_total
+from ofdma_sim.solvers.multiprice.search import search
 from ofdma_sim.solvers.solve import bound_within, solve_within
 
 UNEVEN_TABLE = [[0.5, -2], [1, 4], [3, 9], [4, 20]]  # its second step lies below the hull
@@ -362,6 +364,13 @@ def test_an_snr_that_overflows_at_low_prices_leaves_the_bound_tight(subcarriers)
     gains = flat_gains(subcarriers, 0, 5e99, 0)
     solution = solved(gains, [1], power=1e56, source_limit=1e55, rates=[1, 2], node_limit=1)
     assert solution.wsr == 2 * subcarriers and solution.gap < 1e-9
+
+
+def test_a_pickled_table_needs_no_kernel_of_its_own():
+    gains, table = flat_gains(2, 6, 1, 6), rate_table("cqi1")
+    found, compiled = solved(gains, [1], power=9, rates=table), len(search.signatures)
+    assert solved(gains, [1], power=9, rates=pickle.loads(pickle.dumps(table, 4))).wsr == found.wsr
+    assert len(search.signatures) == compiled
 
 
 def test_a_batch_equals_one_by_one():
