@@ -8,7 +8,7 @@ from ...support.arrays import Floats, Ints
 from ...support.jit import kernel, subkernel
 from ..pricing.pairing import adopt_pairs
 from ..pricing.profit import has_table
-from ..pricing.vectors import set_all, sum_rounding
+from ..pricing.vectors import dot, set_all, sum_rounding
 from .allocation import fits, lower_steps, name_relays, write_allocation, write_plan
 from .alternation import alternate, residual_for
 from .channels import offer_plan
@@ -22,7 +22,7 @@ from .workspace import Workspace, new_workspace
 
 _PRICE_FLOOR = 0.01  # of the accuracy: what keeping the prices of power above 0 may cost
 _WINDOW = 0.15  # of a subproblem's part of the priced total: a dearer choice is hardly ever taken
-_WINDOWS_IN_ALL = 8.0  # for each relay: many subproblems offer enough steps in narrower windows
+_WINDOWS_A_BUDGET = 8.0  # those parts, summed over the subproblems that send; less widens the gaps
 
 # Fitting powers to a plan, whose prices are known roughly and whose only mixtures are of powers.
 _FIT_SMOOTHING = 1e-3
@@ -131,11 +131,23 @@ def _round(
         _, smoothing = minimise(dual, newton, precise, smoothing.relative, 0.0)
         if not widen_support(dual, support) and fits(dual.choices, newton.step):
             return
-    part = _WINDOW
-    if stepped and not has_caps(dual.prices):
-        part = min(part, _WINDOWS_IN_ALL * dual.instance.rows.relays / len(work.chosen))
-    window = max(smoothing.absolute, part * priced_total(dual.prices) / len(work.chosen))
+    window = max(smoothing.absolute, _window(dual))
     value, _, _ = evaluate(dual, smoothing.absolute, window, newton.vectors)
     round_choices(dual, goal.accuracy * value, work)
     if stepped:
         lower_steps(dual, work.chosen, newton.step)
+
+
+@subkernel
+def _window(dual: Dual) -> float:
+    """The reduced cost up to which rounding considers a choice."""
+    instance, prices, channels, choices = dual
+    window = _WINDOW * priced_total(prices) / len(channels.partner)
+    if not has_table(instance.curve) or has_caps(prices):
+        return window
+    # Many subproblems that send offer enough steps in a narrower window.
+    sending = 1
+    for k in range(len(channels.partner)):
+        sending += choices.codewords[choices.listed[choices.start[k]]["first"]]["user"] >= 0
+    budgets = dot(prices.budget, prices.budget)  # each is 0 or 1
+    return min(window, _WINDOWS_A_BUDGET * budgets * priced_total(prices) / (sending * sending))
