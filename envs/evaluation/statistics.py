@@ -51,7 +51,9 @@ def estimate(
     others = np.nonzero(~np.eye(episodes, dtype=bool))[1].reshape(episodes, -1)
     without_one = statistic(*(np.hstack(list(table[:, others])) for table in tables))
     # Only the middle half gives degrees of freedom. For plain means, that is on the safe side.
-    width = _student(max(episodes / 2 - 1, 1)) * np.sqrt((episodes - 1) * without_one.var())
+    # Under six episodes, taking the usual one off would cover the truth 99% of the time.
+    freedom = max(episodes / 2 - 1, min(episodes / 2, 2))
+    width = _student(freedom) * np.sqrt((episodes - 1) * without_one.var())
     if trainings > 1:
         error = statistic(*tables).std(ddof=1) / np.sqrt(trainings)
         width = np.hypot(width, _student(trainings - 1) * error)

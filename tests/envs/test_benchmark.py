@@ -24,11 +24,14 @@ def test_the_interquartile_mean_leaves_out_both_outer_quarters():
     assert estimate(np.array([[0.0, 2, 4, 6, 14, 99]]))[0] == (2 / 2 + 4 + 6 + 14 / 2) / 3
 
 
-@pytest.mark.parametrize(("trainings", "spread"), [(1, 0), (3, 0.2), (3, 1), (5, 0.2), (5, 1)])
-def test_the_interval_covers_the_truth_about_as_often_as_it_says(trainings, spread):
+@pytest.mark.parametrize(
+    ("trainings", "spread", "episodes"),
+    [(1, 0, 4), (1, 0, 32), (3, 0.2, 32), (3, 1, 32), (5, 0.2, 32), (5, 1, 32)],
+)
+def test_the_interval_covers_the_truth_about_as_often_as_it_says(trainings, spread, episodes):
     rng, covered = np.random.default_rng(0), 0
     for _ in range(600):
-        _, low, high = estimate(rng.normal(0, spread, (trainings, 1)) + rng.normal(size=32))
+        _, low, high = estimate(rng.normal(0, spread, (trainings, 1)) + rng.normal(size=episodes))
         covered += low < 0 < high
     assert 0.92 < covered / 600 < 0.985
 
