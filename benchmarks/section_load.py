@@ -31,6 +31,7 @@ CASES: dict[tuple[str, str], Keys] = {
     ("nr-100mhz", "table"): {},
     ("nr-100mhz", "limits"): _LIMITS | _SHANNON,
     ("nr-100mhz", "neither"): _SHANNON,
+    ("macro-cell", "table and limits"): {"warmup_blocks": 0},
 }
 
 

@@ -27,6 +27,7 @@ from .instance import Instance, ceiling, given_from, has_caps, neglected, price_
 from .workspace import new_workspace
 
 _PASSES = 5  # more hardly ever succeed
+_RELAYS_PASSES, _RELAYS_DAMPING = 20, 0.2  # pairs jump between relays, until the response dies down
 _HOPELESS = 4.0  # times the budgets: no later pass saves that much power
 _RESPONSE = 0.3  # of a price to its budget's use, as an exponent; a higher one oscillates
 _LEAST_USE = 0.1  # over the mean: a budget that is used even less counts as used that much
@@ -84,7 +85,10 @@ def _meet_caps(dual: Dual, problem: Problem, work: Greedy, plan: Ints, relay: In
     for u in range(instance.rows.users):
         demand += instance.curve.cap[u] if instance.weight[u] > 0.0 else 0.0
     set_all(work.efficiency, demand / (2 * instance.rows.subcarriers))
-    for _ in range(_PASSES if demand < np.inf else 0):
+    passes, damping = (
+        (_RELAYS_PASSES, _RELAYS_DAMPING) if instance.rows.relays > 1 else (_PASSES, 0.0)
+    )
+    for turn in range(passes if demand < np.inf else 0):
         price_floors(instance, prices, problem)
         _choose_plan(instance, problem, channels.partner, work, plan, relay)
         offer_plan(instance, plan, relay, channels)
@@ -101,8 +105,9 @@ def _meet_caps(dual: Dual, problem: Problem, work: Greedy, plan: Ints, relay: In
         mean_use = dot(value, work.use) / dot(value, prices.budget)
         if not 0.0 < mean_use < _HOPELESS:
             break
+        response = _RESPONSE / (1.0 + damping * turn)
         for row in range(power_rows):
-            value[row] *= max(work.use[row] / mean_use, _LEAST_USE) ** _RESPONSE
+            value[row] *= max(work.use[row] / mean_use, _LEAST_USE) ** response
     return False
 
 

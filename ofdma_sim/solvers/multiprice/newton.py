@@ -11,9 +11,11 @@ import numpy as np
 
 from ...support.arrays import Floats
 from ...support.jit import allocating, subkernel
+from ..pricing.pairing import WIDE
+from ..pricing.profit import has_table
 from ..pricing.vectors import copy_into, dot, set_all
 from .choices import Dual
-from .instance import Instance, Prices, ceiling, is_wide, priced_total, relays_in_use
+from .instance import Instance, Prices, ceiling, has_caps, is_wide, priced_total, relays_in_use
 from .quasi_newton import Quadratic, add_quadratic, update_quadratic
 from .smoothing import evaluate
 
@@ -28,6 +30,7 @@ _MOST_SMOOTHING = 0.1  # more would not make the function any easier
 _SHRINK = 0.25  # at a time, which one predicted step can follow
 _NEAR = 0.2  # the residual at which it shrinks
 _SHORT_STEPS = 3  # in a row show that it has shrunk too soon, and then two shrinkings are undone
+_ROUGH = 1e-3  # an accuracy that can be reached without that
 _RESCALE = 3.0  # the factor by which `priced_total` may move before the smoothing follows it
 
 _CAP_MISS = 3.0  # on a cap's share of the value, as several caps are missed at once
@@ -95,6 +98,7 @@ def minimise(
     length, short_steps = 0.0, 0  # of the step being tried; the steps in a row that were cut short
     origin = near = far = _Point(0.0, 0.0, 0.0)
     wide = is_wide(dual.instance, prices, relays_in_use(dual.instance))
+    most_smoothing = 0.0 if goal.accuracy >= _ROUGH and _many_ties(dual) else _MOST_SMOOTHING
     for turn in range(_MAX_EVALUATIONS):
         value, bonus, loss = evaluate(dual, smoothing, smoothing, work.vectors)
         if turn == 0:
@@ -124,7 +128,7 @@ def minimise(
 
         # Keep the smoothing and the prices' floors to scale.
         length, scale, early = 0.0, priced_total(prices), turn < _MAX_EVALUATIONS // 2
-        if short_steps >= _SHORT_STEPS and relative < _MOST_SMOOTHING and early:
+        if short_steps >= _SHORT_STEPS and relative < most_smoothing and early:
             relative, short_steps = relative / _SHRINK**2, 0
         if not 1 / _RESCALE < smoothing * size / (relative * scale) < _RESCALE:
             smoothing = relative * scale / size
@@ -148,6 +152,13 @@ def minimise(
             length, far = 1.0, _Point(0.0, 0.0, 0.0)
         _move(prices, start, step, 1.0)
     return lowest, Smoothing(relative, smoothing)
+
+
+@subkernel
+def _many_ties(dual: Dual) -> bool:
+    """Whether so many capped steps nearly tie that more smoothing would cost more than it saves."""
+    channels = dual.instance.rows.subcarriers * dual.instance.rows.relays
+    return has_table(dual.instance.curve) and has_caps(dual.prices) and channels >= WIDE // 2
 
 
 @subkernel
