@@ -8,7 +8,7 @@ from ..model.allocation import named_relays
 from ..model.gains import links_of
 from ..model.in_use import links_in_use
 from ..scenario.schema import Scenario, ticks
-from ..support.arrays import Floats
+from ..support.arrays import Floats, sealed
 from .clock import Clock, Phase, Process
 from .outcome import EnergyMeter
 from .world import World
@@ -42,6 +42,6 @@ class Relays:
 
     def close_block(self) -> Floats:
         """For each relay, the pairs that it forwarded to each user, and last their power in all."""
-        tally = self._tally.copy()
+        tally = sealed(self._tally)
         self._tally.fill(0.0)
         return tally
