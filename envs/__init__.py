@@ -1,6 +1,6 @@
 """Gymnasium environments on the ofdma-sim engine, and agents as controllers.
 
-Importing it registers two general environments and three tasks. The public names are those listed
+Importing it registers two general environments and four tasks. The public names are those listed
 in `__init__.pyi`. Each is imported on first use, so that neither Numba nor PyTorch loads.
 """
 
@@ -14,7 +14,7 @@ _aliases.keep_old_modules(__name__)
 
 _gymnasium.register("OfdmaAllocation-v0", entry_point="ofdma_envs:AllocationEnv")
 _gymnasium.register("OfdmaScheduling-v0", entry_point="ofdma_envs:SchedulingEnv")
-for _task in ("Snapshot", "Queues", "LateCsi"):
+for _task in ("Snapshot", "Queues", "LateCsi", "Deadlines"):
     _gymnasium.register(
         f"Ofdma{_task}-v0", f"ofdma_envs.task_envs:{_task}Env", kwargs={"siblings": []}
     )

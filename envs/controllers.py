@@ -6,7 +6,7 @@ from copy import deepcopy
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -113,14 +113,22 @@ def learned_scheduler(observation: Observation) -> Allocation:
     return _shipped("learned-scheduler")(observation)
 
 
-class LearnedQueues:
+class _OfTask:
+    """A shipped policy, with a memory of this run alone."""
+
+    name: ClassVar[str]
+
+    def __init__(self) -> None:
+        self._policy = deepcopy(_shipped(self.name))
+
+
+class LearnedQueues(_OfTask):
     """A network corrects the weights of `queue-aware` for where channels and queues are heading.
 
     It counts the bits of all queues alike, as the delay cost does, whatever their users' weights.
     """
 
-    def __init__(self) -> None:
-        self._policy = deepcopy(_shipped("learned-queues"))  # with a memory of this run alone
+    name = "learned-queues"
 
     def __call__(self, observation: Observation) -> Allocation:
         # Its corrections fit the rule as it was in training, whatever the scenario's keys say.
@@ -132,20 +140,46 @@ class LearnedQueues:
         return self._policy(replace(observation, scheduler=scheduler, weights=weights))
 
 
-class LearnedLateCsi:
+class LinearQueues(LearnedQueues):
+    """A linear rule corrects the weights of `queue-aware`, and counts all queued bits alike."""
+
+    name = "linear-queues"
+
+
+class LearnedLateCsi(_OfTask):
     """A network sets weights and back-offs from the acknowledgements and the predicted channel."""
 
-    def __init__(self) -> None:
-        self._policy = deepcopy(_shipped("learned-late-csi"))
+    name = "learned-late-csi"
 
     def __call__(self, observation: Observation) -> Decision:
         if not observation.block and observation.adaptation != "goodput":
             warn(
-                'learned-late-csi is trained for inexact reports with link.adaptation = "goodput", '
+                f'{self.name} is trained for inexact reports with link.adaptation = "goodput", '
                 "as in the scenario predicted-csi. Elsewhere its back-offs may cost much of the "
                 "rate."
             )
         return self._policy(observation)
+
+
+class LinearLateCsi(LearnedLateCsi):
+    """A linear rule sets weights and back-offs from acknowledgements and the predicted channel."""
+
+    name = "linear-late-csi"
+
+
+class LearnedDeadlines(_OfTask):
+    """A network sets weights and back-offs from the deadlines, the load and the reports' error."""
+
+    name = "learned-deadlines"
+
+    def __call__(self, observation: Observation) -> Decision:
+        return self._policy(observation)
+
+
+class LinearDeadlines(LearnedDeadlines):
+    """A linear rule sets weights and back-offs from deadlines, load and the reports' error."""
+
+    name = "linear-deadlines"
 
 
 learned_queues, learned_late_csi = LearnedQueues, LearnedLateCsi  # as installations name them

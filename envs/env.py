@@ -154,6 +154,13 @@ class BlockEnv(gymnasium.Env):
         return self.shown or self._running().observation
 
     @property
+    def outcome(self) -> Outcome:
+        """What the last step brought, user by user."""
+        if self._last is None:
+            raise ResetNeeded("No step of this episode has been taken yet.")
+        return self._last[1]
+
+    @property
     def episode(self) -> Scenario:
         """The scenario of the episode under way, with its seed and its conditions."""
         return self.scenario if self.shown else self._running().scenario
@@ -176,7 +183,7 @@ class BlockEnv(gymnasium.Env):
         self._simulation = Simulation(episode, bound=self._bound)
         # The keys of a step, as recorders such as Minari's need the same each time.
         info = self._info(0.0, 0.0 if self._bound else None)
-        info["reward_parts"] = self._reward.start(episode.blocks)
+        info["reward_parts"] = self._reward.start(episode)
         return self._observe(self._simulation), info
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:

@@ -17,6 +17,7 @@ from ofdma_sim.support.jit import kernel
 _TINY = 1e-300
 _LEAST_RATE = 1e-4
 _RATE_MEMORY, _GROWTH_MEMORY = 50, 3  # blocks
+_MOST_LOAD = 3  # blocks; so that one user in a deep fade does not hide the others' load
 _RUNS = 256  # remembered at a time
 
 
@@ -148,6 +149,41 @@ class Retransmissions:
         return (np.log10(1 + observation.retransmission_bits / observation.block_bits),)
 
 
+class Deadlines:
+    """How near each user's deadline is, and how much of a block its bits would take."""
+
+    parts: ClassVar = (
+        "urgency",
+        "last_chance",
+        "sendable",
+        "under_way",
+        "load",
+        "others_load",
+        "others_urgent",
+    )
+
+    def __call__(self, observation: Observation) -> Any:
+        block_ms = observation.frame_ms * observation.frames_per_block
+        queue, sendable = (
+            np.where(np.isinf(observation.queue_bits), 0, bits)
+            for bits in (observation.queue_bits, observation.sendable_bits)
+        )
+        delay_ms = (observation.waited_ms + block_ms) * (queue > 0)
+        urgency = np.minimum(delay_ms / observation.deadline_ms, 1)
+        rate = rates_alone(observation) + _LEAST_RATE * observation.gains.subcarriers
+        load = np.minimum(sendable / (rate * observation.block_bits), _MOST_LOAD)
+        urgent = load * urgency**2
+        return (
+            urgency,
+            (queue > 0) & (delay_ms + observation.frame_ms > observation.deadline_ms * (1 + 1e-9)),
+            np.log2(1 + sendable / (observation.block_bits * observation.gains.subcarriers)),
+            (queue - sendable - observation.retransmission_bits).clip(0) / (queue + _TINY),
+            load,
+            np.log2(1 + load.sum() - load),
+            np.log2(1 + urgent.sum() - urgent),
+        )
+
+
 class Report:
     """The complex report or prediction with its error variance, at the SNR of equal power."""
 
@@ -171,5 +207,6 @@ USER_EXTRAS: dict[str, Callable[[], Any]] = {
     "uncertainty": Uncertainty,
     "trends": Trends,
     "harq": Retransmissions,
+    "deadlines": Deadlines,
 }
 EXTRAS = USER_EXTRAS | {"channel": Report}

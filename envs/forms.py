@@ -14,7 +14,13 @@ from ofdma_sim.support.errors import suggest
 
 from .actions import Choices, Scores, ScoresAndPowers
 from .observations import Features, NamedFeatures
-from .scheduling import CappedWeights, Corrections, Weights, WeightsAndBackoff
+from .scheduling import (
+    CappedWeights,
+    CappedWeightsAndBackoff,
+    Corrections,
+    Weights,
+    WeightsAndBackoff,
+)
 
 Kind = Literal["allocation", "scheduling"]
 
@@ -30,6 +36,7 @@ ACTIONS: dict[str, dict[str, Any]] = {
         "capped-weights": CappedWeights(),
         "corrections": Corrections(),
         "weights-and-backoff": WeightsAndBackoff(),
+        "capped-weights-and-backoff": CappedWeightsAndBackoff(),
     },
 }
 _OBSERVATIONS = ("flat", "dict")

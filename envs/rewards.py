@@ -7,13 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from ofdma_sim import Allocation, InputError, Observation, Outcome
+from ofdma_sim import Allocation, InputError, Observation, Outcome, Scenario
+from ofdma_sim.support.arrays import Floats
 from ofdma_sim.support.errors import suggest
 
 RewardLike = Mapping[str, float] | Callable[[Observation, Allocation, Outcome], object]
 
 _LEAST_RATE = 0.01  # bits per OFDM symbol; keeps a starved user's logarithm finite
-_NAMES = ("wsr", "regret", "backlog", "drops", "lost_packets", "fairness", "power", "delay_cost")
+_NAMES = (
+    *("wsr", "regret", "backlog", "drops", "lost_packets", "fairness", "power"),
+    *("delay_cost", "packet_loss"),
+)
 
 
 class Reward:
@@ -23,9 +27,10 @@ class Reward:
         self._own = reward if callable(reward) else None
         self._weights = {} if callable(reward) else _checked_weights(reward, bound)
 
-    def start(self, blocks: int) -> dict[str, float]:
+    def start(self, episode: Scenario) -> dict[str, float]:
         """Begin an episode, and give the parts at zero."""
-        self._blocks, self._bit_ms, self._bits, self._charged = blocks, 0.0, 0.0, 0.0
+        self._delay_cost = _Instalments(0, episode.blocks)
+        self._packet_loss = _Instalments(episode.warmup_blocks, episode.blocks)
         return dict.fromkeys(self._weights or ["reward"], 0.0)
 
     def parts(
@@ -58,17 +63,29 @@ class Reward:
                 return utilities.mean() if utilities.size else 0.0
             case "power":
                 return -allocation.total_power / seen.power
-        return self._delay_cost(outcome)
+            case "packet_loss":
+                return self._packet_loss(outcome, outcome.lost_packets, outcome.offered_packets)
+        return self._delay_cost(outcome, outcome.delay_cost_bit_ms, outcome.offered_bits)
 
-    def _delay_cost(self, outcome: Outcome) -> float:
-        """The fall of (delay cost so far) × (share of the episode done), which ends at that cost.
 
-        A block's cost thus counts over the bits that the whole episode is on course to offer.
-        """
-        self._bit_ms += outcome.delay_cost_bit_ms.sum()
-        self._bits += outcome.offered_bits.sum()
-        so_far = self._bit_ms / self._bits if self._bits else 0.0
-        before, self._charged = self._charged, so_far * (outcome.block + 1) / self._blocks
+class _Instalments:
+    """Pays out minus an episode's cost over what it offered, although neither is known yet.
+
+    A block gets the fall of (that ratio so far) × (share of the blocks done). Its cost thus counts
+    over what the whole episode is on course to offer.
+    """
+
+    def __init__(self, first: int, end: int) -> None:
+        self._first, self._blocks = first, end - first
+        self._cost = self._offered = self._charged = 0.0
+
+    def __call__(self, outcome: Outcome, cost: Floats, offered: Floats) -> float:
+        self._cost += cost.sum()
+        self._offered += offered.sum()
+        if not self._offered:
+            return 0.0
+        before, done = self._charged, outcome.block + 1 - self._first
+        self._charged = self._cost / self._offered * done / self._blocks
         return before - self._charged
 
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from ofdma_sim import Allocation, Decision, Observation, Scenario
 from ofdma_sim.control.observation import solve_observed
 from ofdma_sim.control.schedulers import queue_aware_weights, rate_caps
+from ofdma_sim.link.adaptation import BACKOFF_RANGE_DB
 from ofdma_sim.model.allocation import (
     PARTNER,
     RELAY,
@@ -106,6 +107,27 @@ class WeightsAndBackoff(CappedWeights):
         """With the back-offs in force."""
         margins = (observation.backoff_db / self._backoff_db).clip(0, 1)
         return np.append(super().encode(weights, observation), margins).astype(np.float32)
+
+
+class CappedWeightsAndBackoff(CappedWeights):
+    """U entries are `CappedWeights`, and U add 4a dB to `link.backoff_db`."""
+
+    per_user = 2
+    _reach_db = 4.0
+
+    def decode(self, action: ArrayLike, observation: Observation) -> Decision:
+        exponents, margins = clipped(action, 2 * len(observation.weights)).reshape(2, -1)
+        weights = self.usual(observation) * self.span**exponents
+        backoff_db = observation.link.backoff_db + self._reach_db * margins
+        backoff_db = np.minimum(backoff_db, BACKOFF_RANGE_DB[1])
+        solution = observation.solve(weights, rate_caps(observation), backoff_db=backoff_db)
+        return Decision(solution.allocation, backoff_db=backoff_db)
+
+    def encode(self, weights: Floats, observation: Observation) -> NDArray[np.float32]:
+        """With the back-offs in force."""
+        margins = (observation.backoff_db - observation.link.backoff_db) / self._reach_db
+        action = np.append(super().encode(weights, observation), margins.clip(-1, 1))
+        return action.astype(np.float32)
 
 
 def weights_behind(allocation: Allocation, observation: Observation) -> Floats:

@@ -15,7 +15,7 @@ from ofdma_sim.support.errors import suggest, warn
 from .env import FIRST_TRAINING_SEED, AllocationEnv, BlockEnv, SchedulingEnv, takes_config
 from .forms import ActionForm, ObservationForm
 from .rewards import RewardLike
-from .tasks import LATE_CSI, QUEUES, SNAPSHOT, SPLITS, Task
+from .tasks import DEADLINES, LATE_CSI, QUEUES, SNAPSHOT, SPLITS, Task
 
 _made = itertools.count()
 
@@ -131,7 +131,13 @@ class LateCsiEnv(TaskEnv, SchedulingEnv):
     task = LATE_CSI
 
 
-TASK_ENVS = {env.task.name: env for env in (SnapshotEnv, QueuesEnv, LateCsiEnv)}
+class DeadlinesEnv(TaskEnv, SchedulingEnv):
+    """`OfdmaDeadlines-v0`: set weights and back-off under HARQ, for the fewest packets lost."""
+
+    task = DEADLINES
+
+
+TASK_ENVS = {env.task.name: env for env in (SnapshotEnv, QueuesEnv, LateCsiEnv, DeadlinesEnv)}
 
 
 def _serial_number() -> int:

@@ -40,11 +40,6 @@ class Task:
     def conditions(self) -> RandomKeys:
         return RandomKeys(self.scenario, self.ranges)
 
-    @property
-    def is_delay(self) -> bool:
-        """Then less is better, and the bound is that of hindsight. Otherwise the bound is 1."""
-        return self.score == "delay_cost_ms"
-
     def episode(self, split: str, number: int) -> Scenario:
         """One of a fixed list, with its seed."""
         conditions = self.conditions
@@ -113,7 +108,15 @@ QUEUES = Task(
     ),
     episodes={"test": 64, "shifted": 16, "validation": 12},
     score="delay_cost_ms",
-    baselines=("queue-aware", "max-weight", "m-lwdf", "exp-rule", "log-rule", "earliest-deadline"),
+    baselines=(
+        "queue-aware",
+        "max-weight",
+        "m-lwdf",
+        "exp-rule",
+        "log-rule",
+        "earliest-deadline",
+        "linear-queues",
+    ),
     options={
         "action": "capped-weights",
         "extras": ("trends",),
@@ -147,11 +150,65 @@ LATE_CSI = Task(
     ),
     episodes={"test": 32, "shifted": 16, "validation": 8},
     score="share_of_bound",
-    baselines=("optimal",),
+    baselines=("optimal", "linear-late-csi"),
     options={"action": "weights-and-backoff", "extras": ("acks", "uncertainty", "trends")},
 )
 
-TASKS = {task.name: task for task in (SNAPSHOT, QUEUES, LATE_CSI)}
+DEADLINES = Task(
+    "deadlines",
+    "OfdmaDeadlines-v0",
+    "scheduling",
+    keys={
+        "blocks": 400,
+        "warmup_blocks": 20,  # until the predictor has reports; no controller can help before
+        "users.radius_m": 150,
+        "users.weight_range": [1, 1],
+        "channel.doppler_hz": 30,
+        "csi": {"delay_ms": 4, "period_ms": 2, "error_db": -17, "predictor": "wiener"},
+        # A retransmission then fits only if the first went out in the packet's own frame.
+        "traffic": {"model": "poisson", "packet_bytes": 40, "deadline_ms": 4},
+        "harq.feedback_ms": 2,
+        "link": {"coding": "ldpc", "target_error_rate": "none", "backoff_db": 1},
+        "scheduler": {  # like that back-off, each rule's best on training episodes
+            "priority_ratio": 1.25,
+            "queue_exponent": 0,
+            "exp_slope": 1.5,
+            "rate_memory_blocks": 1000,
+        },
+    },
+    ranges={
+        "system.power_db": (23.5, 25),
+        "traffic.rate_mbps": (0.23, 0.27),
+        "channel.doppler_hz": (20, 50),
+        "csi.error_db": (-20, -14),
+    },
+    shifts=(
+        {"traffic.rate_mbps": (0.29, 0.32)},
+        {"system.power_db": (22, 23)},
+        {"channel.doppler_hz": (60, 80)},
+        {"csi.error_db": (-12, -9)},
+    ),
+    episodes={"test": 64, "shifted": 16, "validation": 12},
+    score="packet_loss_share",
+    baselines=(
+        "earliest-deadline",
+        "queue-aware",
+        "max-weight",
+        "m-lwdf",
+        "exp-rule",
+        "log-rule",
+        "proportional-fair",
+        "linear-deadlines",
+    ),
+    options={
+        "action": "capped-weights-and-backoff",
+        "extras": ("uncertainty", "harq", "deadlines"),
+        "reward": {"packet_loss": 1.0},
+        "bound": False,
+    },
+)
+
+TASKS = {task.name: task for task in (SNAPSHOT, QUEUES, LATE_CSI, DEADLINES)}
 
 
 def task_named(name: object) -> Task | None:

@@ -15,7 +15,13 @@ FORMS = [
     (SCHEDULING, "weights"),
 ]
 ALL_FORMS = FORMS + [
-    (SCHEDULING, name) for name in ("capped-weights", "corrections", "weights-and-backoff")
+    (SCHEDULING, name)
+    for name in (
+        "capped-weights",
+        "corrections",
+        "weights-and-backoff",
+        "capped-weights-and-backoff",
+    )
 ]
 SMALL = {"blocks": 12, "system.subcarriers": 6, "users.count": 3}
 

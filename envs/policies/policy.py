@@ -15,6 +15,7 @@ from .network import Shapes, mlp, per_user, per_user_layers, shared_actor, share
 
 FORMAT_VERSION = 3
 _OF_VERSION_1 = {"scores", "scores-and-powers", "choices", "weights"}  # its actions
+_OF_VERSION_3 = {"harq", "deadlines", "capped-weights-and-backoff"}  # the extras and action it adds
 
 _ANY_SIZE = {"shared": shared_actor, "per-user": per_user}
 
@@ -40,15 +41,10 @@ class Header(BaseModel):
     def of(cls, origin: Origin, network: Any, command: str, squash: bool = False) -> "Header":
         """In the oldest format that can hold it, so that older installations read it."""
         forms, rows = origin
-        new = (
-            forms.features.extras or network == "per-user" or forms.action_name not in _OF_VERSION_1
-        )
+        names = {forms.action_name, *forms.features.extras}
+        version = 1 if names <= _OF_VERSION_1 and network != "per-user" else 2
         return cls(
-            format_version=3
-            if rows.relays > 1 or "harq" in forms.features.extras
-            else 2
-            if new
-            else 1,
+            format_version=3 if rows.relays > 1 or names & _OF_VERSION_3 else version,
             task=forms.kind,
             action=forms.action_name,
             network=network,
@@ -75,6 +71,17 @@ class Policy:
     def command(self) -> str:
         """What made it."""
         return self.header.command
+
+    @property
+    def coefficients(self) -> dict[str, list[float]]:
+        """Of a linear rule: by part of the observation, the factor in each of a user's entries."""
+        if self.header.network != "per-user" or self.weights["hidden_b"].size:
+            raise InputError("Only a policy of the network 'linear' has coefficients.")
+        *parts, _, age = self._forms.features.shapes(self._origin.rows)
+        names = *parts, "relays", "pairs_across", "beamforms", age
+        constant = self.weights["skip_b"] + self.weights["out_b"]
+        factors = zip(names, self.weights["skip_w"].tolist(), strict=True)
+        return {"constant": constant.tolist()} | {name: row for name, row in factors if any(row)}
 
     def __call__(self, observation: Observation) -> Any:
         return self._forms.action.decode(self.action(observation), observation)

@@ -9,8 +9,8 @@ from pathlib import Path
 from time import monotonic
 from typing import Any, Protocol
 
+import numpy as np
 import pandas as pd
-from scipy.stats import gmean
 
 from ofdma_sim.plots.figures import save_figure
 from ofdma_sim.support.atomic import atomic_file
@@ -18,6 +18,7 @@ from ofdma_sim.support.plugins import Code
 
 from ..evaluation.plots import learning_curves, side_by_side
 from ..evaluation.run import bound, play
+from ..evaluation.scores import SCORES
 from ..folders import MODEL, POLICY, PROGRESS
 from ..policies.policy import Policy
 from ..policies.policy_file import save_policy
@@ -41,11 +42,12 @@ class Learner(Protocol):
 
 
 class Validation:
-    """Scores on a task's validation episodes: geometric means, so that each counts alike."""
+    """Scores on a task's validation episodes, each averaged as suits its kind."""
 
     def __init__(self, task: Task) -> None:
         self._task, self._episodes = task, range(task.episodes["validation"])
-        self._pick: Any = min if task.is_delay else max
+        self._kind = SCORES[task.score]
+        self._pick: Any = max if self._kind.sign > 0 else min
         self._curves: dict[int, dict[int, float]] = {}
 
     def record(self, seed: int, steps: int, policy: Code) -> float:
@@ -60,9 +62,9 @@ class Validation:
 
     def draw(self, path: Path) -> None:
         task = self._task
-        least = float(gmean([bound(task, "validation", number) for number in self._episodes]))
-        label = "Delay cost (ms)" if task.is_delay else "Share of the bound"
-        draw = partial(learning_curves, self._curves, self._best_rule, label)
+        bounds = np.array([bound(task, "validation", number) for number in self._episodes])
+        least = float(self._kind.average(bounds))
+        draw = partial(learning_curves, self._curves, self._best_rule, self._kind.label)
         panels = {f"{task.id}, validation": partial(draw, least), "Close up": partial(draw, None)}
         save_figure(side_by_side(panels), path)
 
@@ -75,7 +77,7 @@ class Validation:
         runs = pd.concat(
             play(self._task, "validation", n, {"The policy": code}) for n in self._episodes
         )
-        return float(gmean(runs.score))
+        return float(self._kind.average(runs.score.to_numpy()))
 
 
 @dataclass

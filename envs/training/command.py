@@ -30,16 +30,18 @@ def train(
         str,
         typer.Argument(
             metavar="SCENARIO",
-            help="A task (snapshot, queues, late-csi), or a scenario as for run.",
+            help="A task (snapshot, queues, late-csi, deadlines), or a scenario as for run.",
         ),
     ],
     env: Annotated[str | None, _option("NAME", "allocation (the default) or scheduling.")] = None,
     algorithm: Annotated[
         str | None,
-        _option("NAME", "ppo (the default on a scenario), sac, imitation, paired or prices."),
+        _option(
+            "NAME", "ppo (the default on a scenario), sac, imitation, paired, prices or fitted."
+        ),
     ] = None,
     network: Annotated[
-        str | None, _option("NAME", "shared, or mlp (the only one for sac).")
+        str | None, _option("NAME", "shared or mlp; per-user or linear for the last three.")
     ] = None,
     action: Annotated[
         str | None, _option("NAME", "One of the environment's. For ppo, choices by default.")

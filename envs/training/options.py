@@ -11,20 +11,23 @@ from ofdma_sim.support.errors import suggest
 from ofdma_sim.support.plugins import Code
 
 from ..observations import Features
-from ..tasks import LATE_CSI, QUEUES, Task
+from ..tasks import DEADLINES, LATE_CSI, QUEUES, Task
 
 _MAX_SEED = 2**32 - 1  # NumPy's global generator, which Stable-Baselines3 seeds, takes no more
 _MAX_SEEDS = 1000
+_PER_USER = ("per-user", "linear")
 _NETWORKS = {  # the first of each is the default
     "ppo": ("shared", "mlp"),
     "sac": ("mlp",),
     "imitation": ("shared", "mlp"),
-    "paired": ("per-user",),
-    "prices": ("per-user",),
+    "paired": _PER_USER,
+    "prices": _PER_USER,
+    "fitted": _PER_USER,
 }
-_USUAL_ALGORITHMS = {"queues": "prices", "late-csi": "paired"}
+_USUAL_ALGORITHMS = {"queues": "prices", "late-csi": "paired", "deadlines": "fitted"}
 _CAPPED = ("corrections", "capped-weights")
-_WITH_BACKOFF = "weights-and-backoff"
+# The actions that set the back-off, each with the task whose extras suit it.
+_WITH_BACKOFF = {task.options["action"]: task for task in (LATE_CSI, DEADLINES)}
 
 
 class TrainingOptions(NamedTuple):
@@ -55,7 +58,7 @@ def choose(
     algorithm = algorithm or _USUAL_ALGORITHMS.get(task.name if task else "", "ppo")
     _one_of("algorithm", algorithm, tuple(_NETWORKS))
     network = network or _NETWORKS[algorithm][0]
-    _one_of("network", network, ("shared", "mlp", "per-user"))
+    _one_of("network", network, ("shared", "mlp", *_PER_USER))
     if network not in _NETWORKS[algorithm]:
         only = " or ".join(map(repr, _NETWORKS[algorithm]))
         raise InputError(f"The algorithm '{algorithm}' has only the network {only}.")
@@ -71,10 +74,11 @@ def choose(
     if action is None and (env, algorithm) == ("allocation", "ppo"):
         action = "choices"
     usual = task.options if task else {}
-    if network == "per-user":
-        action = action or (_WITH_BACKOFF if usual.get("action") == _WITH_BACKOFF else _CAPPED[0])
+    if network in _PER_USER:
+        own: str = (DEADLINES.options if algorithm == "fitted" else usual).get("action", "")
+        action = action or (own if own in _WITH_BACKOFF else _CAPPED[0])
         _check_per_user(algorithm, env, action, extras, start_from)
-        usual = (QUEUES if action in _CAPPED else LATE_CSI).options
+        usual = _WITH_BACKOFF.get(action, QUEUES).options
     return TrainingOptions(
         env,
         algorithm,
@@ -87,7 +91,7 @@ def choose(
 
 
 def _check_per_user(algorithm: str, env: str, action: str, extras: Any, start_from: object) -> None:
-    actions = _CAPPED if algorithm == "prices" else (*_CAPPED, _WITH_BACKOFF)
+    actions = _CAPPED if algorithm == "prices" else (*_CAPPED, *_WITH_BACKOFF)
     if env != "scheduling" or action not in actions:
         raise InputError(
             f"The algorithm '{algorithm}' is for env 'scheduling', with the action "
@@ -119,7 +123,7 @@ def usual_gamma(scenario: Scenario, reward_parts: Collection[str], action: str |
         or scenario.control.latency_ms
         or (scenario.link.coding == "ldpc" and scenario.harq.transmissions > 1)
         # Failures move the back-off, unless the action sets it.
-        or (scenario.link.target_error_rate is not None and action != _WITH_BACKOFF)
+        or (scenario.link.target_error_rate is not None and action not in _WITH_BACKOFF)
         or "fairness" in reward_parts
         or scenario.scripts  # they may answer what the agent does, or start traffic
         or any("traffic" in key for event in scenario.events for key in event.set)

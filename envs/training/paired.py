@@ -29,10 +29,10 @@ class PairedGradient:
 
     model = None
 
-    def __init__(self, make: Callable[[], BlockEnv], gamma: float, seed: int) -> None:
+    def __init__(self, make: Callable[[], BlockEnv], width: int, gamma: float, seed: int) -> None:
         self._envs = [make() for _ in range(2 * _PAIRS)]
         self._gamma, self._rng = gamma, np.random.default_rng(seed)
-        self._network = UserNetwork(self._envs[0], _NOISE, self._rng)
+        self._network = UserNetwork(self._envs[0], width, _NOISE, self._rng)
         self.policy = self._network.policy
 
     def learn(self, steps: int, heard: Heard) -> None:

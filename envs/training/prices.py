@@ -30,10 +30,10 @@ _PULL = 0.001  # towards the action 0, as only the weights' ratios are learned
 class PriceImitation:
     model = None
 
-    def __init__(self, make: Callable[[], BlockEnv], seed: int) -> None:
+    def __init__(self, make: Callable[[], BlockEnv], width: int, seed: int) -> None:
         self._env, self._rng = make(), np.random.default_rng(seed)
         check_boundable(self._env.scenario)
-        self._network = UserNetwork(self._env, (1.0,), self._rng)
+        self._network = UserNetwork(self._env, width, (1.0,), self._rng)
         self.policy = self._network.policy
         self._lessons: deque[tuple[Floats, ...]] = deque(
             maxlen=-(-_KEPT_STEPS // self._env.scenario.blocks)

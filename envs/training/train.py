@@ -57,12 +57,13 @@ def train(
         out: the folder for policy.npz, model.zip and progress.csv. They are replaced whole at
             each checkpoint, and once more after Ctrl-C or SIGTERM.
         env: "allocation", the default, or "scheduling". A task has its own.
-        algorithm: "ppo", "sac", "imitation", "paired" or "prices". By default a task's own, and
-            otherwise "ppo".
-        network: "shared" or "mlp". By default "shared", but SAC has "mlp", and "paired" and
-            "prices" have "per-user".
+        algorithm: "ppo", "sac", "imitation", "paired", "prices" or "fitted". By default a
+            task's own, and otherwise "ppo".
+        network: "shared" or "mlp". By default "shared", but SAC has "mlp", and "paired",
+            "prices" and "fitted" have "per-user" or "linear".
         action: as for the environment, but PPO on "allocation" defaults to "choices", and
-            the per-user network to "corrections" unless the task sets the back-off.
+            the per-user networks to "corrections" unless the task sets the back-off. "fitted"
+            defaults to "capped-weights-and-backoff".
         extras: as for the environment.
         reward: as for the environment.
         teacher: the controller to imitate; by default a task's first baseline, or "optimal".
@@ -122,14 +123,19 @@ def train(
 
 def _learner(make: Callable[[], BlockEnv], chosen: TrainingOptions, gamma: float, seed: int) -> Any:
     """Each is imported only now, as PyTorch takes seconds to load."""
+    width = 0 if chosen.network == "linear" else 32 if chosen.algorithm == "fitted" else 16
+    if chosen.algorithm == "fitted":
+        from .fitted import FittedIteration
+
+        return FittedIteration(make, width, gamma, seed)
     if chosen.algorithm == "paired":
         from .paired import PairedGradient
 
-        return PairedGradient(make, gamma, seed)
+        return PairedGradient(make, width, gamma, seed)
     if chosen.algorithm == "prices":
         from .prices import PriceImitation
 
-        return PriceImitation(make, seed)
+        return PriceImitation(make, width, seed)
     from .recipes import Sb3Learner
 
     return Sb3Learner(make, chosen, gamma, seed)

@@ -15,22 +15,26 @@ from . import needs_extra
 with needs_extra():
     import torch
 
-_WIDTH = 16
 _LEAST_SPREAD, _RIDGE = 0.02, 0.1
 
 
 class UserNetwork:
-    """It starts at the action 0. `units` scale its outputs, one for each of a user's entries."""
+    """It starts at the action 0. `units` scale its outputs, one for each of a user's entries.
 
-    def __init__(self, env: BlockEnv, units: tuple[float, ...], rng: np.random.Generator) -> None:
+    With a `width` of 0 it has no hidden layer, and is a linear rule.
+    """
+
+    def __init__(
+        self, env: BlockEnv, width: int, units: tuple[float, ...], rng: np.random.Generator
+    ) -> None:
         origin: Any = origin_of(env)
         self._origin, self.action = origin, origin.forms.action
         rows = origin.forms.features.user_rows
         self.units = np.array(units[: self.action.per_user], np.float32)
-        self._inputs = inputs = cell_inputs(rows)
+        self.inputs = inputs = cell_inputs(rows)
         self._mean, self._whiten = torch.zeros(inputs), torch.zeros(inputs, inputs)
         self._learned = {}
-        for name, shape in per_user_layers(rows, _WIDTH, self.units.size).items():
+        for name, shape in per_user_layers(rows, width, self.units.size).items():
             start = rng.normal(0, inputs**-0.5 if name == "hidden" else 0, shape)
             self._learned[f"{name}_w"] = torch.tensor(start, dtype=torch.float32).requires_grad_()
             self._learned[f"{name}_b"] = torch.zeros(shape[1], requires_grad=True)
@@ -52,10 +56,15 @@ class UserNetwork:
             self._mean = torch.tensor(samples.mean(axis=0), dtype=torch.float32)
             self._whiten = torch.tensor(whiten, dtype=torch.float32)
 
+    def scaled(self, features: torch.Tensor) -> torch.Tensor:
+        """[..., U, inputs]: what the network sees of each user."""
+        cells = cells_of(torch, features.flatten(0, -2), self._origin.rows, self.inputs)[:, :, 0]
+        return ((cells - self._mean) @ self._whiten).unflatten(0, features.shape[:-1])
+
     def act(self, features: Floats) -> Floats:
         return per_user(np, self._arrays, features, self._origin.rows)
 
-    def differentiable(self, features: Floats) -> torch.Tensor:
+    def differentiable(self, features: Floats | torch.Tensor) -> torch.Tensor:
         """`act`, for a loss to be made of."""
         return per_user(torch, self._weights(), torch.as_tensor(features), self._origin.rows)
 
@@ -70,7 +79,7 @@ class UserNetwork:
         return Policy(Header.of(self._origin, "per-user", command), self._arrays)
 
     def _cells(self, features: Floats) -> Floats:
-        return cells_of(np, features, self._origin.rows, self._inputs)[:, :, 0]
+        return cells_of(np, features, self._origin.rows, self.inputs)[:, :, 0]
 
     def _weights(self) -> dict[str, torch.Tensor]:
         """With the scaling of inputs and outputs folded in."""

@@ -122,16 +122,28 @@ def test_scores_are_those_of_simulate_and_lie_above_the_bound():
     assert result.table.controller.tolist() == 2 * [*TASKS["queues"].baselines, "shipped"]
 
 
+@pytest.mark.parametrize("kind", ["learned", "linear"])
 @pytest.mark.parametrize("name", ["queues", "late-csi"])
-def test_a_shipped_learner_beats_the_best_rule(name):
+def test_a_shipped_policy_beats_the_best_scheduler(name, kind):
     task, gains = TASKS[name], []
     for number in range(6):
         learned, rule = (
             ofdma.simulate(task.episode("test", number), each).summary[task.score]
-            for each in (f"learned-{name}", task.baselines[0])
+            for each in (f"{kind}-{name}", task.baselines[0])
         )
-        gains.append(1 - learned / rule if task.is_delay else learned / rule - 1)
+        gains.append(1 - learned / rule if name == "queues" else learned / rule - 1)
     assert np.mean(gains) > 0.002
+
+
+@pytest.mark.parametrize("name", ["learned", "linear"])
+def test_the_policies_for_deadlines_lose_fewer_packets_than_a_tuned_scheduler(name):
+    task = TASKS["deadlines"]
+    episodes = [task.episode("test", number) for number in range(4)]
+    ours, rule = (
+        sum(ofdma.simulate(episode, each).summary[task.score] for episode in episodes)
+        for each in (f"{name}-deadlines", task.baselines[0])
+    )
+    assert 0 < ours < 0.95 * rule
 
 
 def test_the_command_groups_trainings_and_saves_a_report(cli, here):
@@ -193,6 +205,14 @@ def test_a_wrong_argument_is_named(here, arguments, message):
 def test_a_controller_that_fails_gets_no_score():
     with pytest.raises(ofdma.SimulationError, match="broken failed in test episode 0.*ZeroDiv"):
         benchmark("snapshot", {"broken": lambda _: 1 / 0})
+
+
+def test_the_example_of_plain_ppo_writes_controllers(here):
+    example = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "plain_ppo.py"))
+    example["main"](steps=64, n_steps=64)
+    episode = ofdma.load_scenario(TASKS["deadlines"].scenario, {"blocks": 40})
+    for name in ("plain", "suited"):
+        assert ofdma.simulate(episode, f"policy:{name}.npz").summary["mean_wsr"] > 0
 
 
 def test_the_example_goes_from_training_to_the_table(capsys):

@@ -72,7 +72,7 @@ def test_an_agent_is_feasible_and_acts_the_same_as_a_controller(name, action, ke
 
 
 @each_case
-@pytest.mark.parametrize("name", ["", "-scheduler", "-queues", "-late-csi"])
+@pytest.mark.parametrize("name", ["", "-scheduler", "-queues", "-late-csi", "-deadlines"])
 def test_a_shipped_policy_is_feasible_and_delivers(name, keys):
     warnings.filterwarnings("ignore", "learned-late-csi is trained for")
     assert ofdma.simulate(SMALL | keys, f"learned{name}").summary["mean_wsr"] > 0
@@ -102,11 +102,14 @@ def test_an_encoded_rule_sends_a_failed_packet_again(name, action):
 
 @pytest.mark.parametrize("link", [{}, LDPC], ids=["ideal", "ldpc"])
 def test_the_rewards_for_lost_packets_and_regret_sum_to_the_results(link):
-    keys = QUEUES | link | {"traffic.rate_mbps": 10}
-    env = make(SCHEDULING, keys, scenario={}, reward={"lost_packets": 1, "regret": 6})
+    keys = QUEUES | link | {"traffic.rate_mbps": 10, "warmup_blocks": 2}
+    reward = {"lost_packets": 1, "packet_loss": 1, "regret": 6}
+    env = make(SCHEDULING, keys, scenario={}, reward=reward)
     parts = infos(play(env, lambda _: np.ones(4)), "reward_parts")
     result = ofdma.simulate(env.unwrapped.episode, as_controller(lambda _: np.ones(4), env))
     assert -sum(part["lost_packets"] for part in parts) == result.users.lost_packets.sum() > 0
+    share = -sum(part["packet_loss"] for part in parts)
+    assert share == pytest.approx(result.summary["packet_loss_share"])
     regret = (result.blocks.wsr_bound - result.blocks.wsr).tolist()
     assert [-part["regret"] for part in parts] == pytest.approx(regret)
 

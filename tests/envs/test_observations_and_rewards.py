@@ -110,3 +110,17 @@ def test_an_own_reward_may_be_one_number_but_not_nan():
     assert play(make(reward=lambda *_: np.float32(2)))[0][4]["reward_parts"] == {"reward": 2.0}
     with pytest.raises(ofdma.InputError, match="'late' is nan"):
         play(make(reward=lambda *_: {"late": float("nan")}))
+
+
+def test_the_extra_deadlines_follows_a_packet_to_its_deadline():
+    traffic = {"model": "periodic", "interval_ms": 50, "phase_ms": 1, "deadline_ms": 4}
+    keys = {"traffic": traffic, "user.0.traffic.model": "full-buffer", "user.2.active": False}
+    env = make(SCHEDULING, keys, scenario={}, observation="dict", extras=["deadlines"])
+    env.reset(seed=0)
+    seen = [env.step(-np.ones(4))[0] for _ in range(5)]  # with no power, nothing is sent
+    parts = {name: np.transpose([each[name] for each in seen]) for name in seen[0]}
+    assert parts["urgency"].tolist() == [[0] * 5, [0.25, 0.5, 0.75, 1, 0], [0] * 5]
+    assert parts["last_chance"].tolist() == [[0] * 5, [0, 0, 0, 1, 0], [0] * 5]
+    assert 2 ** parts["sendable"][1, 0] - 1 == pytest.approx(1000 / (6 * 28))
+    assert parts["others_load"][0] == pytest.approx(np.log2(1 + parts["load"][1]))
+    assert parts["load"][1, :4].all() and parts["others_load"][1].max() < 1e-9

@@ -3,6 +3,7 @@
 import io
 import json
 import zipfile
+from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from hypothesis.extra import numpy as arrays
 
 import ofdma_sim as ofdma
 from ofdma_envs import load_policy
+from ofdma_envs.task_envs import TASK_ENVS
 
 FIXTURES = Path(__file__).with_name("fixtures")
 STORED = FIXTURES / "version-1-shared.npz"
@@ -141,3 +143,20 @@ VALUES = st.sampled_from([*WORDS, None, [], {}]) | st.integers() | st.booleans()
 )
 def test_any_content_gives_a_clear_error_or_a_policy(tmp_path, fields, replaced):
     refused_or_usable(changed(tmp_path, fields, **replaced))
+
+
+@pytest.mark.parametrize("task", ["queues", "late-csi", "deadlines"])
+def test_the_coefficients_of_a_linear_rule_give_its_action(task):
+    linear, network = (
+        load_policy(files("ofdma_envs.policies") / f"{kind}-{task}.npz")
+        for kind in ("linear", "learned")
+    )
+    env = TASK_ENVS[task](observation="dict", action=linear.header.action)
+    parts = env.reset(seed=0)[0]
+    for _ in range(30):
+        linear.action(env.seen)  # as `trends` remembers
+        parts = env.step(np.zeros(env.action_space.shape))[0] | {"constant": np.ones(5)}
+    action = sum(np.outer(factors, parts[name]) for name, factors in linear.coefficients.items())
+    assert linear.action(env.seen) == pytest.approx(action.clip(-1, 1).ravel(), abs=1e-4)
+    with pytest.raises(ofdma.InputError, match="network 'linear'"):
+        _ = network.coefficients

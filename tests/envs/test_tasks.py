@@ -1,4 +1,4 @@
-"""The three tasks: pinned under their versions, with splits that stay apart.
+"""The tasks: pinned under their versions, with splits that stay apart.
 
 If a pin fails, undo the change or give the task a new version. Never record it anew.
 """
@@ -6,6 +6,7 @@ If a pin fails, undo the change or give the task a new version. Never record it 
 import json
 import multiprocessing
 from contextlib import closing
+from dataclasses import replace
 from functools import partial, reduce
 from pathlib import Path
 
@@ -83,7 +84,9 @@ def scores(task):
 @each_task
 def test_a_task_has_not_changed_under_its_version(task):
     pinned = json.loads(PINS.read_text())[task.id]
-    assert scores(task) == pytest.approx(pinned.pop("scores"), rel=0.02)  # the solver's gap
+    # The solver's gap. Under HARQ a tipped tie also shifts the decoder's luck, and so some losses.
+    within = {"rel": 0.2, "abs": 0.006} if task.score == "packet_loss_share" else {"rel": 0.02}
+    assert scores(task) == pytest.approx(pinned.pop("scores"), **within)
     for name, numbers in pins(task).items():
         assert numbers == pytest.approx(pinned[name], rel=0 if "seeds" in name else 1e-6), name
 
@@ -198,6 +201,36 @@ def test_the_return_of_queues_is_minus_its_score():
     rule = ofdma.simulate(env.unwrapped.episode, "queue-aware")
     assert infos(steps, "wsr") == rule.blocks.wsr.tolist()
     assert -sum(step[1] for step in steps) == pytest.approx(rule.summary["delay_cost_ms"])
+
+
+def test_the_return_of_deadlines_is_minus_its_score_and_the_action_0_is_optimal():
+    env = make(TASKS["deadlines"], "test")
+    steps = play(env, lambda _: np.zeros(10), seed=2)
+    rule = ofdma.simulate(env.unwrapped.episode, "optimal")
+    rewards, lost = np.array([step[1] for step in steps]), rule.summary["packet_loss_share"]
+    assert infos(steps, "wsr") == rule.blocks.wsr.tolist()
+    assert -rewards.sum() == pytest.approx(lost) and lost > 0
+    assert rule.summary["retransmission_share"] > 0 and not rewards[:20].any()
+
+
+@pytest.mark.parametrize(("wait", "arrives"), [(0, True), (1, False)])
+def test_a_retransmission_of_deadlines_fits_only_if_the_packet_went_at_once(wait, arrives):
+    one_packet = {"model": "periodic", "interval_ms": 100, "phase_ms": 30}
+    keys = {"users.count": 1, "blocks": 40, **{f"traffic.{k}": x for k, x in one_packet.items()}}
+
+    def rash_at_first(seen):
+        if seen.block < 30 + wait:
+            return ofdma.Allocation.idle(32)
+        if seen.block == 30 + wait:  # far too fast for so little power
+            weak = replace(seen, power=seen.power / 50)
+            return ofdma.Decision(weak.solve(backoff_db=-10).allocation, -10)
+        return ofdma.Decision(
+            seen.solve(backoff_db=0).allocation, 30 * seen.retransmission_bits.any()
+        )
+
+    scenario = ofdma.load_scenario(TASKS["deadlines"].scenario, keys)
+    summary = ofdma.simulate(scenario, rash_at_first).summary
+    assert summary["block_error_rate"] == 1 and summary["packet_loss_share"] == (not arrives)
 
 
 def test_the_action_0_of_late_csi_is_its_baseline():

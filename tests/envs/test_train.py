@@ -114,6 +114,7 @@ ofdma_envs.train({"blocks": 9}, sys.argv[1], env="scheduling", algorithm="paired
         ({"algorithm": "sac", "network": "shared"}, "only the network 'mlp'"),
         ({"algorithm": "paired"}, "is for env 'scheduling'"),
         ({"algorithm": "prices", "env": "scheduling"}, "is always full"),
+        ({"algorithm": "fitted", "env": "scheduling"}, "can lose none. Set traffic.model"),
         ({"network": "per-user"}, "only the network 'shared' or 'mlp'"),
         ({"extras": ["ack"]}, "Did you mean 'acks'"),
         ({"extras": ["channel"]}, "without the extra 'channel'"),
@@ -219,6 +220,20 @@ def test_the_paired_gradient_finds_a_back_off_that_is_missing(tmp_path):
     policy = train(scenario, tmp_path, steps=16_000, **options)
     learned, rule = (ofdma.simulate(scenario, each).summary for each in (policy, "optimal"))
     assert learned["mean_wsr"] > 1.2 * rule["mean_wsr"] and learned["outage"] < rule["outage"] / 2
+
+
+@pytest.mark.parametrize("network", ["per-user", "linear"])
+def test_fitted_iteration_finds_a_back_off_that_is_missing(tmp_path, network):
+    traffic = {"model": "poisson", "packet_bytes": 5, "rate_mbps": 0.03, "deadline_ms": 1}
+    keys = {"traffic": traffic, "csi.error_db": -15, "link.backoff_db": 0.1, "system.power_db": 30}
+    scenario = ofdma.load_scenario(SCENARIO, keys)
+    options = {"env": "scheduling", "algorithm": "fitted", "network": network}
+    policy = train(scenario, tmp_path, steps=4000, **options)
+    learned, rule = (
+        ofdma.simulate(scenario, each).summary["packet_loss_share"] for each in (policy, "optimal")
+    )
+    assert learned < rule / 2
+    assert bool(policy.weights["hidden_w"].size) == (network == "per-user")
 
 
 def test_a_bit_left_in_the_queue_costs_its_wait_and_the_price_where_it_is_served():

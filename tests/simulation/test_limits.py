@@ -13,7 +13,7 @@ OWN_TABLE = [[0.5, -2], [1, 4], [3, 9], [4, 20]]
 
 @pytest.mark.parametrize("controller", registered("controllers"))
 @pytest.mark.parametrize("more", [{}, {"system.power_db": 10, "link.rates": "cqi1"}])
-@pytest.mark.filterwarnings("ignore:learned-late-csi is trained for")
+@pytest.mark.filterwarnings("ignore:.*-late-csi is trained for")
 def test_every_controller_keeps_within_the_limits_also_as_they_change(controller, more):
     events = [event(6, source__power_db=5, relay__power_db=-20)]
     blocks = run(LIMITS | more, controller=controller, events=events).blocks
