@@ -60,6 +60,8 @@ def may_lose(ordering, combination):
         return "It serves empty queues too, so a sharper choice of user can starve the others."
     if ordering.name == "a wider protocol" and combination.has("controller=random"):
         return "It relays at random wherever it may, and a pair carries one codeword, not two."
+    if ordering.name == "cleaner reports" and combination.has("controller=learned-late-csi"):
+        return "It sets its own back-off, and never met exact reports: it then backs off further."
     by_length = combination.has("controller=max-weight", "traffic=mixed")
     if ordering.name == "a lighter load" and by_length:
         return "A queue must grow long to outweigh a full buffer, which a light load does slowly."
