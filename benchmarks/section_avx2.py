@@ -10,7 +10,7 @@ HASWELL = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": ""}
 LOOPS = {  # a function, and an instruction of its inner loop
     "_insert": "vminpd",
     "fill_by_rows": "vdivpd",
-    "fill_by_bands": "vdivpd",
+    "_fill_for_relay": "vdivpd",
     "_best_users": "vdivpd",
 }
 _ASSEMBLY = """

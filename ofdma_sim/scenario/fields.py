@@ -71,10 +71,13 @@ def free_keys(need: Need) -> Any:
     return value({}, "Free keys for a model of your own.", "a table without NaN or inf", need)
 
 
-def partial(meaning: str, *needs: Need) -> Any:
-    """A table that holds only what differs from a more general one."""
+def partial(empty: "Table", meaning: str, *needs: Need) -> Any:
+    """A table that holds only what differs from a more general one.
+
+    All that are not given share `empty`, as making them anew would slow every timed event.
+    """
     notes = _Notes(partial=True, needs=needs)
-    return Field({}, validate_default=True, description=meaning, json_schema_extra=notes)
+    return Field(default_factory=lambda: empty, description=meaning, json_schema_extra=notes)
 
 
 class _Notes:

@@ -277,6 +277,7 @@ class _SharedByRelays(OneRelay):
     count: int = number(1, 1, MAX_RELAYS, "", "R, with those that are switched on later.")
 
 
+_PLAIN_RELAY = OneRelay()
 if TYPE_CHECKING:
     Relay = _SharedByRelays
 else:  # `[relay.0]` is the key "0" of `[relay]`, which no class statement can declare
@@ -284,7 +285,10 @@ else:  # `[relay.0]` is the key "0" of `[relay]`, which no class statement can d
         "Relay",
         __base__=_SharedByRelays,
         **{
-            str(index): (OneRelay, partial("Keys of `[relay]` that differ for this relay."))
+            str(index): (
+                OneRelay,
+                partial(_PLAIN_RELAY, "Keys of `[relay]` that differ for this relay."),
+            )
             for index in range(MAX_RELAYS)
         },
     )
@@ -333,8 +337,10 @@ class User(Table):
     relay_blockage_db: float = number(
         0, 0, 300, "dB", "Extra loss from the relay.", needs.RELAY_IN_USE
     )
-    mobility: Mobility = partial("Keys of `[mobility]` that differ for this user.", needs.MODELLED)
-    traffic: Traffic = partial("Keys of `[traffic]` that differ for this user.")
+    mobility: Mobility = partial(
+        Mobility(), "Keys of `[mobility]` that differ for this user.", needs.MODELLED
+    )
+    traffic: Traffic = partial(Traffic(), "Keys of `[traffic]` that differ for this user.")
 
 
 class Propagation(Table):
@@ -417,10 +423,14 @@ class Channel(Propagation):
         False, "Whether a run longer than the trace starts it over.", "", needs.TRACED
     )
     sr: Propagation = partial(
-        "Keys from `profile` to `options` that differ from source to relay.", needs.RELAY_IN_USE
+        Propagation(),
+        "Keys from `profile` to `options` that differ from source to relay.",
+        needs.RELAY_IN_USE,
     )
-    su: Propagation = partial("Likewise, from the source to the users.")
-    ru: Propagation = partial("Likewise, from the relay to the users.", needs.RELAY_IN_USE)
+    su: Propagation = partial(Propagation(), "Likewise, from the source to the users.")
+    ru: Propagation = partial(
+        Propagation(), "Likewise, from the relay to the users.", needs.RELAY_IN_USE
+    )
 
 
 class Neighbours(Table):
