@@ -62,6 +62,9 @@ def may_lose(ordering, combination):
         return "It relays at random wherever it may, and a pair carries one codeword, not two."
     if ordering.name == "cleaner reports" and combination.has("controller=learned-late-csi"):
         return "It sets its own back-off, and never met exact reports: it then backs off further."
+    priced = combination.has("adaptation=goodput", "back-off=loop from 20 dB")
+    if ordering.better == "reports=perfect" and priced:
+        return "Perfect reports switch goodput off, so those 20 dB become a margin on every SNR."
     by_length = combination.has("controller=max-weight", "traffic=mixed")
     if ordering.name == "a lighter load" and by_length:
         return "A queue must grow long to outweigh a full buffer, which a light load does slowly."

@@ -10,7 +10,7 @@ from combinations.sample import AXIS_OF, VALUES, Combination, sample
 
 SAMPLE, BLOCKS = sample(seed=0), 16
 # The first combinations hold the most new pairs. large.py runs the others too.
-FIRST = 34
+FIRST = 38
 SUBSET = [(n, c) for n, c in enumerate(SAMPLE) if n < FIRST or c.refusal]
 
 # Where more than two features must meet for an ordering to be at risk. The bound is not.
