@@ -2,20 +2,26 @@
 
 from measure import duration, in_new_process, table
 
-SIZES = {
-    "relay.count": (1, 2, 6, 16),
-    "users.count": (30, 100, 300),
-    "system.subcarriers": (51, 153, 510),
-}
+SIZES = [
+    {},
+    *({"relay.count": count} for count in (1, 2, 16)),
+    *({"users.count": count} for count in (100, 300)),
+    *({"system.subcarriers": count} for count in (153, 510)),
+]
 _RUN = """
-import time, warnings, ofdma_sim
+import time, warnings, numpy, ofdma_sim
+from ofdma_sim.control.schedulers import proportional_fair
+
+def timed(observation):
+    starts.append(time.process_time())
+    return proportional_fair(observation)
+
 warnings.simplefilter("ignore")
-keys = {!r} | {{"warmup_blocks": 0}}
-ofdma_sim.simulate(ofdma_sim.load_scenario("macro-cell", keys | {{"blocks": 2}}))
-scenario = ofdma_sim.load_scenario("macro-cell", keys | {{"blocks": 40}})
-start = time.process_time()
-ofdma_sim.simulate(scenario)
-print((time.process_time() - start) / scenario.blocks)
+for blocks in 2, 90:  # the first run loads the kernels
+    starts, keys = [], {!r} | {{"blocks": blocks, "warmup_blocks": 0}}
+    ofdma_sim.simulate(ofdma_sim.load_scenario("macro-cell", keys), timed)
+times = numpy.diff(starts)
+print(numpy.median(times), times.mean(), times.max())
 print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 """
 
@@ -23,10 +29,8 @@ print(open("/proc/self/status").read().split("VmHWM:")[1].split()[0])
 def run() -> str:
     in_new_process(_RUN.format({}))  # compiling would count as memory
     rows = []
-    for key, sizes in SIZES.items():
-        costs = [[*map(float, in_new_process(_RUN.format({key: n})).split())] for n in sizes]
-        for size, (seconds, peak_kib) in zip(sizes, costs, strict=True):
-            growth = f"{seconds / costs[0][0]:.1f}x for {size / sizes[0]:.3g}x"
-            memory = f"{peak_kib * 1024 / 1e6:.0f} MB"
-            rows.append((f"`{key}` = {size}", duration(seconds), growth, memory))
-    return table(("with", "a block", "against the first", "peak memory of the process"), rows)
+    for keys in SIZES:
+        *times, peak_kib = map(float, in_new_process(_RUN.format(keys)).split())
+        name = ", ".join(f"`{key} = {size}`" for key, size in keys.items()) or "as it is"
+        rows.append((name, *map(duration, times), f"{peak_kib * 1024 / 1e6:.0f} MB"))
+    return table(("`macro-cell`", "median block", "mean", "worst", "peak memory"), rows)
