@@ -24,14 +24,14 @@ from .instance import (
     priced_weight,
     relays_in_use,
 )
-from .newton import FIRST_SMOOTHING, Goal, Newton, Smoothing, minimise
+from .newton import FIRST_SMOOTHING, ROUGH, Goal, Newton, Smoothing, minimise
 from .quasi_newton import quadratic_value
 from .shortlist import rank_direct, rank_pairs
 from .support import Support, clear_support, widen_support
 from .workspace import Pairing
 
 _MAX_ASSIGNMENTS = 10  # after so many, the pairings only take turns
-_FEW_ASSIGNMENTS, _ROUGH = 5, 1e-3  # enough for an accuracy as rough as that
+_FEW_ASSIGNMENTS = 5  # enough for a `ROUGH` accuracy
 _GUESSES = 2  # sorted pairings that a wide carrier tries before its first assignment
 _FIRST_ACCURACY = 5e-3  # about what the first assignment adds, so more would be wasted
 _CAPPED_STEPS_SMOOTHING = 0.008  # caps make many users tie, and all their steps would be listed
@@ -58,7 +58,7 @@ def alternate(
     problem, work, bands, _, matched, wide, by_bands = pairing
     curve, assigns = instance.curve, instance.traits & PAIRS_ACROSS != 0
     inexact, guesses = goal.accuracy > _INEXACT, (_GUESSES if assigns else 1) if wide else 0
-    most = _MAX_ASSIGNMENTS if goal.accuracy < _ROUGH else _FEW_ASSIGNMENTS
+    most = _MAX_ASSIGNMENTS if goal.accuracy < ROUGH else _FEW_ASSIGNMENTS
     first = FIRST_SMOOTHING
     if inexact and has_table(curve) and (wide or has_caps(prices)):
         first = _CAPPED_STEPS_SMOOTHING if has_caps(prices) else _WIDE_STEPS_SMOOTHING

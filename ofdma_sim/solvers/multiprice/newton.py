@@ -19,6 +19,7 @@ from .instance import Instance, Prices, ceiling, has_caps, is_wide, priced_total
 from .quasi_newton import Quadratic, add_quadratic, update_quadratic
 from .smoothing import evaluate
 
+ROUGH = 1e-3  # an accuracy that needs few assignments, and no shrinking undone
 _MAX_EVALUATIONS = 300  # a safeguard: some tens are usual
 _ROUNDING = 1e-14  # of a dual value or a pivot, relative
 _LAST_DIGITS = 1e-15  # of a price or a profit, relative
@@ -30,7 +31,6 @@ _MOST_SMOOTHING = 0.1  # more would not make the function any easier
 _SHRINK = 0.25  # at a time, which one predicted step can follow
 _NEAR = 0.2  # the residual at which it shrinks
 _SHORT_STEPS = 3  # in a row show that it has shrunk too soon, and then two shrinkings are undone
-_ROUGH = 1e-3  # an accuracy that can be reached without that
 _RESCALE = 3.0  # the factor by which `priced_total` may move before the smoothing follows it
 
 _CAP_MISS = 3.0  # on a cap's share of the value, as several caps are missed at once
@@ -98,7 +98,7 @@ def minimise(
     length, short_steps = 0.0, 0  # of the step being tried; the steps in a row that were cut short
     origin = near = far = _Point(0.0, 0.0, 0.0)
     wide = is_wide(dual.instance, prices, relays_in_use(dual.instance))
-    most_smoothing = 0.0 if goal.accuracy >= _ROUGH and _many_ties(dual) else _MOST_SMOOTHING
+    most_smoothing = 0.0 if goal.accuracy >= ROUGH and _many_ties(dual) else _MOST_SMOOTHING
     for turn in range(_MAX_EVALUATIONS):
         value, bonus, loss = evaluate(dual, smoothing, smoothing, work.vectors)
         if turn == 0:
